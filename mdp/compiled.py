@@ -1,0 +1,91 @@
+"""Hot loops: compiled by numba when that pays, cached on disk, and run on every core when they are long.
+
+Loading numba takes longer than solving a textbook problem, and compiling takes far longer. So a loop runs as plain
+Python while its arrays are tiny, until the interpreter has spent as long on such loops as numba takes to load.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property, update_wrapper
+from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
+
+import numpy as np
+
+from mdp.arrays import Floats, Ints, Sparse
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+TINY = 2_000
+"""Arrays up to this size are interpreted."""
+WORTH_A_THREAD = 150_000
+"""The matrix entries that pay for handing work to another core."""
+
+
+class Kernel(Generic[_Arguments, _Result]):
+    """A decorator for a self-contained loop over arrays."""
+
+    patience: ClassVar[float] = 0.25
+
+    def __init__(self, function: Callable[_Arguments, _Result]) -> None:
+        self.function = function
+        update_wrapper(self, function)
+
+    @cached_property
+    def compiled(self) -> Callable[_Arguments, _Result]:
+        import numba
+
+        Kernel.patience = 0.0
+        result: Callable[_Arguments, _Result]
+        try:
+            result = numba.njit(self.function, cache=True, nogil=True, error_model="numpy")
+        except RuntimeError:  # There is no writable folder for the cache.
+            result = numba.njit(self.function, nogil=True, error_model="numpy")
+        return result
+
+    def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        if Kernel.patience <= 0 or max(np.size(each) for each in args if isinstance(each, np.ndarray)) > TINY:
+            return self.compiled(*args, **kwargs)
+        began = time.perf_counter()
+        with np.errstate(all="ignore"):
+            result = self.function(*args, **kwargs)
+        Kernel.patience -= time.perf_counter() - began
+        return result
+
+
+def readable(array: Any) -> Any:
+    """A read-only view. Numba compiles once for writable arrays and once more for read-only ones."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
+def parts(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
+    """A CSR matrix for a kernel. Unsigned indices spare numba its test for negative ones."""
+    return readable(matrix.indptr.view(np.uint32)), readable(matrix.indices.view(np.uint32)), readable(matrix.data)
+
+
+@cache
+def cores() -> int:
+    """How many threads a loop may use: the cores this process may run on, or `SOJOURN_THREADS`."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("SOJOURN_THREADS", "")
+    return max(1, int(asked)) if asked.isdecimal() else available
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool for each process, because a forked child inherits none of its parent's threads."""
+    return ThreadPoolExecutor(cores(), thread_name_prefix="sojourn")
+
+
+def in_parallel(loop: Callable[[int, int], None], count: int, work: int) -> None:
+    """Run `loop(begin, end)` over shares of `range(count)`."""
+    shares = max(1, min(cores(), work // WORTH_A_THREAD))
+    cuts = [count * share // shares for share in range(shares + 1)]
+    others = [_pool(os.getpid()).submit(loop, cuts[share], cuts[share + 1]) for share in range(1, shares)]
+    loop(0, cuts[1])
+    for other in others:
+        other.result()

@@ -1,0 +1,85 @@
+"""The shape of the time between decisions, which discounting needs and the mean does not give."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mdp.arrays import Floats, Ints
+from mdp.errors import InputError, unknown
+
+Shape: TypeAlias = str | Callable[[float], float] | Any
+"""`"fixed"`, `"exponential"`, a frozen scipy distribution, or the transform `rate -> E[exp(-rate × duration)]`."""
+
+NAMED_SHAPES = ("fixed", "exponential")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Transitions one by one, for pairs whose mean duration depends on what happens."""
+
+    pair: Ints
+    target: Ints
+    probability: Floats
+    duration: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sojourns:
+    """The distinct shapes, with None for an unknown one, and which of them each pair has."""
+
+    shapes: tuple[Shape | None, ...]
+    of_pair: Ints
+
+    @classmethod
+    def of(cls, shape: Shape | Sequence[Shape] | None, pairs: int) -> "Sojourns":
+        if not isinstance(shape, list | tuple | np.ndarray):
+            return cls((checked_shape(shape),), np.broadcast_to(0, pairs))
+        if len(shape) != pairs:
+            raise InputError(f"sojourn has {len(shape)} entries, but there are {pairs} pairs")
+        numbers: dict[Shape, int] = {}
+        of_pair = np.array([numbers.setdefault(each, len(numbers)) for each in shape])
+        return cls(tuple(map(checked_shape, numbers)), of_pair)
+
+    def means(self) -> Floats:
+        """The mean of each pair's distribution, or NaN where the shape does not fix one."""
+        return np.array([each.mean() if is_distribution(each) else np.nan for each in self.shapes])[self.of_pair]
+
+
+def is_distribution(shape: Any) -> bool:
+    return hasattr(shape, "expect") and hasattr(shape, "support")
+
+
+def checked_shape(shape: Shape | None) -> Shape | None:
+    if is_distribution(shape):
+        if shape.support()[0] < 0 or not np.isfinite(shape.mean()):  # type: ignore[union-attr]
+            raise InputError("a sojourn's distribution must have a finite mean and no negative values")
+    elif not (shape is None or callable(shape) or shape in NAMED_SHAPES):
+        raise unknown("sojourn", shape, NAMED_SHAPES)
+    return shape
+
+
+def discount_loss(shape: Shape, rate: Floats, mean: Floats) -> Floats:
+    """1 - E[exp(-rate × duration)], computed as such so that a slight discount keeps its digits."""
+    if shape == "fixed":
+        return -np.expm1(-rate * mean)
+    if shape == "exponential":
+        return rate * mean / (1 + rate * mean)
+    distinct, position = np.unique(rate, return_inverse=True)
+    loss = np.array([_expected_loss(shape, each) if is_distribution(shape) else 1 - shape(each) for each in distinct])  # type: ignore[operator]
+    if not ((loss >= 0) & (loss <= 1)).all():
+        raise InputError("a sojourn's transform must return E[exp(-rate × duration)], which lies between 0 and 1")
+    return loss[position]
+
+
+def _expected_loss(distribution: Any, rate: float) -> float:
+    if hasattr(distribution, "pmf"):
+        return float(distribution.expect(lambda time: -np.expm1(-rate * time), tolerance=1e-18, maxcount=10**6))
+    from scipy.integrate import quad
+
+    # Integrating over quantiles finds the mass wherever it is, however narrow the density.
+    def both_tails(level: float) -> float:
+        return -float(np.expm1(-rate * distribution.ppf(level)) + np.expm1(-rate * distribution.isf(level)))
+
+    return float(quad(both_tails, 0, 0.5, epsabs=0, epsrel=1e-12, limit=500, points=np.logspace(-12, -1, 12))[0])
