@@ -1,0 +1,9 @@
+"""Processes, matrices and tables, from and to the files that people and other tools keep."""
+
+from sojourn.files.disk import atomic
+from sojourn.files.formats import load, save
+from sojourn.files.matrix import Matrix, read_matrix
+from sojourn.files.table import read_rows, write_table
+from sojourn.files.text import read_text
+
+__all__ = ["Matrix", "atomic", "load", "read_matrix", "read_rows", "read_text", "save", "write_table"]

@@ -1,0 +1,39 @@
+"""What a format cannot hold. Nothing is dropped in silence: it is named in a warning, or the writing is refused."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdp.errors import InputError, listing
+from mdp.process import Process
+from sojourn.files.disk import warn
+
+
+def report(where: str, lost: dict[str, bool]) -> None:
+    if named := [what for what, applies in lost.items() if applies]:
+        warn(f"{where} does not keep {'; '.join(named)}. Save as .npz to keep everything")
+
+
+def texts(labels: Sequence[Hashable], kind: str) -> NDArray[np.object_]:
+    """The labels as a table's cells, which must still tell them apart."""
+    cells = [str(label).strip() for label in labels]
+    if len(set(cells)) < len(cells) or not all(cells):
+        clash = Counter(cells).most_common(1)[0][0] if all(cells) else ""
+        alike = listing(label for label, cell in zip(labels, cells) if cell == clash)
+        raise InputError(f"as text, {kind} {alike} would be blank or alike; rename them, or save as .npz")
+    return np.array(cells, object)
+
+
+def of_table(process: Process, names: list[str]) -> dict[str, bool]:
+    renamed = [name for name, original in zip(names, process.names) if name != original]
+    padded = [each for each in (*process.states, *process.action_names) if str(each) != str(each).strip()]
+    return {
+        f"that {listing(process.rates)} accrue over time (the expected amounts are written)": bool(process.rates),
+        f"the state labels {listing(process.labels)}": bool(process.labels),
+        "the start (it will be the first state)": process.initial[0] != 1,
+        "the shape of the sojourns": process._sojourns.shapes != (None,),
+        f"capitals and punctuation in names (they become {listing(renamed)})": bool(renamed),
+        f"the spaces around {listing(padded)}": bool(padded),
+    }

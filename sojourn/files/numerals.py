@@ -1,0 +1,108 @@
+"""Numbers as people write them: decimal commas, grouped thousands, percentages, fractions and currency signs.
+
+Only `1,234` and `1.234` can be read in two ways. The file's other numbers settle them, or else they are refused.
+"""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from mdp.arrays import Floats
+from mdp.errors import InputError
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_CURRENCY = re.compile(r"^([+-]?)[$€£¥₹] ?| ?[$€£¥₹]$")
+_TWO_WAYS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
+_FRACTION = re.compile(r"([+-]?\d+) ?/ ?(\d+)")
+_GROUPED = r"[1-9]\d{0,2}(?:[%s ']\d{3})+"
+_STYLES = {
+    mark: re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED % other})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def marks_shown(cells: Sequence[str]) -> set[str]:
+    """The decimal marks of those numbers that can be read in only one way."""
+    joined = "\n".join(cells)
+    return {mark for mark in ".," if mark in joined and any(_shows(cell, mark) for cell in cells if mark in cell)}
+
+
+def parse(cells: Sequence[str], marks: set[str], place: Callable[[int], str]) -> Floats:
+    """The cells as numbers, in a file that shows these decimal marks."""
+    with suppress(ValueError):
+        return _parse_plain(cells, marks)
+    values = {}
+    for cell in dict.fromkeys(cells):
+        try:
+            values[cell] = _parse_one(cell, marks)
+        except InputError as error:
+            raise InputError(f"{place(cells.index(cell))}: {error}") from None
+    return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+
+
+def _parse_plain(cells: Sequence[str], marks: set[str]) -> Floats:
+    """The fast way, for numbers with the file's decimal mark and no other ornament."""
+    joined = "\n".join(cells)
+    if "_" in joined or (marks != {"."} and "." in joined and _TWO_WAYS.search(joined)):
+        raise ValueError
+    if marks == {","} and joined.count("\n") == len(cells) - 1:
+        cells = joined.replace(",", ".").split("\n")
+    values = np.fromiter(map(float, cells), float, len(cells))
+    if not np.isfinite(values).all():
+        raise ValueError
+    return values
+
+
+def _parse_one(text: str, marks: set[str]) -> float:
+    readings = _readings(text)
+    if not readings:
+        raise InputError(_why_not(text))
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if len(marks) == 1:
+        return readings[next(iter(marks))]
+    small, large = sorted(readings.values(), key=abs)
+    raise InputError(f"{text!r} may mean {small:g} or {large:g}; add a zero to the decimals, or drop the separator")
+
+
+def _why_not(text: str) -> str:
+    if not text:
+        return "the cell is blank; it needs a number"
+    if re.match(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}$", text):
+        return f"{text!r} is a date, not a number; spreadsheets turn fractions such as 1/2 into dates"
+    return f"{text[:60]!r} is not a finite number"
+
+
+def _shows(text: str, mark: str) -> bool:
+    readings = _readings(text)
+    return list(readings) == [mark]
+
+
+def _readings(text: str) -> dict[str, float]:
+    """What the text means under each decimal mark with which it makes sense."""
+    text = text.translate(_SIGNS)
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}"
+    text = _CURRENCY.sub(r"\1", text)
+    if fraction := _FRACTION.fullmatch(text):
+        readings = dict.fromkeys(_STYLES, float(fraction[1]) / (float(fraction[2]) or math.nan))
+    else:
+        digits = text.removesuffix("%").rstrip()
+        fitting = (mark for mark, style in _STYLES.items() if style.fullmatch(digits))
+        readings = {mark: _value(digits, mark, percent=text.endswith("%")) for mark in fitting}
+    return {mark: value for mark, value in readings.items() if math.isfinite(value)}
+
+
+def _value(digits: str, mark: str, percent: bool) -> float:
+    plain = re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(mark, ".")
+    if not percent:
+        return float(plain)
+    # Moving the point gives the very number that 0.011 does, which 1.1 / 100 does not.
+    return float(plain) / 100 if "e" in plain.lower() else float(f"{plain}e-2")

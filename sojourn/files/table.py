@@ -1,0 +1,152 @@
+"""A table: the rows of a grid under their header, which may itself stand under a title."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from mdp.arrays import Floats, Ints
+from mdp.errors import InputError, unknown
+from sojourn.files import delimited, numerals
+from sojourn.files.disk import PathLike, atomic, naming, read_bytes, warn
+from sojourn.files.grid import Grid, read_grid
+
+SUFFIXES = (".csv", ".tsv", ".xlsx")
+_SAMPLED_ROWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: dict[str, list[str]]
+    """By the header as it is written."""
+    row_numbers: Ints
+    marks: set[str]
+
+    def find(self, name: str) -> str:
+        """The header of the column that a user means."""
+        matching = [name] if name in self.columns else [each for each in self.columns if folded(each) == folded(name)]
+        if len(matching) != 1:
+            raise unknown("column", name, self.columns)
+        return matching[0]
+
+    def place(self, column: str, row: int) -> str:
+        return f"row {self.row_numbers[row]}, column {column!r}"
+
+    def numbers(self, column: str) -> Floats:
+        return numerals.parse(self.columns[column], self.marks, lambda row: self.place(column, row))
+
+
+def folded(header: str) -> str:
+    """A header as a name: in lower case, with underscores between its words, and without its unit.
+
+    >>> folded("Repair Cost (EUR)")
+    'repair_cost'
+    """
+    text = unicodedata.normalize("NFKC", header).lower()
+    return "_".join(re.findall(r"\w+", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", text))) or text
+
+
+def read_rows(path: PathLike, *, sheet: str | int | None = None, encoding: str | None = None) -> list[dict[str, str]]:
+    """The rows of a CSV, TSV or xlsx table, each as `{header: text}`."""
+    with naming(path):
+        columns = parse_table(read_bytes(path), sheet, encoding).columns
+    return [dict(zip(columns, row)) for row in zip(*columns.values())]
+
+
+def write_table(path: PathLike, header: Sequence[Hashable], rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV, TSV or xlsx, by the suffix. No text becomes a formula, and None is a blank cell."""
+    suffix = Path(path).suffix.lower()
+    table = ([_plain(value) for value in row] for row in chain([header], rows))
+    with atomic(path) as draft, naming(path):
+        if suffix not in SUFFIXES:
+            raise InputError(f"a table's name must end in one of {', '.join(SUFFIXES)}")
+        if suffix == ".xlsx":
+            from sojourn.files import workbook
+
+            workbook.write(draft, table)
+        else:
+            delimited.write(draft, table, "," if suffix == ".csv" else "\t")
+
+
+def parse_table(
+    data: bytes,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    is_header: Callable[[Sequence[str]], bool] = lambda row: False,
+) -> Table:
+    """The table under the first row that `is_header` knows, or else under the first that has a header's shape."""
+    grid = read_grid(data, sheet, encoding, is_header)
+    top = grid.cells[:_SAMPLED_ROWS].tolist()
+    known = next((position for position, row in enumerate(top) if is_header(row)), None)
+    start = _header_by_shape(top) if known is None else known
+    body = _body(grid, start)
+    columns: dict[str, list[str]] = {}
+    for position, name in enumerate(top[start]):
+        cells = grid.cells[body, position].tolist()
+        if name in columns:
+            raise InputError(f"row {grid.row_numbers[start]}: two columns are headed {name!r}; rename one")
+        if name:
+            columns[name] = cells
+        else:
+            _check_unheaded(cells, grid.row_numbers[body], grid.column_numbers[position])
+    return Table(columns, grid.row_numbers[body], grid.marks)
+
+
+def extent(row: Sequence[str]) -> int:
+    """How far a row reaches."""
+    return max((position for position, cell in enumerate(row, 1) if cell), default=0)
+
+
+def _plain(value: object) -> object:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def _header_by_shape(top: list[list[str]]) -> int:
+    """The first row that reaches as far as most do, or the one above if that is already data."""
+    several = [position for position, row in enumerate(top) if sum(map(bool, row)) > 1 and row[0][:2] != "# "]
+    if not several:
+        return 0
+    usual = Counter(extent(top[position]) for position in reversed(several)).most_common(1)[0][0]
+    start = next(position for position in several if extent(top[position]) >= usual)
+    kinds = [[numerals.is_number(cell) for cell in row] for row in top[max(0, start - 1) : start + 2]]
+    is_data = start - 1 in several and not any(kinds[0]) and any(kinds[1]) and kinds[1] == kinds[-1]
+    return start - is_data
+
+
+def _body(grid: Grid, header: int) -> Ints:
+    """The rows under the header, less its repeats, as where files were joined, and less any footnotes."""
+    rows = np.arange(header + 1, len(grid.cells))
+    alike = rows[grid.cells[rows, 0] == grid.cells[header, 0]]
+    repeats = alike[(grid.cells[alike] == grid.cells[header]).all(axis=1)]
+    if not any(map(numerals.is_number, grid.cells[header])):
+        rows = np.delete(rows, repeats - header - 1)
+    while len(rows) > 1 and _is_footnote(grid, rows[-1], rows[-2]):
+        warn(f"row {grid.row_numbers[rows[-1]]} was left out as a footnote: {grid.cells[rows[-1], 0][:60]!r}")
+        rows = rows[:-1]
+    if not rows.size:
+        raise InputError(f"there are no rows under the header in row {grid.row_numbers[header]}")
+    return rows
+
+
+def _is_footnote(grid: Grid, row: int, above: int) -> bool:
+    """Words alone in the first column, set apart from the table or following other such words."""
+    alone = [grid.cells.shape[1] > 1 and extent(grid.cells[each]) == 1 for each in (row, above)]
+    apart = grid.row_numbers[row] > grid.row_numbers[above] + 1
+    return alone[0] and " " in grid.cells[row, 0] and bool(apart or alone[1])
+
+
+def _check_unheaded(cells: list[str], row_numbers: Ints, column: int) -> None:
+    """Remarks and a leading row count need no header. Other numbers without one mean that a row has slipped."""
+    if column == 1 and all(map(str.isdecimal, cells)):
+        return
+    if stray := next(filter(numerals.is_number, dict.fromkeys(cells)), None):
+        raise InputError(
+            f"row {row_numbers[cells.index(stray)]}, column {column}: the number {stray!r} is under no header; "
+            "name the column, or put quotes around a cell that holds the separator, as a decimal comma may"
+        )
