@@ -31,7 +31,7 @@ class NotCertifiedError(SojournError):
         self.reason, self.bounds, self.solution = reason, bounds, solution
 
     def __str__(self) -> str:
-        return f"{self.reason}; the optimum lies in [{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]"
+        return f"{self.reason}; the best bounds on the optimum are [{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]"
 
 
 class Interrupted(NotCertifiedError, KeyboardInterrupt):

@@ -35,12 +35,6 @@ def reachable(square: Sparse, sources: Mask) -> Mask:
     return indicator(csgraph.breadth_first_order(rooted, size, return_predecessors=False)[1:], size)
 
 
-def period(square: Sparse) -> int:
-    """The period of an irreducible chain."""
-    depth = csgraph.dijkstra(square, indices=0, unweighted=True).astype(np.int64)
-    return int(np.gcd.reduce(depth[owners(square.indptr)] + 1 - depth[square.indices]))
-
-
 @dataclass(frozen=True, eq=False)
 class Graph:
     """The successors of each state-action pair, with the pairs grouped by state."""

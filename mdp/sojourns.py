@@ -60,17 +60,17 @@ def checked_shape(shape: Shape | None) -> Shape | None:
     return shape
 
 
-def discount_loss(shape: Shape, rate: Floats, mean: Floats) -> Floats:
-    """1 - E[exp(-rate × duration)], computed as such so that a slight discount keeps its digits."""
+def discounting(shape: Any, rate: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """E[exp(-rate × duration)] and 1 less that, each computed apart so that whichever is small keeps its digits."""
     if shape == "fixed":
-        return -np.expm1(-rate * mean)
+        return np.exp(-rate * mean), -np.expm1(-rate * mean)
     if shape == "exponential":
-        return rate * mean / (1 + rate * mean)
+        return 1 / (1 + rate * mean), rate * mean / (1 + rate * mean)
     distinct, position = np.unique(rate, return_inverse=True)
-    loss = np.array([_expected_loss(shape, each) if is_distribution(shape) else 1 - shape(each) for each in distinct])  # type: ignore[operator]
+    loss = np.array([_expected_loss(shape, each) if is_distribution(shape) else 1 - shape(each) for each in distinct])
     if not ((loss >= 0) & (loss <= 1)).all():
         raise InputError("a sojourn's transform must return E[exp(-rate × duration)], which lies between 0 and 1")
-    return loss[position]
+    return 1 - loss[position], loss[position]
 
 
 def _expected_loss(distribution: Any, rate: float) -> float:

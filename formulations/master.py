@@ -1,0 +1,90 @@
+"""The master problem of the decomposition: a few rows, solved by the simplex method in exact arithmetic.
+
+    minimise  cost·w   subject to   rows·w ≤ 0,   normal·w = 1,   w ≥ 0.
+
+Near the optimum the columns agree to eight digits or more, and their rows may be twenty orders of magnitude apart, which
+is beyond a solver with absolute tolerances. Floats are fractions, though, so whole numbers can do the job: the basis
+inverse is kept times its determinant (Edmonds, 1967), and each new column costs a pivot or two.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from mdp.arrays import Floats
+
+
+class Vertex(NamedTuple):
+    weights: Floats
+    multipliers: Floats
+    value: float
+
+
+class EndlessDescent(Exception):
+    """The master is unbounded. The argument is the column along which it falls."""
+
+
+class Master:
+    def __init__(self, rows: int) -> None:
+        self._size = rows + 1
+        # The slacks come first. The normal's is artificial: it starts in the basis and never returns.
+        self._columns = np.eye(self._size + 1, self._size, k=-1, dtype=int).astype(object)
+        self._scales = [1] * self._size
+        self._basis = list(range(self._size))
+        self._inverse, self._determinant = np.eye(self._size, dtype=int).astype(object), 1
+
+    def add(self, cost: float, rows: Floats, normal: float) -> None:
+        exact = [float(each).as_integer_ratio() for each in (cost, *rows, normal)]
+        scale = max(below for _, below in exact)
+        column = np.array([above * (scale // below) for above, below in exact], object)
+        self._columns = np.column_stack([self._columns, column])
+        self._scales.append(scale)
+
+    def solve(self) -> Vertex | None:
+        """The optimum over the columns so far, or None if no mix of them is feasible."""
+        while (entering := self._entering()) is not None:
+            self._pivot(entering)
+        if self._size - 1 in self._basis:
+            return None
+        weights = np.zeros(len(self._scales))
+        for column, amount in zip(self._basis, self._inverse[:, -1]):
+            weights[column] = _quotient(amount * self._scales[column], self._determinant)
+        *prices, value = (_quotient(each, self._determinant) for each in self._prices())
+        return Vertex(weights[self._size :], -np.array(prices) + 0.0, value)
+
+    def _prices(self) -> np.ndarray:
+        artificial = self._size - 1
+        if artificial in self._basis:
+            return np.array(self._inverse[self._basis.index(artificial)])
+        return np.array(self._columns[0, self._basis] @ self._inverse)
+
+    def _entering(self) -> int | None:
+        costs = self._columns[0] * self._determinant * (self._size - 1 not in self._basis)
+        reduced = costs - self._prices() @ self._columns[1:]
+        gains = {
+            at: Fraction(each, self._scales[at]) for at, each in enumerate(reduced) if each < 0 and at != self._size - 1
+        }
+        return min(gains, key=gains.__getitem__, default=None)
+
+    def _pivot(self, entering: int) -> None:
+        direction = self._inverse @ self._columns[1:, entering]
+        blocking = [row for row in range(self._size) if direction[row] > 0]
+        if not blocking:
+            raise EndlessDescent(entering - self._size)
+        # Ties are broken along the rows of the inverse, the right side first, which rules cycling out.
+        for column in reversed(range(self._size)):
+            ratios = [Fraction(self._inverse[row, column], direction[row]) for row in blocking]
+            blocking = [row for row, ratio in zip(blocking, ratios) if ratio == min(ratios)]
+            if len(blocking) == 1:
+                break
+        leaving, kept = blocking[0], self._inverse[blocking[0]]
+        self._inverse = (direction[leaving] * self._inverse - np.outer(direction, kept)) // self._determinant
+        self._inverse[leaving], self._determinant, self._basis[leaving] = kept, direction[leaving], entering
+
+
+def _quotient(above: int, below: int) -> float:
+    try:
+        return above / below
+    except OverflowError:
+        return 1e300 if above > 0 else -1e300

@@ -1,0 +1,180 @@
+"""What a solve returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from formulations.check import Appraisal, Verdict
+from formulations.problem import Problem
+from mdp.arrays import Floats, Ints
+from mdp.criteria import Average, Criterion
+from mdp.equation import Bounds
+from mdp.evaluation import Evaluation, StateValues
+from mdp.policy import Mixture, Plan, Policy, Staged
+from mdp.process import Process
+
+
+@dataclass(frozen=True)
+class ConstraintResult:
+    text: str
+    value: float | None
+    """The constrained expression under the policy, or None for 0 / 0."""
+    shadow_price: float | None
+    """The derivative of the optimal objective with respect to the bound, or None where the problem is not convex."""
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """One iteration: its policy, its values (relative ones, for the average), and its bounds on the optimum."""
+
+    method: str
+    number: int
+    bounds: Bounds
+    _process: Process
+    _choice: Ints | None
+    _values: Floats | None
+
+    @property
+    def policy(self) -> Policy | None:
+        if self._choice is None or self._choice.ndim > 1:
+            return None
+        return Policy._of(self._process, np.where(self._choice >= 0, self._choice, self._process._graph.offsets[:-1]))
+
+    @property
+    def values(self) -> StateValues | None:
+        return None if self._values is None else StateValues(self._process, self._values)
+
+    def __repr__(self) -> str:
+        return f"<Step {self.number} of {self.method}: bounds [{self.bounds[0]:.10g}, {self.bounds[1]:.10g}]>"
+
+
+Progress: TypeAlias = Callable[[Step], None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A policy, what it achieves, and bounds on the optimum that prove it the best."""
+
+    objective: float
+    bounds: Bounds
+    constraints: tuple[ConstraintResult, ...]
+    method: str
+    goal: str
+    """What was optimised, in words."""
+    _evaluation: Evaluation
+    _problem: Problem | None = None
+    notes: tuple[str, ...] = ()
+    """Whatever a reader should know about how the answer was reached or how far it was checked."""
+    steps: tuple[Step, ...] = field(default=())
+
+    @property
+    def process(self) -> Process:
+        return self._evaluation._setting.process
+
+    @property
+    def criterion(self) -> Criterion:
+        return self._evaluation._setting.criterion
+
+    @property
+    def policy(self) -> Policy | Staged | None:
+        """One for each stage over a finite horizon, and None if the answer is a `mixture`."""
+        return None if isinstance(self._plan, Mixture) else self._plan
+
+    @property
+    def mixture(self) -> Mixture | None:
+        return self._plan if isinstance(self._plan, Mixture) else None
+
+    @cached_property
+    def values(self) -> StateValues:
+        """The policy's objective from each state; infinite or NaN where it has no finite one."""
+        if self._problem is None:
+            return StateValues(self.process, np.full(len(self.process.states), np.nan))
+        above, below = (
+            self._combined(form, self._evaluation.values)
+            for form in (self._problem.numerator, self._problem.denominator)
+        )
+        with np.errstate(all="ignore"):
+            return StateValues(self.process, self._problem.sign * above / below)
+
+    @cached_property
+    def bias(self) -> StateValues | None:
+        """Under the average criterion, and for an objective that is no ratio: the total by which each state exceeds its gain."""
+        problem = self._problem
+        if problem is None or problem.is_ratio or not isinstance(self.criterion, Average):
+            return None
+        form = problem.sign * problem.numerator * (1 - problem.space.unit)
+        return StateValues(self.process, self._combined(form, self._evaluation.bias))
+
+    @property
+    def quantities(self) -> dict[str, float]:
+        """Every quantity's rate or total under the policy."""
+        return self._evaluation.quantities
+
+    @property
+    def occupation(self) -> Floats:
+        """How often each of the process's pairs is taken, as the criterion counts it."""
+        return self._evaluation.occupation
+
+    @property
+    def time_shares(self) -> StateValues:
+        """The share of the time that is spent in each state."""
+        return self._evaluation.time_shares
+
+    def to_pandas(self) -> Any:
+        """A table with a row for each state and each action that is taken in it. It needs pandas."""
+        import pandas
+
+        from formulations.tables import policy_table
+
+        header, rows = policy_table(self)
+        return pandas.DataFrame(rows, columns=header)
+
+    @property
+    def _plan(self) -> Plan:
+        return self._evaluation._plan
+
+    def _combined(self, form: Floats, by_name: Callable[[str], StateValues]) -> Floats:
+        assert self._problem
+        total = np.full(len(self.process.states), form[-1])
+        for weight, name in zip(form, self._problem.space.names):
+            with np.errstate(invalid="ignore"):
+                total = total + weight * np.asarray(by_name(name)) if weight else total
+        return total
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.goal} = {self.objective:.10g}, by {self.method}>"
+
+
+def solution_of(verdict: Verdict, method: str, notes: Sequence[str] = (), steps: Sequence[Step] = ()) -> Solution:
+    appraisal, problem = verdict.appraisal, verdict.appraisal.problem
+    if isinstance(appraisal.plan, Mixture):
+        notes = [*notes, "no stationary policy was found to attain the optimum: toss one coin at the start"]
+    return Solution(
+        objective=problem.sign * appraisal.objective + 0.0,
+        bounds=signed_bounds(verdict.bounds, problem.sign),
+        constraints=_constraint_results(appraisal, verdict.multipliers),
+        method=method,
+        goal=f"{'least' if problem.sign > 0 else 'greatest'} {problem.objective}",
+        _evaluation=appraisal.evaluation,
+        _problem=problem,
+        notes=tuple(dict.fromkeys(notes)),
+        steps=tuple(steps),
+    )
+
+
+def signed_bounds(bounds: Bounds, sign: int) -> Bounds:
+    lower, upper = bounds if sign > 0 else (-bounds[1], -bounds[0])
+    return float(lower) + 0.0, float(upper) + 0.0
+
+
+def _constraint_results(appraisal: Appraisal, multipliers: Floats) -> tuple[ConstraintResult, ...]:
+    """Raising a bound by 1 relaxes its row by its denominator, and the Lagrangian is per unit of the objective's."""
+    problem, results = appraisal.problem, []
+    for constraint, above, below, weight in zip(problem.constraints, *problem.sides, problem.directions * multipliers):
+        per = appraisal.of(below)
+        price = -problem.sign * float(weight) * per / appraisal.of(problem.denominator) + 0.0
+        results.append(ConstraintResult(constraint.text, appraisal.of(above) / per + 0.0 if per else None, price))
+    return tuple(results)

@@ -1,0 +1,103 @@
+"""Solving an optimality equation, with a lower bound that holds in spite of rounding.
+
+For any values, the optimum is their level plus the optimum of the same dynamics with the advantages as costs. That
+gives three ever stronger proofs:
+
+1. *Shift.* The second optimum is at least the least advantage per unit of weight.
+2. *Pad.* Solve for costs lowered by a little more than rounding. The true advantages at those values are then all
+   non-negative, even where there is no weight to shift by.
+3. *Reshape.* Solve the second problem, whose numbers are tiny and so carry further digits, and bound that in turn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdp.arrays import EPSILON, Floats, Ints
+from mdp.dynamics import Residuals, Values
+from mdp.equation import Equation, Iterate, Search
+from mdp.policy_iteration import iterate_policies, resolve
+from mdp.value_iteration import iterate_values
+
+ROUNDS = 4
+FORGIVEN = 64
+"""The multiple of its noise by which a pair on a level loop may fall short."""
+
+
+class Solved(NamedTuple):
+    """The best choice, its values, and a proven lower bound on the optimum from each state."""
+
+    choice: Ints
+    values: Values
+    lower: Floats
+
+
+def solve_equation(equation: Equation, cost: Floats, search: Search, hint: Ints | None = None) -> Solved:
+    """Start from the hinted choice, or else from where the equation was last left."""
+    with np.errstate(all="ignore"):
+        choice, guess = _first_choice(equation, cost, search, hint)
+        polishing = search if search.method == "policy-iteration" else search.quiet()
+        equation.latest = iterate_policies(equation, cost, choice, guess, polishing)
+        return _bounded(equation, cost, equation.latest, search)
+
+
+def _first_choice(equation: Equation, cost: Floats, search: Search, hint: Ints | None) -> tuple[Ints, Values | None]:
+    if search.method != "policy-iteration":
+        return iterate_values(equation, cost, search)
+    if hint is None and equation.latest:
+        return equation.latest.choice, equation.latest.values
+    if hint is None:
+        nothing = np.zeros(equation.dynamics.size)
+        hint = equation.dynamics.sweep(cost, Values(nothing, nothing)).choice
+    return equation.admissible(hint, cost), None
+
+
+def _bounded(equation: Equation, cost: Floats, now: Iterate, search: Search) -> Solved:
+    dynamics, values, below = equation.dynamics, now.values, np.zeros(equation.dynamics.size)
+    lower = below - (0 if cost.min() >= 0 else np.inf)
+    if dynamics.least_weight > 0:
+        rounding = dynamics.rounding(max(cost.max(), -cost.min()), values)
+        lower = np.fmax(lower, values.level + (min(now.sweep.best.min(), 0) - rounding) / dynamics.least_weight)
+    forgiven = np.zeros(len(cost))
+
+    def tight() -> bool:
+        return search.allows(equation.at_start(lower), equation.at_start(values.level))
+
+    for attempt in range(ROUNDS):
+        if tight():
+            break
+        found = dynamics.residuals(cost, now.values)
+        if attempt == 0 and equation.level_loops is not None:
+            forgiven = FORGIVEN * equation.level_loops * (found.noise + found.noise[now.choice][dynamics.state_of_pair])
+        lower = np.fmax(lower, _sum_down(below, _shifted(equation, now.values, found, forgiven)))
+        if not tight() and (attempt or dynamics.least_weight == 0):
+            padded = resolve(equation, cost - _padding(equation, now, found) * (forgiven == 0), now.choice).values
+            shifted = _shifted(equation, padded, dynamics.residuals(cost, padded), forgiven)
+            lower = np.fmax(lower, _sum_down(below, shifted))
+        if tight():
+            break
+        below, cost = _sum_down(below, now.values.level), found.advantage - found.rounding
+        now = resolve(equation, cost, now.choice)
+        values = Values(below + now.values.level, values.relative + now.values.relative)
+    return Solved(now.choice, values, lower)
+
+
+def _shifted(equation: Equation, values: Values, found: Residuals, forgiven: Floats) -> Floats:
+    """The level, lowered in each block by its worst advantage per unit of weight."""
+    dynamics, least = equation.dynamics, found.advantage - found.rounding
+    short = np.flatnonzero(~(least + forgiven >= 0))
+    shift = np.zeros(equation.blocks.max() + 1)
+    np.minimum.at(shift, equation.blocks[dynamics.state_of_pair[short]], least[short] / dynamics.weight[short])
+    return _sum_down(values.level, shift[equation.blocks])
+
+
+def _padding(equation: Equation, now: Iterate, found: Residuals) -> Floats:
+    own = found.noise[now.choice] + np.abs(found.advantage[now.choice])
+    if not equation.chain(now.choice).accurate:
+        own = np.full(len(own), own.max())
+    return 4 * (found.noise + own[equation.dynamics.state_of_pair])
+
+
+def _sum_down(one: Floats, other: Floats) -> Floats:
+    total = one + other
+    return total - EPSILON * np.abs(total)

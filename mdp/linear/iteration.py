@@ -1,0 +1,183 @@
+"""BiCGSTAB, preconditioned by a Gauss-Seidel pass each way, at the price of one (Eisenstat, 1981).
+
+A chain that leaks little or nothing has an eigenvalue near 0 that belongs to the constant vector. So the equations are
+solved in the form (I - Q) h + g weight = b with g tied to the mean of h, which moves that eigenvalue to about 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from mdp.arrays import Floats, Ints, Sparse, compact
+from mdp.compiled import Kernel, parts, readable
+from mdp.linear.jumps import Jumps
+from mdp.monitor import tick
+
+ROUND = 40
+"""The steps between two looks at the clock."""
+MOST_STEPS = 20_000
+
+
+class Crawling(Exception):
+    """Iteration has now cost as much as a factorisation would."""
+
+
+class _Split(NamedTuple):
+    """Q, with the place in each row where its upper triangle begins."""
+
+    indptr: Ints
+    middle: Ints
+    indices: Ints
+    data: Floats
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "_Split":
+        matrix.sort_indices()
+        indptr, indices, data = parts(matrix)
+        return cls(indptr, _middles(indptr, indices), indices, data)
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    jumps: Jumps
+    accurate = False
+
+    def solve(self, right: Floats, reduction: float) -> Floats:
+        """The totals of a leaky chain, to the given share of the residual."""
+        level, relative = self.level_and_relative(right, reduction)
+        return level + relative
+
+    def solve_transposed(self, right: Floats, reduction: float) -> Floats:
+        return self._run(self._backward, right, np.zeros(len(right)), reduction)[1]
+
+    def level_and_relative(self, right: Floats, reduction: float) -> tuple[float, Floats]:
+        return self._run(self._forward, right, self.jumps.weight, reduction)
+
+    def balance(self, right: Floats, reduction: float) -> Floats:
+        """A solution of the transposed equations of a chain with one class, for a right side that sums to 0."""
+        return self._run(self._backward, right, np.ones(len(right)), reduction)[1]
+
+    def _run(self, split: _Split, right: Floats, weight: Floats, reduction: float) -> tuple[float, Floats]:
+        size, scale = len(right), float(np.abs(right).max()) or 1.0
+        pull = _lower_solve(*split, readable(weight))
+        tie = _mean_below(split) / pull.sum() if pull.any() else 0.0
+        residual = _lower_solve(*split, readable(right / scale))
+        target, state = reduction**2 * float(np.square(residual).sum()), np.ones(3)
+        vectors = np.zeros((4, size))
+        vectors[1] = residual
+        for steps in range(ROUND, MOST_STEPS, ROUND):
+            if _bicgstab(*split, pull, tie, target, ROUND, residual, vectors, state):
+                break
+            tick()
+            if steps > self._steps_worth_a_factorisation:
+                raise Crawling
+        relative = _upper_solve(*split, vectors[0]) * scale
+        return tie * float(relative.sum()), relative
+
+    @cached_property
+    def _forward(self) -> _Split:
+        return _Split.of(self.jumps.matrix)
+
+    @cached_property
+    def _backward(self) -> _Split:
+        return _Split.of(compact(self.jumps.matrix.T))
+
+    @cached_property
+    def _steps_worth_a_factorisation(self) -> float:
+        """A rough ratio of the two costs. The widest level of a search stands for the separator that fills in."""
+        matrix, size = self.jumps.matrix, self.jumps.size
+        root = int(np.diff(matrix.indptr).astype(bool).argmax())
+        depth = csgraph.dijkstra(matrix, directed=False, indices=root, unweighted=True)
+        width = float(np.bincount(depth[np.isfinite(depth)].astype(int)).max())
+        return float((0.3 * width**3 + 150 * size * np.log2(width + 1)) / (3 * matrix.nnz + 15 * size))
+
+
+def _mean_below(split: _Split) -> float:
+    """The mean of (I - U) 1, the image of the constant vector under the preconditioner; never 0."""
+    return max(1 - _upper_mass(*split) / len(split.middle), 0.05)
+
+
+@Kernel
+def _middles(indptr: Ints, indices: Ints) -> Ints:
+    middle = indptr[:-1].copy()
+    for row in range(len(middle)):
+        for entry in range(indptr[row], indptr[row + 1]):
+            middle[row] += indices[entry] < row
+    return middle
+
+
+@Kernel
+def _upper_mass(indptr: Ints, middle: Ints, indices: Ints, data: Floats) -> float:
+    mass = 0.0
+    for row in range(len(middle)):
+        for entry in range(middle[row], indptr[row + 1]):
+            mass += data[entry]
+    return mass
+
+
+@Kernel
+def _lower_solve(indptr: Ints, middle: Ints, indices: Ints, data: Floats, right: Floats) -> Floats:
+    result = np.empty(len(right))
+    for row in range(len(right)):
+        total = right[row]
+        for entry in range(indptr[row], middle[row]):
+            total += data[entry] * result[indices[entry]]
+        result[row] = total
+    return result
+
+
+@Kernel
+def _upper_solve(indptr: Ints, middle: Ints, indices: Ints, data: Floats, right: Floats) -> Floats:
+    result = np.empty(len(right))
+    for row in range(len(right) - 1, -1, -1):
+        total = right[row]
+        for entry in range(middle[row], indptr[row + 1]):
+            total += data[entry] * result[indices[entry]]
+        result[row] = total
+    return result
+
+
+@Kernel
+def _bicgstab(
+    indptr: Ints, middle: Ints, indices: Ints, data: Floats, pull: Floats, tie: float, target: float, steps: int,
+    residual: Floats, vectors: Floats, state: Floats,
+) -> bool:  # fmt: skip
+    """Take up to `steps` steps, carrying on from `vectors` and `state`. Say whether there is no more to be had."""
+    size = len(residual)
+    solution, shadow, direction, image = vectors[0], vectors[1], vectors[2], vectors[3]
+    upper, lower, second = np.empty(size), np.empty(size), np.empty(size)
+    rho, alpha, omega, next_rho = state[0], state[1], state[2], (shadow * residual).sum()
+    for half in range(2 * steps):
+        if half % 2 == 0:
+            beta, rho = next_rho / rho * alpha / omega, next_rho
+            for row in range(size):
+                direction[row] = residual[row] + beta * (direction[row] - omega * image[row])
+        source, result, against = (direction, image, shadow) if half % 2 == 0 else (residual, second, residual)
+        level = along = length = 0.0
+        for row in range(size - 1, -1, -1):
+            total = source[row]
+            for entry in range(middle[row], indptr[row + 1]):
+                total += data[entry] * upper[indices[entry]]
+            upper[row], level = total, level + tie * total
+        for row in range(size):
+            total = source[row] - upper[row]
+            for entry in range(indptr[row], middle[row]):
+                total += data[entry] * lower[indices[entry]]
+            lower[row], total = total, total + upper[row] + level * pull[row]
+            result[row], along, length = total, along + total * against[row], length + total * total
+        step = rho / along if half % 2 == 0 else along / length
+        if not np.isfinite(step) or step == 0:
+            return True
+        alpha, omega = (step, omega) if half % 2 == 0 else (alpha, step)
+        left = next_rho = 0.0
+        for row in range(size):
+            solution[row] += step * source[row]
+            residual[row] -= step * result[row]
+            left, next_rho = left + residual[row] ** 2, next_rho + shadow[row] * residual[row]
+        if left <= target:
+            return True
+    state[0], state[1], state[2] = rho, alpha, omega
+    return False

@@ -1,0 +1,55 @@
+"""The clock on a solve. Long loops call `tick`, which ends the solve when its time is up."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from mdp.errors import InputError, NotCertifiedError
+
+_Result = TypeVar("_Result")
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+
+class OutOfTime(NotCertifiedError):
+    """The time limit was reached."""
+
+
+@contextmanager
+def time_limited(seconds: float | None) -> Iterator[None]:
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, not {seconds}")
+    token = _deadline.set(min(_deadline.get(), time.monotonic() + (seconds or math.inf)))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def time_left() -> float:
+    return _deadline.get() - time.monotonic()
+
+
+def tick() -> None:
+    if time_left() <= 0:
+        raise OutOfTime("the time limit was reached")
+
+
+def patiently(call: Callable[[], _Result]) -> _Result:
+    """Wait for a long call into a library on another thread, so that the clock and Ctrl-C still work."""
+    future: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([future], timeout=0.05).done:
+        tick()
+    return future.result()

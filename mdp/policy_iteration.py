@@ -1,0 +1,70 @@
+"""Policy iteration: evaluate the policy, switch wherever another action has a clear advantage, and repeat."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from mdp.arrays import Floats, Ints
+from mdp.dynamics import Values
+from mdp.equation import Equation, Iterate, Search
+from mdp.monitor import tick
+
+FORCING = 0.03
+"""An iterative evaluation need only bring its residual to this share of the last step's largest advantage."""
+
+
+def iterate_policies(equation: Equation, cost: Floats, choice: Ints, guess: Values | None, search: Search) -> Iterate:
+    """From an admissible choice, to one that no action clearly improves or whose bounds meet."""
+    dynamics, largest, seen = equation.dynamics, float(max(cost.max(), -cost.min())), set()
+    slack = FORCING * float(np.ptp(cost[choice])) if dynamics.least_weight > 0 else 0.0
+    while True:
+        tick()
+        chain = equation.chain(choice)
+        guess = chain.values(cost[choice], guess, slack)
+        now = Iterate(choice, guess, dynamics.sweep(cost, guess, choice))
+        lower, upper = equation.bounds(guess, now.sweep.best.min(), now.sweep.held.max(), largest)
+        if search.report:
+            search.report("policy-iteration", choice, guess.relative, (lower[0], upper[0]))
+        if not chain.accurate and search.allows(lower, upper):
+            return now
+        settled = chain.accurate or slack == 0
+        if settled:
+            seen.add(_fingerprint(choice))
+        choice = improved(equation, cost, now, settled and not chain.accurate)
+        if settled and _fingerprint(choice) in seen:
+            return now
+        slack = _next_slack(slack, now, choice, equation, search)
+
+
+def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = False) -> Ints:
+    """Switch where the gain is more than rounding can explain. Ties keep their action, so nothing cycles."""
+    margin = now.sweep.held - now.sweep.best
+    states = np.flatnonzero(margin > (2 * np.abs(now.sweep.held).max() if inexact else 0))
+    if len(states):
+        rivals = np.concatenate([now.choice[states], now.sweep.choice[states]])
+        noise = equation.dynamics.residuals(cost, now.values, rivals).noise
+        states = states[margin[states] > noise.reshape(2, -1).sum(axis=0)]
+    if not len(states):
+        return now.choice
+    choice = now.choice.copy()
+    choice[states] = now.sweep.choice[states]
+    return equation.admissible(choice, cost, now.choice)
+
+
+def _next_slack(slack: float, now: Iterate, choice: Ints, equation: Equation, search: Search) -> float:
+    level = float(np.abs(equation.at_start(now.values.level) + search.offset).min())
+    needed = max(search.absolute, search.relative * level) * equation.dynamics.least_weight / 4
+    wanted = min(slack / 2, FORCING * float((now.sweep.held - now.sweep.best).max()))
+    if wanted > needed and choice is not now.choice:
+        return wanted
+    return min(needed, slack / 2) if slack > needed / 8 > 0 else 0.0
+
+
+def resolve(equation: Equation, cost: Floats, choice: Ints) -> Iterate:
+    """Policy iteration to the last digit, unreported."""
+    return iterate_policies(equation, cost, choice, None, replace(Search(), relative=1e-14))
+
+
+def _fingerprint(choice: Ints) -> int:
+    return zlib.crc32(choice.data)

@@ -1,0 +1,63 @@
+"""Value iteration and modified policy iteration.
+
+Each sweep bounds the optimum by its least and greatest change, and the iteration stops when those bounds meet. They
+meet slowly under a slight discount and not at all for totals, so after 64, 128, 256... sweeps the greedy policy is also
+evaluated exactly, and accepted if no action improves it. A periodic chain is damped by taking half steps from the first
+of these checkpoints on, and a semi-Markov one takes its gain from them.
+"""
+
+from itertools import count
+
+import numpy as np
+
+from mdp.arrays import Floats, Ints
+from mdp.dynamics import Dynamics, Values
+from mdp.equation import Equation, Iterate, Search
+from mdp.monitor import tick
+from mdp.policy_iteration import improved
+
+FIRST_CHECKPOINT = 64
+PARTIAL_SWEEPS = 20
+"""The sweeps of the greedy policy alone that modified policy iteration makes after each full one."""
+
+
+def iterate_values(equation: Equation, cost: Floats, search: Search) -> tuple[Ints, Values]:
+    """An admissible greedy choice, and the values that it is greedy for."""
+    dynamics, largest = equation.dynamics, float(np.abs(cost).max())
+    values, step, checkpoint = Values(np.zeros(dynamics.size), np.zeros(dynamics.size)), 1.0, FIRST_CHECKPOINT
+    partial_sweeps = PARTIAL_SWEEPS * (search.method == "modified-policy-iteration")
+    patience = max(4096, min(64 * dynamics.size, 2**18)) // (1 + partial_sweeps // 4)
+    for sweeps in count(1):
+        tick()
+        best, choice, _ = dynamics.sweep(cost, values)
+        lower, upper = equation.bounds(values, best.min(), best.max(), largest)
+        values = _advanced(dynamics, values, step * best)
+        if search.report:
+            search.report(search.method, choice, values.relative, (lower[0], upper[0]))
+        if search.allows(lower, upper):
+            break
+        if partial_sweeps:
+            chain, chain_cost = dynamics.rows(choice), cost[choice]
+            for _ in range(partial_sweeps):
+                values = _advanced(dynamics, values, step * chain.sweep(chain_cost, values).best)
+        if sweeps == checkpoint:
+            exact = _evaluated(equation, cost, equation.admissible(choice, cost))
+            if np.array_equal(improved(equation, cost, exact), exact.choice):
+                return exact.choice, exact.values
+            if sweeps >= patience:
+                search.notes.append(f"{search.method} had not settled in {sweeps:,} sweeps; policy iteration finished")
+                break
+            checkpoint *= 2
+            if not dynamics.leaky:
+                values, step = Values(exact.values.level, values.relative), 0.5
+    return equation.admissible(choice, cost), values
+
+
+def _advanced(dynamics: Dynamics, values: Values, change: Floats) -> Values:
+    relative = values.relative + change
+    return Values(relative, relative) if dynamics.leaky else Values(values.level, relative - relative[0])
+
+
+def _evaluated(equation: Equation, cost: Floats, choice: Ints) -> Iterate:
+    values = equation.chain(choice).values(cost[choice])
+    return Iterate(choice, values, equation.dynamics.sweep(cost, values, choice))
