@@ -4,14 +4,17 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from mdp.errors import InputError
+from sojourn.files import blocks
 from sojourn.files.numerals import is_number
 
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[\t;,]*\n', re.IGNORECASE)
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
+_STRETCH = re.compile(r"(?s:.{1,32768})[^\n]*\n?")
 _SAMPLED_CHARACTERS = 20_000
 
 
@@ -30,19 +33,37 @@ def separator_of(text: str) -> str:
     return " " if spaced_numbers > clean_cells(best) else best if clean_cells(best) else ","
 
 
-def rows(text: str, separator: str) -> Iterator[list[str]]:
+def read(text: str, separator: str) -> Iterator[blocks.Block]:
     text = "\n" + text[declared.end() :] if (declared := _DECLARED.match(text)) else text
-    if '"' in text:
+    if '"' in text or separator == " ":
+        found = blocks.from_rows(_quoted_rows(text, separator))
+    else:
+        found = chain.from_iterable(blocks.from_plain_text(each, separator) for each in _stretches(text))
+    return ([list(map(_unescaped, column)) for column in block] for block in found) if "'" in text else found
+
+
+def _stretches(text: str) -> Iterator[str]:
+    """Whole lines, some hundreds at a time."""
+    return (found[0] for found in _STRETCH.finditer(text))
+
+
+def _quoted_rows(text: str, separator: str) -> Iterator[list[str]]:
+    if separator != " " and '" ' in text:
         # The strict reader, which notices a quote that never closes, allows no padding after one that does.
-        text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE) if separator != " " else text
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    escaped, finished = "'" in text, 0
+        text = _unpadded(text, re.escape(separator))
+    lines = chain.from_iterable(map(io.StringIO, _stretches(text)))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    finished = 0
     try:
         for row in reader:
             finished = reader.line_num
-            yield list(map(_unescaped, row)) if escaped else row
+            yield row
     except csv.Error as error:
         raise InputError(f"line {finished + 1}: a quotation mark is out of place or never closed ({error})") from None
+
+
+def _unpadded(text: str, separator: str) -> str:
+    return re.sub(rf'(?<![^{separator}\n]) *+("(?:[^"]++|"")*+") *', r"\1", text)
 
 
 def write(path: Path, table: Iterable[Sequence[object]], separator: str) -> None:

@@ -1,15 +1,14 @@
 """The cells of a text file or a sheet, trimmed, without blank rows and columns, and still knowing their place."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import compress, islice, zip_longest
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdp.arrays import Ints
 from mdp.errors import InputError
-from sojourn.files import delimited, limits, numerals
+from sojourn.files import blocks, delimited, limits, numerals
 from sojourn.files.disk import ZIP
 from sojourn.files.text import decode
 
@@ -19,19 +18,21 @@ _INVISIBLE = "\u200b\u200e\u200f\u2060"
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    cells: NDArray[np.object_]
+    columns: list[list[str]]
     row_numbers: Ints
-    column_numbers: Ints
-    separator: str | None
-    """None for a workbook."""
+    column_numbers: list[int]
+    marks: set[str]
+    """The decimal marks in use."""
 
-    @cached_property
-    def marks(self) -> set[str]:
-        """The decimal marks in use. Semicolons are the sign of a locale where a point may group thousands."""
-        shown = numerals.marks_shown(self.cells.ravel().tolist())
-        if self.separator in (None, ","):
-            return shown | {"."}
-        return shown or (set() if self.separator == ";" else {"."})
+    def row(self, position: int) -> list[str]:
+        return [column[position] for column in self.columns]
+
+    def rows(self, most: int | None = None) -> list[list[str]]:
+        return list(map(list, islice(zip(*self.columns), most)))
+
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Grid":
+        cells = [[self.columns[column][row] for row in rows] for column in columns]
+        return Grid(cells, self.row_numbers[list(rows)], [self.column_numbers[each] for each in columns], self.marks)
 
 
 def read_grid(
@@ -45,34 +46,41 @@ def read_grid(
     if data.startswith(ZIP):
         from sojourn.files import workbook
 
-        return _grid(workbook.rows(data, sheet, is_header), None)
+        return _grid(blocks.from_rows(workbook.rows(data, sheet, is_header)), None)
     if sheet is not None:
         raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook")
     text = decode(data, encoding)
     for character in _INVISIBLE:
         text = text.replace(character, "")
     separator = delimited.separator_of(text)
-    return _grid(delimited.rows(text, separator), separator)
+    return _grid(delimited.read(text, separator), separator)
 
 
-def _grid(rows: Iterable[list[str]], separator: str | None) -> Grid:
-    # One flat list, because a million small ones would keep the garbage collector busy.
-    flat: list[str] = []
-    lengths, width = [], 0
-    for row in rows:
-        flat += row
-        lengths.append(len(row))
-        if len(row) > width or not len(lengths) % 1024:
-            width = max(width, len(row))
-            limits.check_cells(len(lengths) * width)
-    cells = np.full((len(lengths), width), "", object)
-    cells[np.arange(width) < np.array(lengths, int)[:, None]] = np.fromiter(map(str.strip, flat), object, len(flat))
-    filled = cells.astype(bool)
-    for number in np.flatnonzero(filled.sum(axis=1) == 1):
-        filled[number] &= not cells[number, 0].startswith("# ")
-    kept_rows, kept_columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
-    if not kept_rows.size:
+def _grid(source: Iterator[blocks.Block], separator: str | None) -> Grid:
+    columns: list[list[str]] = []
+    numbers: list[int] = []
+    # Where commas separate, or a workbook holds true numbers, the point is a decimal mark beyond doubt.
+    marks, seen = {"."} if separator in (None, ",") else set(), 0
+    for block in source:
+        rows = range(seen + 1, seen + len(block[0]) + 1)
+        limits.check_cells(rows[-1] * max(len(columns), len(block)))
+        parts, kept = _filled(block, rows)
+        columns += [[""] * len(numbers) for _ in parts[len(columns) :]]
+        for column, part in zip_longest(columns, parts, fillvalue=[""] * len(kept)):
+            column += part
+            marks |= {mark for mark in {".", ","} - marks if numerals.show(mark, part)}
+        numbers += kept
+        seen = rows[-1]
+    if not numbers:
         raise InputError("it is empty")
-    if (len(kept_rows), len(kept_columns)) != cells.shape:
-        cells = cells[np.ix_(kept_rows, kept_columns)]
-    return Grid(cells, kept_rows + 1, kept_columns + 1, separator)
+    used = {number: column for number, column in enumerate(columns, 1) if any(column)}
+    # Semicolons are the sign of a locale where a point may group thousands.
+    return Grid(list(used.values()), np.array(numbers), list(used), marks or (set() if separator == ";" else {"."}))
+
+
+def _filled(columns: blocks.Block, numbers: Sequence[int]) -> tuple[blocks.Block, Sequence[int]]:
+    """A block without the rows that are blank or a comment, and the numbers of the others."""
+    if len(columns) > 1 and all(columns[1]):
+        return columns, numbers
+    kept = [any(row[1:]) or not (row[0] == "" or row[0].startswith("# ")) for row in zip(*columns)]
+    return [list(compress(column, kept)) for column in columns], list(compress(numbers, kept))

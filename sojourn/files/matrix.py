@@ -40,37 +40,34 @@ def read_matrix(
         return Matrix(states, frozen(mend_rows(sp.csr_array(values), place, normalize).toarray()))
 
 
-def _part(grid: Grid, rows: slice | list[int], columns: slice | list[int]) -> Grid:
-    return Grid(grid.cells[rows][:, columns], grid.row_numbers[rows], grid.column_numbers[columns], grid.separator)
-
-
 def _without_prose(grid: Grid) -> Grid:
     """Leave out the title, the footnotes, and the remarks to the right."""
-    reach = [max((at for at, cell in enumerate(row, 1) if is_number(cell)), default=0) for row in grid.cells]
+    rows = grid.rows()
+    reach = [next((at for at in range(len(row), 0, -1) if is_number(row[at - 1])), 0) for row in rows]
     width = max(reach)
 
     def is_prose(row: list[str]) -> bool:
         words = [cell for cell in row if cell]
         return not is_number(words[0]) and (len(words) == 1 or extent(row) < width - 1)
 
-    kept = [position for position, row in enumerate(grid.cells.tolist()) if not is_prose(row)]
+    kept = [position for position, row in enumerate(rows) if not is_prose(row)]
     if not kept or not width:
         raise InputError("it holds no matrix of numbers")
-    grid = _part(grid, slice(kept[0], kept[-1] + 1), slice(width))
-    return _part(grid, slice(None), np.flatnonzero(grid.cells.astype(bool).any(axis=0)).tolist())
+    body = range(kept[0], kept[-1] + 1)
+    return grid.part(body, [column for column in range(width) if any(rows[row][column] for row in body)])
 
 
 def _split(grid: Grid) -> tuple[tuple[str, ...] | None, Grid]:
     """The states, if any are named, and the square of probabilities in their order."""
-    top, side = grid.cells[0].tolist(), grid.cells[:, 0].tolist()
+    top, side = grid.row(0), grid.columns[0]
     if not is_number(top[0]) and _are_labels(top[1:] if top[-1] else top[:-1]) and _are_labels(side[1:]):
         return _labelled(grid)
     if len(top) == len(side):
         return None, grid
     if len(side) == len(top) + 1 and _are_labels(top) and not _sum_to_one(top):
-        return _distinct(top), _part(grid, slice(1, None), slice(None))
+        return _distinct(top), grid.part(range(1, len(side)), range(len(top)))
     if len(top) == len(side) + 1 and _are_labels(side):
-        return _distinct(side), _part(grid, slice(None), slice(1, None))
+        return _distinct(side), grid.part(range(len(side)), range(1, len(top)))
     raise InputError(f"the matrix is not square: it has {len(side)} rows and {len(top)} columns")
 
 
@@ -85,7 +82,7 @@ def _sum_to_one(cells: list[str]) -> bool:
 
 
 def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:
-    top, states = grid.cells[0].tolist(), _distinct(grid.cells[1:, 0].tolist())
+    top, states = grid.row(0), _distinct(grid.columns[0][1:])
     # R leaves out the corner, so that its header stands one cell to the left.
     heads = _distinct(top[1:] if top[-1] else top[:-1])
     column = {_key(head): position for position, head in enumerate(heads, 1)}
@@ -94,7 +91,7 @@ def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:
         raise InputError(f"state {listing(missing)} has a row but no column; the columns are {listing(heads)}")
     if extra := [head for head in heads if _key(head) not in rows and folded(head) not in _MARGINS]:
         raise InputError(f"state {listing(extra)} has a column but no row; give it one, even if it only stays put")
-    return states, _part(grid, slice(1, None), [column[_key(state)] for state in states])
+    return states, grid.part(range(1, len(states) + 1), [column[_key(state)] for state in states])
 
 
 def _key(label: str) -> str:
@@ -110,7 +107,7 @@ def _distinct(labels: list[str]) -> tuple[str, ...]:
 
 
 def _numbers(grid: Grid) -> Floats:
-    size, cells = len(grid.cells), grid.cells.ravel().tolist()
+    size, cells = len(grid.columns), [cell for row in grid.rows() for cell in row]
 
     def place(cell: int) -> str:
         return f"row {grid.row_numbers[cell // size]}, column {grid.column_numbers[cell % size]}"

@@ -7,12 +7,14 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
 from mdp.arrays import Floats
 from mdp.errors import InputError
 
+_CELLS_AT_ONCE = 4096
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥₹] ?| ?[$€£¥₹]$")
 _TWO_WAYS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
@@ -28,23 +30,26 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
-def marks_shown(cells: Sequence[str]) -> set[str]:
-    """The decimal marks of those numbers that can be read in only one way."""
-    joined = "\n".join(cells)
-    return {mark for mark in ".," if mark in joined and any(_shows(cell, mark) for cell in cells if mark in cell)}
+def show(mark: str, cells: Sequence[str]) -> bool:
+    """Whether some cell is a number only if this is the decimal mark."""
+    return mark in "".join(cells) and any(list(_readings(cell)) == [mark] for cell in set(cells) if mark in cell)
 
 
 def parse(cells: Sequence[str], marks: set[str], place: Callable[[int], str]) -> Floats:
     """The cells as numbers, in a file that shows these decimal marks."""
-    with suppress(ValueError):
-        return _parse_plain(cells, marks)
-    values = {}
-    for cell in dict.fromkeys(cells):
-        try:
-            values[cell] = _parse_one(cell, marks)
-        except InputError as error:
-            raise InputError(f"{place(cells.index(cell))}: {error}") from None
-    return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+    values = np.empty(len(cells))
+    ornate = cache(lambda text: _parse_one(text, marks))
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        block = cells[start : start + _CELLS_AT_ONCE]
+        with suppress(ValueError):
+            values[start : start + len(block)] = _parse_plain(block, marks)
+            continue
+        for position, cell in enumerate(block, start):
+            try:
+                values[position] = ornate(cell)
+            except InputError as error:
+                raise InputError(f"{place(position)}: {error}") from None
+    return values
 
 
 def _parse_plain(cells: Sequence[str], marks: set[str]) -> Floats:
@@ -78,11 +83,6 @@ def _why_not(text: str) -> str:
     if re.match(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}$", text):
         return f"{text!r} is a date, not a number; spreadsheets turn fractions such as 1/2 into dates"
     return f"{text[:60]!r} is not a finite number"
-
-
-def _shows(text: str, mark: str) -> bool:
-    readings = _readings(text)
-    return list(readings) == [mark]
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -81,20 +81,19 @@ def parse_table(
 ) -> Table:
     """The table under the first row that `is_header` knows, or else under the first that has a header's shape."""
     grid = read_grid(data, sheet, encoding, is_header)
-    top = grid.cells[:_SAMPLED_ROWS].tolist()
+    top = grid.rows(_SAMPLED_ROWS)
     known = next((position for position, row in enumerate(top) if is_header(row)), None)
     start = _header_by_shape(top) if known is None else known
     body = _body(grid, start)
     columns: dict[str, list[str]] = {}
-    for position, name in enumerate(top[start]):
-        cells = grid.cells[body, position].tolist()
+    for name, cells, number in zip(top[start], body.columns, body.column_numbers):
         if name in columns:
             raise InputError(f"row {grid.row_numbers[start]}: two columns are headed {name!r}; rename one")
         if name:
             columns[name] = cells
         else:
-            _check_unheaded(cells, grid.row_numbers[body], grid.column_numbers[position])
-    return Table(columns, grid.row_numbers[body], grid.marks)
+            _check_unheaded(cells, body.row_numbers, number)
+    return Table(columns, body.row_numbers, grid.marks)
 
 
 def extent(row: Sequence[str]) -> int:
@@ -119,26 +118,25 @@ def _header_by_shape(top: list[list[str]]) -> int:
     return start - is_data
 
 
-def _body(grid: Grid, header: int) -> Ints:
-    """The rows under the header, less its repeats, as where files were joined, and less any footnotes."""
-    rows = np.arange(header + 1, len(grid.cells))
-    alike = rows[grid.cells[rows, 0] == grid.cells[header, 0]]
-    repeats = alike[(grid.cells[alike] == grid.cells[header]).all(axis=1)]
-    if not any(map(numerals.is_number, grid.cells[header])):
-        rows = np.delete(rows, repeats - header - 1)
-    while len(rows) > 1 and _is_footnote(grid, rows[-1], rows[-2]):
-        warn(f"row {grid.row_numbers[rows[-1]]} was left out as a footnote: {grid.cells[rows[-1], 0][:60]!r}")
-        rows = rows[:-1]
-    if not rows.size:
+def _body(grid: Grid, header: int) -> Grid:
+    """The rows under the header, less any footnotes, and less its repeats, as where files were joined."""
+    names, end = grid.row(header), len(grid.row_numbers)
+    while end > header + 2 and _is_footnote(grid, end - 1):
+        end -= 1
+        warn(f"row {grid.row_numbers[end]} was left out as a footnote: {grid.columns[0][end][:60]!r}")
+    rows = slice(header + 1, end)
+    body = replace(grid, columns=[column[rows] for column in grid.columns], row_numbers=grid.row_numbers[rows])
+    if names[0] in body.columns[0] and not any(map(numerals.is_number, names)):
+        body = body.part([position for position, row in enumerate(body.rows()) if row != names], range(len(names)))
+    if not body.row_numbers.size:
         raise InputError(f"there are no rows under the header in row {grid.row_numbers[header]}")
-    return rows
+    return body
 
 
-def _is_footnote(grid: Grid, row: int, above: int) -> bool:
+def _is_footnote(grid: Grid, row: int) -> bool:
     """Words alone in the first column, set apart from the table or following other such words."""
-    alone = [grid.cells.shape[1] > 1 and extent(grid.cells[each]) == 1 for each in (row, above)]
-    apart = grid.row_numbers[row] > grid.row_numbers[above] + 1
-    return alone[0] and " " in grid.cells[row, 0] and bool(apart or alone[1])
+    alone = len(grid.columns) > 1 and extent(grid.row(row)) == 1 and " " in grid.columns[0][row]
+    return alone and (extent(grid.row(row - 1)) == 1 or grid.row_numbers[row] > grid.row_numbers[row - 1] + 1)
 
 
 def _check_unheaded(cells: list[str], row_numbers: Ints, column: int) -> None:
