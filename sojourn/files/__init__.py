@@ -5,5 +5,18 @@ from sojourn.files.formats import load, save
 from sojourn.files.matrix import Matrix, read_matrix
 from sojourn.files.table import read_rows, write_table
 from sojourn.files.text import read_text
+from sojourn.files.toolboxes import from_pymdptoolbox, from_quantecon, to_quantecon
 
-__all__ = ["Matrix", "atomic", "load", "read_matrix", "read_rows", "read_text", "save", "write_table"]
+__all__ = [
+    "Matrix",
+    "atomic",
+    "from_pymdptoolbox",
+    "from_quantecon",
+    "load",
+    "read_matrix",
+    "read_rows",
+    "read_text",
+    "save",
+    "to_quantecon",
+    "write_table",
+]

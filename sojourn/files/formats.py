@@ -1,9 +1,17 @@
 """Loading a process by what the file holds, and saving one by what the file is called."""
 
+import os
+from pathlib import Path
+
+from mdp.errors import InputError
 from mdp.process import Process
 from mdp.sojourns import Shape
-from sojourn.files import transitions
-from sojourn.files.disk import PathLike, naming, read_bytes
+from sojourn.files import binary, drn, table, transitions
+from sojourn.files.disk import ZIP, PathLike, naming, read_bytes
+from sojourn.files.text import decode
+
+_DRN = (".drn", ".drn.gz")
+_WRITERS = {table.SUFFIXES: transitions.write, _DRN: drn.write, (".npz",): binary.write}
 
 
 def load(
@@ -14,11 +22,31 @@ def load(
     normalize: bool = False,
     encoding: str | None = None,
 ) -> Process:
-    """The process in a transition table."""
+    """The process in a transition table (CSV, TSV or xlsx), a DRN file, or an .npz file that `save` wrote.
+
+    `sheet` is a name, or a number from 1. `sojourn` is the shape of the sojourns, where the file gives none.
+    `normalize` rescales rows of probabilities that miss 1 by more than rounding can explain.
+    """
     with naming(path):
-        return transitions.read(read_bytes(path), sheet, encoding, sojourn, normalize)
+        data = read_bytes(path)
+        if data.startswith(ZIP) and sheet is None and binary.is_archive_of_arrays(data):
+            return binary.read(data, sojourn)
+        if not data.startswith(ZIP) and sheet is None and (drn.is_drn(data) or _has_suffix(path, _DRN)):
+            return drn.read(decode(data, encoding), sojourn, normalize)
+        return transitions.read(data, sheet, encoding, sojourn, normalize)
 
 
 def save(process: Process, path: PathLike) -> None:
-    """Write a process as a transition table."""
-    transitions.write(process, path)
+    """Write a process as .npz, which keeps all of it, or as .csv, .tsv, .xlsx, .drn or .drn.gz.
+
+    A warning names whatever the format cannot hold.
+    """
+    for suffixes, write in _WRITERS.items():
+        if _has_suffix(path, suffixes):
+            return write(process, path)
+    known = ", ".join(suffix for suffixes in _WRITERS for suffix in suffixes)
+    raise InputError(f"{os.fspath(path)!r}: the name must end in one of {known}")
+
+
+def _has_suffix(path: PathLike, suffixes: tuple[str, ...]) -> bool:
+    return Path(path).name.lower().endswith(suffixes)

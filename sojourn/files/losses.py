@@ -1,7 +1,7 @@
 """What a format cannot hold. Nothing is dropped in silence: it is named in a warning, or the writing is refused."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from mdp.process import Process
 from sojourn.files.disk import warn
 
 
-def report(where: str, lost: dict[str, bool]) -> None:
+def report(where: str, lost: Mapping[str, object]) -> None:
     if named := [what for what, applies in lost.items() if applies]:
         warn(f"{where} does not keep {'; '.join(named)}. Save as .npz to keep everything")
 
@@ -26,11 +26,16 @@ def texts(labels: Sequence[Hashable], kind: str) -> NDArray[np.object_]:
     return np.array(cells, object)
 
 
+def of_rates(process: Process, applies: bool = True) -> dict[str, bool]:
+    lost = f"the accrual of {listing(process.rates)} over time (the expected amounts are written)"
+    return {lost: applies and bool(process.rates)}
+
+
 def of_table(process: Process, names: list[str]) -> dict[str, bool]:
     renamed = [name for name, original in zip(names, process.names) if name != original]
     padded = [each for each in (*process.states, *process.action_names) if str(each) != str(each).strip()]
     return {
-        f"that {listing(process.rates)} accrue over time (the expected amounts are written)": bool(process.rates),
+        **of_rates(process),
         f"the state labels {listing(process.labels)}": bool(process.labels),
         "the start (it will be the first state)": process.initial[0] != 1,
         "the shape of the sojourns": process._sojourns.shapes != (None,),

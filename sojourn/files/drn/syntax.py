@@ -1,0 +1,242 @@
+"""From the lines of a DRN file to arrays. What they mean for a process is left to `reading`.
+
+Large models repeat a few kinds of line, so each distinct text is parsed only once.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from mdp.arrays import Floats, Ints, Mask, first
+from mdp.errors import InputError, listing
+from mdp.validation import factorise
+from sojourn.files import limits
+
+DISCRETE = ("MDP", "DTMC")
+CONTINUOUS = ("CTMC", "Markov Automaton")
+DURATION_NOTE = '// The reward model "duration" holds the mean time to the next decision.'
+
+_KINDS = {kind.lower(): kind for kind in DISCRETE + CONTINUOUS} | {"ma": "Markov Automaton"}
+_SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
+_COMMENT = re.compile(r'("[^"\n]*")|//.*')
+_STATE = re.compile(r'(?:!\s*([^\s\[]+))?\s*(?:\[(.*?)\])?((?:\s*(?:"[^"]*"|[^\s"\[\]!][^\s"]*+))*+)')
+_ACTION = re.compile(r"action\s+([^\s\[]+)\s*(?:\[(.*)\])?")
+
+_Parsed = TypeVar("_Parsed")
+
+
+class State(NamedTuple):
+    exit_rate: float
+    """NaN where none is given."""
+    rewards: list[float]
+    labels: list[str]
+
+
+class Action(NamedTuple):
+    name: str
+    rewards: list[float]
+
+
+@dataclass(frozen=True)
+class Header:
+    kind: str
+    reward_names: list[str]
+    placeholders: dict[str, str]
+    states: int
+    choices: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`states` and `actions` are the distinct lines; `state_kind` and `action_kind` say which stands where."""
+
+    header: Header
+    states: list[State]
+    state_kind: Ints
+    state_line: Ints
+    actions: list[Action]
+    action_kind: Ints
+    state_of_choice: Ints
+    choice_of_entry: Ints
+    targets: Ints
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Lines:
+    texts: list[str]
+    numbers: Ints
+
+    def parsed(self, parse: Callable[[str], _Parsed]) -> tuple[list[_Parsed], Ints]:
+        """The meaning of each distinct text, and which of them each line has."""
+        distinct, kind = factorise(self.texts)
+        results = []
+        for position, text in enumerate(distinct):
+            try:
+                results.append(parse(str(text)))
+            except InputError as error:
+                raise InputError(f"line {self.numbers[first(kind == position)]}: {error}") from None
+        return results, kind
+
+    def refuse(self, bad: Mask, cause: str) -> None:
+        if bad.any():
+            raise InputError(f"line {self.numbers[first(bad)]}: {cause}: {self.texts[first(bad)][:60]!r}")
+
+
+def is_drn(data: bytes) -> bool:
+    return bool(
+        re.search(rb"^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[ \t]*@type\s*:", data[:65536].replace(b"\0", b""), re.M)
+    )
+
+
+def parse(text: str) -> Model:
+    if not (divide := re.search(r"^[ \t]*@model\b.*", text, re.MULTILINE)):
+        raise InputError("there is no line '@model'; the file is cut short, or is not DRN")
+    header = _header(_without_comments(text[: divide.start()]))
+    states, actions, entries = _by_kind(_without_comments(text[divide.end() :]), text.count("\n", 0, divide.end()) + 1)
+    _check_count("states", header.states, len(states.texts))
+    _check_count("choices", header.choices, len(actions.texts))
+    state_of_choice, choice_of_entry = _nesting(states, actions, entries)
+    state_texts, state_kind = _after_ids(states).parsed(lambda line: _state(line, header))
+    action_texts, action_kind = actions.parsed(lambda line: _action(line, header))
+    return Model(
+        header,
+        state_texts,
+        state_kind,
+        states.numbers,
+        action_texts,
+        action_kind,
+        state_of_choice,
+        choice_of_entry,
+        *_entries(entries, header),
+    )
+
+
+def _without_comments(text: str) -> str:
+    return _COMMENT.sub(r"\1", text) if "//" in text else text
+
+
+def _header(text: str) -> Header:
+    before, *pieces = re.split(r"^[ \t]*@(\w+)[ \t]*:?", text, flags=re.MULTILINE)
+    sections = {name: value.strip() for name, value in zip(pieces[::2], pieces[1::2])}
+    if strange := [*before.split()[:1], *(f"@{name}" for name in sections if name not in _SECTIONS)]:
+        raise InputError(f"{strange[0][:60]!r} does not belong in a DRN header")
+    if missing := [f"@{name}" for name in ("type", "nr_states") if name not in sections]:
+        raise InputError(f"the header has no {listing(missing)}")
+    _refuse_other_problems(sections)
+    placeholders = (line.partition(":") for line in sections.get("placeholders", "").split("\n"))
+    return Header(
+        _KINDS[sections["type"].lower()],
+        sections.get("reward_models", "").split(),
+        {name.strip(): value.strip() for name, _, value in placeholders},
+        _declared(sections, "nr_states", limits.MAX_STATES),
+        _declared(sections, "nr_choices", limits.MAX_BYTES) if "nr_choices" in sections else None,
+    )
+
+
+def _refuse_other_problems(sections: dict[str, str]) -> None:
+    values = sections.get("value_type", "double").lower()
+    if sections["type"].lower() not in _KINDS:
+        raise InputError(f"a model of type {sections['type'][:60]!r} is not one of {listing(DISCRETE + CONTINUOUS)}")
+    if "interval" in values:
+        raise InputError("it is an interval model, which is another problem; give each transition one probability")
+    if sections.get("parameters") or values == "parametric":
+        raise InputError("it is a parametric model, which is another problem; give its parameters values first")
+    if values not in ("double", "rational", "exact"):
+        raise InputError(f"the value type {values[:60]!r} is neither 'double' nor 'rational'")
+
+
+def _declared(sections: dict[str, str], name: str, limit: int) -> int:
+    try:
+        count = float(sections[name])
+    except ValueError:
+        count = math.nan
+    if not (1 <= count <= limit and count.is_integer()):
+        raise InputError(f"@{name} is {sections[name][:60]!r}; it must be a count from 1 to the limit of {limit:,}")
+    return int(count)
+
+
+def _check_count(what: str, declared: int | None, found: int) -> None:
+    if declared not in (None, found):
+        raise InputError(f"the header promises {declared:,} {what}, but there are {found:,}; is the file cut short?")
+
+
+def _by_kind(body: str, first_number: int) -> list[_Lines]:
+    """The state lines, the action lines, and all the others, which should be transitions."""
+    lines = np.array(list(map(str.strip, body.split("\n"))), object)
+    initial = lines.astype("U1")
+    is_state, is_action = initial == "s", initial == "a"
+    kinds = is_state, is_action, lines.astype(bool) & ~is_state & ~is_action
+    return [_Lines(lines[kind].tolist(), np.flatnonzero(kind) + first_number) for kind in kinds]
+
+
+def _nesting(states: _Lines, actions: _Lines, entries: _Lines) -> tuple[Ints, Ints]:
+    """The state of each action, and the action of each transition."""
+    state_of_choice = np.searchsorted(states.numbers, actions.numbers) - 1
+    actions.refuse(state_of_choice < 0, "an action stands before any state")
+    choice_of_entry = np.searchsorted(actions.numbers, entries.numbers) - 1
+    state_of_entry = np.searchsorted(states.numbers, entries.numbers) - 1
+    entries.refuse(np.append(state_of_choice, -2)[choice_of_entry] != state_of_entry, "this is under no action")
+    return state_of_choice, choice_of_entry
+
+
+def _after_ids(states: _Lines) -> _Lines:
+    rests = []
+    for state, text in enumerate(states.texts):
+        words = text.split(None, 2)
+        if words[:2] != ["state", str(state)]:
+            raise InputError(f"line {states.numbers[state]}: 'state {state}' should come next, not {text[:60]!r}")
+        rests.append(words[2] if len(words) > 2 else "")
+    return _Lines(rests, states.numbers)
+
+
+def _state(text: str, header: Header) -> State:
+    if not (match := _STATE.fullmatch(text)):
+        raise InputError(f"after a state's id come '!exit rate', '[rewards]' and labels, not {text[:60]!r}")
+    labels = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s"]+)', match[3])]
+    return State(_number(match[1], header) if match[1] else math.nan, _rewards(match[2], header), labels)
+
+
+def _action(text: str, header: Header) -> Action:
+    if not (match := _ACTION.fullmatch(text)):
+        raise InputError(f"expected 'action NAME [rewards]', not {text[:60]!r}")
+    return Action(match[1], _rewards(match[2], header))
+
+
+def _rewards(text: str | None, header: Header) -> list[float]:
+    """A header without names still allows one reward model: Storm's unnamed one."""
+    rewards = [_number(each.strip(), header) for each in text.split(",")] if text and text.strip() else []
+    if rewards and len(rewards) != max(1, len(header.reward_names)):
+        raise InputError(f"there are {len(rewards)} rewards, but @reward_models names {len(header.reward_names)}")
+    return rewards
+
+
+def _entries(entries: _Lines, header: Header) -> tuple[Ints, Floats]:
+    pieces = [text.partition(":")[0].rstrip() for text in entries.texts]
+    is_id = np.array([each.isdecimal() and len(each) < 18 for each in pieces], bool)
+    entries.refuse(~is_id, "expected a state, an action, or 'target : value'")
+    targets = np.fromiter(map(int, pieces), np.int64, len(pieces))
+    entries.refuse(targets >= header.states, f"the states go up to {header.states - 1}")
+    after = _Lines([text.partition(":")[2] for text in entries.texts], entries.numbers)
+    distinct, kind = after.parsed(lambda text: _number(text.strip(), header))
+    values = np.array(distinct, float)[kind]
+    entries.refuse(values < 0, "a probability or rate cannot be negative")
+    return targets, values
+
+
+def _number(text: str, header: Header) -> float:
+    text = header.placeholders.get(text, text)
+    if text.startswith("["):
+        raise InputError(f"{text[:60]!r} belongs to an interval model, which is another problem")
+    top, slash, bottom = text.partition("/")
+    try:
+        value = int(top) / int(bottom) if slash else float(text)
+    except (ValueError, ArithmeticError):
+        value = math.nan
+    if not math.isfinite(value) or "_" in text:
+        raise InputError(f"{text[:60]!r} is not a finite number")
+    return value
