@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mdp.arrays import Floats, Ints
-from mdp.errors import InputError, unknown
+from mdp.errors import InputError
 from sojourn.files import delimited, numerals
 from sojourn.files.disk import PathLike, atomic, naming, read_bytes, warn
 from sojourn.files.grid import Grid, read_grid
@@ -26,13 +26,6 @@ class Table:
     """By the header as it is written."""
     row_numbers: Ints
     marks: set[str]
-
-    def find(self, name: str) -> str:
-        """The header of the column that a user means."""
-        matching = [name] if name in self.columns else [each for each in self.columns if folded(each) == folded(name)]
-        if len(matching) != 1:
-            raise unknown("column", name, self.columns)
-        return matching[0]
 
     def place(self, column: str, row: int) -> str:
         return f"row {self.row_numbers[row]}, column {column!r}"

@@ -1,0 +1,127 @@
+"""The continuous-time chain that steps down one state at a time. The search is over the logarithms of its rates."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from mdp.arrays import Floats, Ints, sum_by
+from models.estimation.likelihood import Likelihood, Observations
+from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
+from models.estimation.uncertainty import Uncertainty
+
+_TOO_FAST = "no asset is seen to stay in it, so the records put no upper limit on the rate out of it"
+_STEPS_IN_LONGEST_INTERVAL = 2.0**50
+_SQUARINGS = 60
+_INSTANT = 1e7
+"""A rate that stands for infinity, in moves per typical interval."""
+_CONFIDENCE_DROP = 1.92
+"""How far the log-likelihood falls at the edge of a 95% confidence interval."""
+
+
+class _Search:
+    """The likelihood as a function of the log-rates out of the states that some record leaves."""
+
+    def __init__(self, observations: Observations) -> None:
+        self.size, self.step = observations.size, observations.interval.max() / _STEPS_IN_LONGEST_INTERVAL
+        self.likelihood = Likelihood(observations, self.step)
+        departures = _spanning(observations, observations.after, observations.count)
+        self.moving = np.flatnonzero(departures)
+        share = observations.count * observations.interval / (observations.after - observations.before + 1)
+        exposure = _spanning(observations, observations.after + 1, share)
+        self.instant = float(np.log(min(_INSTANT / np.median(observations.interval), 0.5 / self.step)))
+        self.guess = np.log(departures[self.moving] / exposure[self.moving])
+        self.weights = np.sqrt(departures[self.moving])  # Roughly the curvature, which speeds the search.
+
+    def rates(self, point: Floats) -> Floats:
+        return sum_by(self.moving, np.exp(point), self.size)
+
+    def generator(self, point: Floats) -> Floats:
+        rates = self.rates(point)
+        return np.diag(rates[:-1], 1) - np.diag(rates)
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        value, slope = self.likelihood(self.step * self.generator(point))
+        return value, self.step * np.exp(point) * (np.diag(slope, 1) - np.diag(slope)[:-1])[self.moving]
+
+    def best(self, start: Floats) -> Floats:
+        """The maximum nearest to a start, in which the instant rates stay as they are."""
+        if not len(start):
+            return start
+
+        def loss(scaled: Floats) -> tuple[float, Floats]:
+            value, slope = self(scaled / self.weights)
+            return -value, -slope / self.weights
+
+        lower = np.where(start >= self.instant, self.instant, self.guess - 30)
+        bounds = list(zip(lower * self.weights, self.instant * self.weights))
+        options = {"ftol": 1e-15, "gtol": 1e-7}
+        found = minimize(loss, start * self.weights, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return np.where(start >= self.instant, self.instant, found.x / self.weights)
+
+
+class Maximum:
+    """The most likely rates. Their standard errors cost far more, so they wait until the chain is chosen."""
+
+    def __init__(self, observations: Observations, period: float) -> None:
+        self._observations, self._period, self._search = observations, period, _Search(observations)
+        self._point, self._unbounded = _with_instant_states(self._search, observations)
+        self._free = self._point < self._search.instant
+        self.log_likelihood, self.parameters = self._search(self._point)[0], len(self._point)
+
+    def estimate(self) -> Estimate:
+        search, free = self._search, self._free
+        uncertainty = Uncertainty.at(self._point[free], lambda values: search(self._completed(values))[1][free])
+        rate_errors = uncertainty.errors(lambda values: search.rates(self._completed(values)))
+        unidentified = _idle(self._observations, search.moving)
+        unidentified |= dict.fromkeys(search.moving[free][uncertainty.is_loose].tolist(), NOT_TOLD_APART)
+        unidentified |= dict.fromkeys(self._unbounded, _TOO_FAST)
+        return Estimate(
+            chain="continuous",
+            probabilities=self._matrix_at(self._point[free]),
+            standard_errors=blanked(uncertainty.errors(self._matrix_at), unidentified),
+            rates=search.rates(np.where(free, self._point, np.inf)),
+            rate_errors=blanked(rate_errors, unidentified),
+            log_likelihood=self.log_likelihood,
+            unidentified=dict(sorted(unidentified.items())),
+        )
+
+    def _completed(self, values: Floats) -> Floats:
+        """All the log-rates, from those that are finite."""
+        point = self._point.copy()
+        point[self._free] = values
+        return point
+
+    def _matrix_at(self, values: Floats) -> Floats:
+        return _exponential(self._period, self._search.generator(self._completed(values)))
+
+
+def _exponential(time: float, generator: Floats) -> Floats:
+    """The matrix exponential, by the squaring that the likelihood uses, which an instant rate does not upset."""
+    change = generator * time / 2.0**_SQUARINGS
+    for _ in range(_SQUARINGS):
+        change = 2 * change + change @ change
+    chances = np.maximum(np.eye(len(change)) + change, 0)
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+def _with_instant_states(search: _Search, observations: Observations) -> tuple[Floats, list[int]]:
+    """The maximum, and the states that could be left at once for all that the records show, by profile likelihood."""
+    point, unbounded = search.best(search.guess), []
+    for position in np.flatnonzero(~np.isin(search.moving, observations.after)):
+        rival = search.best(np.where(np.arange(len(point)) == position, search.instant, point))
+        drop = search(point)[0] - search(rival)[0]
+        if drop < _CONFIDENCE_DROP:
+            unbounded.append(int(search.moving[position]))
+        if drop < 1e-6:
+            point = rival
+    return point, unbounded
+
+
+def _idle(observations: Observations, moving: Ints) -> dict[int, str]:
+    idle = np.setdiff1d(np.arange(observations.size - 1), moving).tolist()
+    return {state: NEVER_LEFT if state in observations.after else NEVER_SEEN for state in idle}
+
+
+def _spanning(observations: Observations, end: Ints, values: Floats) -> Floats:
+    """For each state, the sum of the values of the records that start no later and end before `end`."""
+    inside = (observations.before <= state for state in range(observations.size))
+    return np.array([values[started & (state < end)].sum() for state, started in enumerate(inside)])

@@ -1,0 +1,99 @@
+"""The discrete-time chain that may drop any number of states in a period, by expectation-maximisation.
+
+Each round counts the one-period moves that the records imply under the current matrix, and takes their shares as the
+next one. Where every interval is one period the moves are seen, and the first round gives the answer.
+"""
+
+import warnings
+
+import numpy as np
+
+from mdp.arrays import Floats, Mask
+from mdp.errors import SojournWarning
+from models.estimation.likelihood import Likelihood, Observations
+from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
+from models.estimation.uncertainty import Uncertainty
+
+_ONE_WAY = "every record moves on from it in the same way, which shows nothing of the other ways"
+_MOST_ROUNDS = 20_000
+_NEGLIGIBLE_MOVES = 1e-3
+
+
+class Maximum:
+    """The most likely matrix. Its standard errors cost far more, so they wait until the chain is chosen."""
+
+    def __init__(self, observations: Observations, period: float) -> None:
+        self._likelihood = Likelihood(observations, period)
+        self._identity = np.eye(observations.size)
+        matrix, _ = self._climb(_first_guess(observations, period))
+        # A chance whose best value is 0 only dwindles, and would spoil the curvature.
+        moves = self._moves(matrix)[1]
+        self.matrix, self.settled = self._climb(self._shares(np.where(moves > _NEGLIGIBLE_MOVES, moves, 0)))
+        self.log_likelihood, self._counts = self._moves(self.matrix)
+        self._free: Mask = self.matrix > 0
+        self._free[np.arange(observations.size), self.matrix.argmax(axis=1)] = False
+        self.parameters = int(self._free.sum())
+
+    def estimate(self) -> Estimate:
+        if not self.settled:
+            warnings.warn(f"the fit was still moving after {_MOST_ROUNDS:,} rounds", SojournWarning, stacklevel=2)
+        uncertainty = Uncertainty.at(np.log(self.matrix[self._free]), self._gradient)
+        loose = np.nonzero(self._free)[0][uncertainty.is_loose].tolist()
+        unidentified = dict(sorted((self._certain_rows() | dict.fromkeys(loose, NOT_TOLD_APART)).items()))
+        return Estimate(
+            chain="discrete",
+            probabilities=self.matrix,
+            standard_errors=blanked(uncertainty.errors(self._matrix_at), unidentified),
+            rates=None,
+            rate_errors=None,
+            log_likelihood=self.log_likelihood,
+            unidentified=unidentified,
+        )
+
+    def _moves(self, matrix: Floats) -> tuple[float, Floats]:
+        """The log-likelihood, and the expected number of one-period moves of each kind."""
+        value, slope = self._likelihood(matrix - self._identity)
+        return value, np.maximum(matrix * slope, 0)
+
+    def _shares(self, moves: Floats) -> Floats:
+        totals = moves.sum(axis=1, keepdims=True)
+        return np.asarray(np.divide(moves, totals, out=self._identity.copy(), where=totals > 0))
+
+    def _climb(self, matrix: Floats) -> tuple[Floats, bool]:
+        for _ in range(_MOST_ROUNDS):
+            previous, matrix = matrix, self._shares(self._moves(matrix)[1])
+            if np.abs(matrix - previous).max() < 1e-10:
+                return matrix, True
+        return matrix, bool(np.abs(matrix - previous).max() < 1e-6)
+
+    def _matrix_at(self, point: Floats) -> Floats:
+        """The parameters are log-weights. Each row's largest is held fixed, since only their ratios matter."""
+        weights = self.matrix.copy()
+        weights[self._free] = np.exp(point)
+        return self._shares(weights)
+
+    def _gradient(self, point: Floats) -> Floats:
+        matrix = self._matrix_at(point)
+        moves = self._moves(matrix)[1]
+        return np.asarray((moves - matrix * moves.sum(axis=1, keepdims=True))[self._free])
+
+    def _certain_rows(self) -> dict[int, str]:
+        """A row with one entry has a standard error of 0, which no number of records can justify."""
+        certain = np.flatnonzero(~self._free[:-1].any(axis=1)).tolist()
+        stays = {state: NEVER_LEFT if self._counts[state].any() else NEVER_SEEN for state in certain}
+        return {state: stays[state] if self.matrix[state, state] else _ONE_WAY for state in certain}
+
+
+def fits(observations: Observations, period: float) -> bool:
+    """Whether every interval is a whole number of periods."""
+    periods = observations.interval / period
+    return bool(periods.max() < 2**30 and np.allclose(periods, np.rint(periods), rtol=1e-4, atol=0))
+
+
+def _first_guess(observations: Observations, period: float) -> Floats:
+    """Every drop up to the largest seen has some chance, since one that starts at 0 would stay there."""
+    fall = observations.after - observations.before
+    pace = np.clip(period * (observations.count @ fall) / (observations.count @ observations.interval), 1e-6, 0.5)
+    drop = np.arange(observations.size) - np.arange(observations.size)[:, None]
+    weights = np.where((drop > 0) & (drop <= fall.max()), pace / np.maximum(drop, 1) ** 3, drop == 0)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -1,0 +1,51 @@
+"""Checking the observations, and choosing between the two chains."""
+
+import math
+
+import numpy as np
+
+from mdp.errors import InputError, unknown
+from models.estimation import continuous, discrete
+from models.estimation.likelihood import Observations
+from models.estimation.result import Estimate
+
+CHAINS = ("auto", "continuous", "discrete")
+MAX_STATES = 200
+
+_WIDEST_INTERVAL_RATIO = 1e8
+
+
+def estimate(observations: Observations, *, chain: str = "auto", period: float = 1.0) -> Estimate:
+    """The most likely matrix for one period. Where both chains apply, "auto" takes the one with the better BIC."""
+    _check(observations, chain, period)
+    in_periods = discrete.fits(observations, period)
+    if chain == "discrete":
+        if not in_periods:
+            raise InputError(
+                f"a discrete chain needs intervals that are whole multiples of the period, {period:g}; "
+                "change --period (period=), or use the continuous chain"
+            )
+        return discrete.Maximum(observations, period).estimate()
+    stepwise = continuous.Maximum(observations, period)
+    if chain == "continuous" or not in_periods:
+        return stepwise.estimate()
+    rival = discrete.Maximum(observations, period)
+    penalty = max(rival.parameters - stepwise.parameters, 1) * math.log(max(observations.count.sum(), 8)) / 2
+    return (rival if rival.log_likelihood - stepwise.log_likelihood > penalty else stepwise).estimate()
+
+
+def _check(observations: Observations, chain: str, period: float) -> None:
+    before, after, interval = observations.before, observations.after, observations.interval
+    if chain not in CHAINS:
+        raise unknown("chain", chain, CHAINS)
+    if not 2 <= observations.size <= MAX_STATES:
+        raise InputError(f"a fit needs from 2 to {MAX_STATES} ratings, and there are {observations.size}")
+    if not len(before) or not ((before >= 0) & (before <= after) & (after < observations.size)).all():
+        raise InputError("a fit needs records, each of which ends in its first state or a worse one")
+    if not all(np.isfinite(each).all() and each.min() > 0 for each in (interval, observations.count)):
+        raise InputError("every interval and count must be a positive number")
+    if not (period > 0 and max(interval.max(), period) < _WIDEST_INTERVAL_RATIO * min(interval.min(), period)):
+        raise InputError(
+            f"the period is {period:g} and the intervals run from {interval.min():g} to {interval.max():g}; "
+            f"all must be positive and within a factor of {_WIDEST_INTERVAL_RATIO:g} of each other"
+        )

@@ -1,0 +1,74 @@
+"""When an inspection was made: a number as it stands, or a date in years."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from mdp.arrays import Floats
+from mdp.errors import InputError
+from sojourn.files import numerals
+from sojourn.files.table import Table, folded
+
+MISSING = frozenset(
+    ["", "-", "--", "–", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "unknown"]
+)
+
+_FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%m-%Y", "%d-%m-%y", "%m-%d-%y")
+_WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%d-%Y", "%B-%Y")
+_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
+_ADVICE = "give the format with --date-format (date_format=), such as '%d/%m/%Y' or '%m%y'"
+
+
+def numbers(table: Table, column: str) -> Floats:
+    """A column's numbers, with NaN where one is missing."""
+    missing = [cell.lower() in MISSING for cell in table.columns[column]]
+    cells = ["0" if absent else cell for cell, absent in zip(table.columns[column], missing)]
+    return np.where(missing, np.nan, numerals.parse(cells, table.marks, lambda row: table.place(column, row)))
+
+
+def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, bool]:
+    """A column's times, with NaN where one is missing, and whether they were dates."""
+    cells = table.columns[column]
+    distinct = [cell for cell in dict.fromkeys(cells) if cell.lower() not in MISSING]
+    if date_format is None and (not distinct or (numerals.is_number(distinct[0]) and "/" not in distinct[0])):
+        return _plain_times(table, column), False
+    formats = [date_format] if date_format else [*_FORMATS, *_WORDY_FORMATS]
+    readings = [_dates(distinct, each, exact=bool(date_format)) for each in formats]
+    best = max(readings, key=len)
+    if len(best) < len(distinct):
+        bad = distinct[len(best)]
+        raise InputError(f"{table.place(column, cells.index(bad))}: {bad[:60]!r} is not read as a date; {_ADVICE}")
+    if differing := [
+        cell for other in readings if len(other) == len(best) for cell in best if other[cell] != best[cell]
+    ]:
+        place = table.place(column, cells.index(differing[0]))
+        raise InputError(f"{place}: in {differing[0]!r} the day or the month may come first; {_ADVICE}")
+    return np.array([best.get(cell, math.nan) for cell in cells]), True
+
+
+def _plain_times(table: Table, column: str) -> Floats:
+    values = numbers(table, column)
+    if "date" in folded(column) and ((values < 1800) | (values > 2200)).any():
+        raise InputError(f"column {column!r} holds dates as bare numbers, which cannot be subtracted; {_ADVICE}")
+    return values
+
+
+def _dates(cells: list[str], form: str, exact: bool) -> dict[str, float]:
+    """The cells in years, as far as the first that does not have this form."""
+    years = {}
+    with suppress(ValueError, re.error):
+        for cell in cells:
+            text = _zero_filled(cell, form) if exact else re.sub(r"[-/., ]+", "-", _TIME_OF_DAY.sub("", cell))
+            date = datetime.strptime(text, form)
+            # Months count as twelfths, so that yearly and monthly rounds give whole numbers of periods.
+            years[cell] = date.year + (date.month - 1) / 12 + (date.day - 1) / 365.25
+    return years
+
+
+def _zero_filled(cell: str, form: str) -> str:
+    """A spreadsheet takes 0905, for September 2005, as a number, and drops its zero."""
+    digits = cell.removesuffix(".0")
+    return digits.zfill(len(datetime(2000, 1, 1).strftime(form))) if digits.isdecimal() else cell

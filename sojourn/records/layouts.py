@@ -1,0 +1,212 @@
+"""The ways in which records are kept, each turned into pairs of ratings with the time between them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
+
+from mdp.arrays import Floats, first
+from mdp.errors import InputError, listing
+from sojourn.records import clock
+from sojourn.records.pairing import Inspection, Ledger, Place
+from sojourn.records.sources import Source, year_in
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user said about the columns. What is None is guessed."""
+
+    before: str | None
+    after: str | None
+    interval: float | str | None
+    count: str | None
+    asset: str | None
+    time: str | None
+    rating: str | None
+    date_format: str | None
+
+
+def read(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> None:
+    if len(sources) > 1:
+        _refuse_unused(choices, "snapshots", "before", "after", "count")
+        _snapshots(sources, choices, ledger)
+        return
+    with sources[0].named():
+        _layout(sources[0], choices)(sources[0], choices, ledger)
+
+
+def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledger], None]:
+    if choices.before or choices.after:
+        return _before_and_after
+    if choices.time or (choices.rating and choices.rating in source.table.columns):
+        return _history
+    if source.yearly_columns(choices.rating):
+        return _column_per_year
+    if not choices.rating and source.suggested("before") and source.suggested("after"):
+        return _before_and_after
+    if choices.rating or source.suggested("time"):
+        return _history
+    raise InputError(
+        "name the columns with --before and --after, or with --asset, --time and --rating; "
+        f"the table has {listing(source.table.columns, 20)}"
+    )
+
+
+def _refuse_unused(choices: Choices, layout: str, *names: str) -> None:
+    if given := [name for name in names if getattr(choices, name) is not None]:
+        raise InputError(f"--{given[0]} ({given[0]}=) has no meaning for {layout}; leave it out")
+
+
+def _places(source: Source, named: bool = False) -> list[Place]:
+    return [Place(source.name if named else "", row) for row in source.table.row_numbers.tolist()]
+
+
+def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
+    _refuse_unused(choices, "before/after rows", "time", "rating")
+    before = source.required("before", choices.before)
+    after = source.required("after", choices.after, [before])
+    if before == after:
+        raise InputError(f"column {before!r} cannot be both before and after")
+    ledger.reading |= {"layout": "before and after", "before": repr(before), "after": repr(after)}
+    intervals, ledger.reading["interval"] = _intervals(source, choices, before, after)
+    columns, places = source.table.columns, _places(source)
+    counts = _counts(source, choices, ledger)
+    repeats = _repeats(source, choices, [before, after])
+    for row, place in enumerate(places):
+        if repeats[row]:
+            ledger.set_aside("duplicate", place, counts[row])
+        else:
+            ledger.add_pair(columns[before][row], columns[after][row], intervals[row], place, counts[row])
+
+
+def _intervals(source: Source, choices: Choices, before: str, after: str) -> tuple[Floats, str]:
+    """Each row's interval, and where it came from."""
+    rows, given = len(source.table.row_numbers), choices.interval
+    if (fixed := _fixed_interval(given)) is not None:
+        return np.full(rows, fixed), f"{fixed:g}"
+    if dates := _date_columns(source, given):
+        (start, _), (end, dated) = (clock.times(source.table, each, choices.date_format) for each in dates)
+        return _not_negative(end - start, source, dates[1]), f"{dates[1]!r} less {dates[0]!r}{', in years' * dated}"
+    if column := source.column("interval", None if given is None else str(given), [before, after]):
+        return _not_negative(clock.numbers(source.table, column), source, column), repr(column)
+    if (years := (year_in(after) or np.nan) - (year_in(before) or np.nan)) > 0:
+        return np.full(rows, years), f"{years:g} years, from the headers"
+    raise InputError("give the time between the two ratings with --interval (interval=): a number or a column")
+
+
+def _fixed_interval(given: float | str | None) -> float | None:
+    try:
+        interval = float(given)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+    if not 0 < interval < np.inf:
+        raise InputError(f"the interval is {given!r}; it must be a positive number")
+    return interval
+
+
+def _date_columns(source: Source, given: float | str | None) -> list[str]:
+    """The columns of the earlier and the later date, if the interval is their difference."""
+    if isinstance(given, str) and " - " in given and given not in source.table.columns:
+        return [source.find(each.strip()) for each in reversed(given.split(" - ", 1))]
+    found = [source.suggested(role, dated=True) for role in ("before", "after")]
+    return [each[0] for each in found] if given is None and list(map(len, found)) == [1, 1] else []
+
+
+def _not_negative(values: Floats, source: Source, column: str) -> Floats:
+    if (bad := values < 0).any():
+        raise InputError(f"{source.table.place(column, first(bad))}: the interval is {values[first(bad)]:g}, below 0")
+    return values
+
+
+def _counts(source: Source, choices: Choices, ledger: Ledger) -> list[int]:
+    if not (column := source.column("count", choices.count)):
+        return [1] * len(source.table.row_numbers)
+    ledger.reading["count"] = repr(column)
+    counts = source.table.numbers(column)
+    if (bad := (counts < 0) | (counts % 1 != 0) | (counts > 1e12)).any():
+        raise InputError(f"{source.table.place(column, first(bad))}: a count must be a whole number from 0 to 1e12")
+    return [int(each) for each in counts]
+
+
+def _repeats(source: Source, choices: Choices, ratings: list[str]) -> list[bool]:
+    """The rows that repeat an earlier one. Only an asset and a date can tell a repeat from a like record."""
+    dated = source.suggested("time") or source.suggested("before", dated=True) or year_in(ratings[0])
+    if not (source.find(choices.asset) if choices.asset else dated and source.suggested("asset", ratings)):
+        return [False] * len(source.table.row_numbers)
+    earliest: dict[tuple[str, ...], int] = {}
+    return [earliest.setdefault(cells, row) != row for row, cells in enumerate(zip(*source.table.columns.values()))]
+
+
+def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
+    yearly, places = source.yearly_columns(choices.rating), _places(source)
+    if len(yearly) == 2:
+        before, after = yearly.values()
+        _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
+        return
+    _refuse_unused(choices, "a column for each year", "interval", "count")
+    asset = source.column("asset", choices.asset, yearly.values())
+    keys = source.table.columns[asset] if asset else [str(place.row) for place in places]
+    ledger.reading |= {"layout": "a column for each year", "rating": listing(yearly.values())}
+    ledger.add_histories(
+        Inspection(key, year, year, rating, place)
+        for year, column in yearly.items()
+        for key, rating, place in zip(keys, source.table.columns[column], places)
+    )
+
+
+def _history(source: Source, choices: Choices, ledger: Ledger) -> None:
+    _refuse_unused(choices, "a history, whose times give the intervals", "interval", "count")
+    time = source.required("time", choices.time)
+    asset, rating = _asset_and_rating(source, choices, time)
+    times, dated = clock.times(source.table, time, choices.date_format)
+    ledger.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
+    ledger.reading["time"] = f"{time!r}{', in years' * dated}"
+    columns, moments = source.table.columns, times.tolist()
+    ledger.add_histories(map(Inspection, columns[asset], moments, moments, columns[rating], _places(source)))
+
+
+def _asset_and_rating(source: Source, choices: Choices, time: str | None) -> tuple[str, str]:
+    """Where no header suggests the asset, it is the first column, as it is in nearly every register."""
+    rating = source.required("rating", choices.rating, [time, choices.asset])
+    leading = next(iter(source.table.columns))
+    if not choices.asset and leading not in (time, rating) and not source.suggested("asset", [time, rating]):
+        return leading, rating
+    return source.required("asset", choices.asset, [time, rating]), rating
+
+
+def _snapshots(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> None:
+    inspections: list[Inspection] = []
+    for number, (source, times) in enumerate(zip(sources, _snapshot_times(sources, choices, ledger))):
+        with source.named():
+            asset, rating = _asset_and_rating(source, choices, source.column("time", choices.time))
+        ledger.reading |= {"asset": repr(asset), "rating": repr(rating)}
+        columns, places = source.table.columns, _places(source, named=True)
+        inspections += map(Inspection, columns[asset], repeat(number), times, columns[rating], places)
+    ledger.add_histories(inspections)
+
+
+def _snapshot_times(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> list[Iterable[float]]:
+    """The time of each row of each snapshot: by the interval given, by a column, or by the year in the file's name."""
+    ledger.reading["layout"] = "snapshots"
+    if choices.interval is not None:
+        _refuse_unused(choices, "snapshots a fixed interval apart", "time")
+        if (interval := _fixed_interval(choices.interval)) is None:
+            raise InputError("the interval between snapshots must be a number; name a column of dates with --time")
+        ledger.reading["interval"] = f"{interval:g}"
+        return [repeat(number * interval) for number in range(len(sources))]
+    if choices.time or all(source.suggested("time") for source in sources):
+        return [_times(source, choices, ledger) for source in sources]
+    years = [year for source in sources if (year := year_in(source.name))]
+    if len(set(years)) < len(sources):
+        raise InputError("give the time between the snapshots with --interval, or a column of dates with --time")
+    ledger.reading["time"] = f"the years in the files' names, {', '.join(f'{year:g}' for year in years)}"
+    return [repeat(year) for year in years]
+
+
+def _times(source: Source, choices: Choices, ledger: Ledger) -> list[float]:
+    with source.named():
+        column = source.required("time", choices.time)
+        times, dated = clock.times(source.table, column, choices.date_format)
+    ledger.reading["time"] = f"{column!r}{', in years' * dated}"
+    return [float(each) for each in times]

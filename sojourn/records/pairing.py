@@ -1,0 +1,103 @@
+"""Pairs of successive ratings, and an account of every record that gives none."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
+
+from sojourn.records.ratings import Spelling
+
+REASONS = {
+    "unrated": "a rating is blank or marked as not given",
+    "undated": "the time or the interval is missing",
+    "unnamed": "the asset is blank",
+    "duplicate": "the same asset and occasion again; if the ratings differ, none of them is used",
+    "unmatched": "the asset appears only once",
+    "simultaneous": "no time passed between the two ratings",
+    "improved": "the rating got better, which takes a repair",
+}
+
+
+class Place(NamedTuple):
+    file: str
+    row: int
+
+    def __str__(self) -> str:
+        return f"{self.file!r} row {self.row}" if self.file else f"row {self.row}"
+
+
+class Inspection(NamedTuple):
+    asset: str
+    occasion: float
+    """An asset has one rating on each occasion: a time, or a snapshot."""
+    time: float
+    rating: str
+    place: Place
+
+
+class Pair(NamedTuple):
+    before: str
+    after: str
+    interval: float
+    place: Place
+    assets: int
+
+
+class Ledger:
+    def __init__(self, spelling: Spelling) -> None:
+        self.spelling = spelling
+        self.reading: dict[str, str] = {}
+        self.pairs: list[Pair] = []
+        self.counts = Counter[str]()
+        self.places: defaultdict[str, list[Place]] = defaultdict(list)
+
+    def set_aside(self, reason: str, place: Place, count: int = 1) -> None:
+        self.counts[reason] += count
+        self.places[reason].append(place)
+
+    def add_pair(self, before: str, after: str, interval: float, place: Place, count: int = 1) -> None:
+        earlier, later = self.spelling(before), self.spelling(after)
+        if earlier is None or later is None:
+            self.set_aside("unrated", place, count)
+        elif not interval > 0:
+            self.set_aside("undated" if math.isnan(interval) else "simultaneous", place, count)
+        elif count:
+            self.pairs.append(Pair(earlier, later, interval, place, count))
+
+    def add_histories(self, inspections: Iterable[Inspection]) -> None:
+        """Pair each usable inspection with the asset's next, across any unusable ones in between."""
+        histories = defaultdict(list)
+        for each in inspections:
+            if not each.asset:
+                self.set_aside("unnamed", each.place)
+            else:
+                histories[each.asset].append(each)
+        for history in histories.values():
+            usable = sorted(self._once_each(filter(self._is_usable, history)), key=attrgetter("time"))
+            if len(history) == len(usable) == 1:
+                self.set_aside("unmatched", history[0].place)
+            for earlier, later in pairwise(usable):
+                self.add_pair(earlier.rating, later.rating, later.time - earlier.time, later.place)
+
+    def _is_usable(self, inspection: Inspection) -> bool:
+        if self.spelling(inspection.rating) is None:
+            self.set_aside("unrated", inspection.place)
+        elif math.isnan(inspection.time):
+            self.set_aside("undated", inspection.place)
+        else:
+            return True
+        return False
+
+    def _once_each(self, history: Iterable[Inspection]) -> list[Inspection]:
+        occasions = defaultdict(list)
+        for each in history:
+            occasions[each.occasion].append(each)
+        kept = []
+        for rivals in occasions.values():
+            agree = len({(self.spelling(each.rating), each.time) for each in rivals}) == 1
+            kept += rivals[:agree]
+            for each in rivals[agree:]:
+                self.set_aside("duplicate", each.place)
+        return kept

@@ -1,0 +1,107 @@
+"""Ratings: which cells are the same rating, which are none, and in what order they run."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
+from itertools import pairwise
+from typing import TypeAlias
+
+from mdp.errors import InputError, listing, unknown
+from models.estimation import MAX_STATES
+from sojourn.files.disk import warn
+from sojourn.records.clock import MISSING
+
+Spelling: TypeAlias = Callable[[str], str | None]
+"""From a cell to its rating's one label, or to None if it is unrated."""
+
+_NUMBER = re.compile(r"[+-]?\d{1,15}([.,]\d{1,15})?")
+_UNRATED = MISSING | {"n", "nr", "not rated", "unrated"}
+_NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
+_LETTERS = list("ABCDEF")  # Later letters are more often initials, which the alphabet would put out of order.
+_WORDS = "new,excellent,very good,good,satisfactory,fair,poor,very poor,serious,critical,failed"
+_WORDED_SCALES = [_WORDS.split(","), ["g", "f", "p"]]
+_ORDER_ADVICE = "list the ratings from best to worst with --order (order=)"
+
+
+def spelling(order: Sequence[str], unrated: Sequence[str]) -> Spelling:
+    """`8` and `8.0` are one rating, and so are `good` and `Good`, spelt as in the order or as first seen."""
+    labels = {_key(each): each for each in order}
+    if len(labels) < len(order):
+        raise InputError(f"the order names a rating twice: {listing(order, 30)}")
+    absent = (_UNRATED - labels.keys()) | set(map(_key, unrated))
+
+    @cache
+    def label(cell: str) -> str | None:
+        key = _key(cell)
+        return None if key in absent else labels.setdefault(key, key if _NUMBER.fullmatch(key) else cell)
+
+    return label
+
+
+def scale(
+    seen: Mapping[str, object], moves: Mapping[tuple[str, str], int], order: Sequence[str], best: str | None
+) -> list[str]:
+    """The ratings from best to worst, given where each is first seen and how often each move is."""
+    if best not in (None, "high", "low"):
+        raise unknown("best end", best, ["high", "low"])
+    if order and best:
+        raise InputError("the order already says which end is best; leave out --best (best=)")
+    if order:
+        _refuse_strays(seen, order, "is not in the order; add it there")
+        return list(order)
+    if len(seen) > MAX_STATES:
+        raise InputError(f"there are {len(seen):,} different ratings; group them into at most {MAX_STATES} classes")
+    for words in _WORDED_SCALES:
+        if {each.lower() for each in seen} <= set(words):
+            return sorted(seen, key=lambda each: words.index(each.lower()))
+    rising = _rising(seen, moves)
+    return rising[::-1] if (best or _best_end(rising, moves)) == "high" else rising
+
+
+def _key(cell: str) -> str:
+    text = " ".join(cell.split()).lower()
+    return repr(float(text.replace(",", "."))).removesuffix(".0") if _NUMBER.fullmatch(text) else text
+
+
+def _refuse_strays(seen: Mapping[str, object], known: Collection[str], complaint: str) -> None:
+    if strays := [each for each in seen if each not in known]:
+        raise InputError(
+            f"{seen[strays[0]]}: the rating {strays[0][:60]!r} {complaint}, or set it aside with --unrated (unrated=)"
+        )
+
+
+def _rising(seen: Mapping[str, object], moves: Mapping[tuple[str, str], int]) -> list[str]:
+    """The ratings from the lowest number or first letter up, with any that the records skip."""
+    numbers = [each for each in seen if _NUMBER.fullmatch(each)]
+    if 2 * sum(count for (before, _), count in moves.items() if before in numbers) > sum(moves.values()):
+        _refuse_strays(seen, numbers, f"is not a number like the others; correct it, or {_ORDER_ADVICE}")
+        return _with_gaps_filled(sorted(numbers, key=float))
+    for sequence in (_NUMERALS, _LETTERS):
+        if all(each.upper() in sequence for each in seen):
+            return sorted(seen, key=lambda each: sequence.index(each.upper()))
+    raise InputError(f"the order of the ratings {listing(seen, 20)} cannot be told; {_ORDER_ADVICE}")
+
+
+def _with_gaps_filled(labels: list[str]) -> list[str]:
+    if len(labels) < 2 or not all(each.lstrip("-").isdecimal() for each in labels):
+        return labels
+    values = list(map(int, labels))
+    whole = range(values[0], values[-1] + 1, math.gcd(*(high - low for low, high in pairwise(values))))
+    if len(whole) <= min(2 * len(values), MAX_STATES):
+        return list(map(str, whole))
+    warn(f"the ratings {listing(labels, 20)} are taken as successive; if one is a code, set it aside with --unrated")
+    return labels
+
+
+def _best_end(rising: list[str], moves: Mapping[tuple[str, str], int]) -> str:
+    """Assets mostly get worse. A majority that chance could give, by the sign test, decides nothing."""
+    rank = {label: position for position, label in enumerate(rising)}
+    up = sum(count for (before, after), count in moves.items() if rank[after] > rank[before])
+    down = sum(count for (before, after), count in moves.items() if rank[after] < rank[before])
+    if (up and down and (up - down) ** 2 < 4 * (up + down)) or up == down:
+        raise InputError(
+            f"{up} ratings rise and {down} fall, which does not show which end is best; "
+            "say so with --best high or --best low (best=)"
+        )
+    return "high" if down > up else "low"

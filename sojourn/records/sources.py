@@ -1,0 +1,121 @@
+"""A table of records, from a file or from memory, and which of its columns holds what."""
+
+import os
+import re
+from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mdp.errors import InputError, listing, unknown
+from sojourn.files.disk import naming, read_bytes
+from sojourn.files.table import Table, folded, parse_table
+
+# The words that suggest each role, the surest first.
+_WORDS = {
+    "before": ["before from previous prev prior initial old start first earlier"],
+    "after": ["after to next final new end second later current"],
+    "interval": ["interval elapsed gap dt"],
+    "rating": ["rating condition cond grade", "state score class status"],
+    "asset": ["asset id key", "number no name structure bridge unit section"],
+}
+# These must be the whole header: "year built" is no time of inspection.
+_HEADERS = {
+    "time": ["date time period inspected inspection_date date_inspected", "year inspection_year month quarter t"],
+    "interval": ["years months days duration years_between time_between"],
+    "count": ["count records frequency"],
+}
+_CALENDAR = {"date", "year", "time", "age"}
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    table: Table
+    path: str | None
+
+    @classmethod
+    def of(cls, given: Any, sheet: str | int | None, encoding: str | None) -> "Source":
+        if not isinstance(given, str | os.PathLike):
+            return cls(_from_memory(given), None)
+        with naming(given):
+            return cls(parse_table(read_bytes(given), sheet, encoding), os.fspath(given))
+
+    @property
+    def name(self) -> str:
+        return Path(self.path).name if self.path else ""
+
+    def named(self) -> AbstractContextManager[None]:
+        return naming(self.path) if self.path else nullcontext()
+
+    def find(self, name: str) -> str:
+        """The column that a user means: by its header, in any case, or by a part that only it has."""
+        headers = list(self.table.columns)
+        same = [each for each in headers if folded(each) == folded(name)]
+        found = [name] if name in headers else same or [each for each in headers if folded(name) in folded(each)]
+        if len(found) > 1:
+            raise InputError(f"{name!r} could be column {listing(found)}; give the whole header")
+        if not found:
+            raise unknown("column", name, headers)
+        return found[0]
+
+    def suggested(self, role: str, taken: Collection[str | None] = (), dated: bool = False) -> list[str]:
+        """The columns whose headers suggest a role. With `dated`, those that hold its date."""
+        headers = [each for each in self.table.columns if each not in taken]
+        worded = [each for each in headers if role == "interval" or dated == bool(_words(each) & _CALENDAR)]
+        tiers = [[each for each in worded if _words(each) & set(tier.split())] for tier in _WORDS.get(role, [])]
+        tiers += [[each for each in headers if folded(each) in tier.split()] for tier in _HEADERS.get(role, [])]
+        return next(filter(None, tiers), [])
+
+    def column(self, role: str, given: str | None, taken: Collection[str | None] = ()) -> str | None:
+        """The column that was named, or else the only one that suggests itself, if any does."""
+        found = self.suggested(role, taken) if given is None else [self.find(given)]
+        if len(found) > 1:
+            raise self.undecided(role, found)
+        return found[0] if found else None
+
+    def required(self, role: str, given: str | None, taken: Collection[str | None] = ()) -> str:
+        if found := self.column(role, given, taken):
+            return found
+        raise self.undecided(role, list(self.table.columns))
+
+    def undecided(self, role: str, candidates: Sequence[str]) -> InputError:
+        return InputError(f"choose the {role!r} column with --{role} ({role}=) from {listing(candidates, 20)}")
+
+    def yearly_columns(self, part: str | None) -> dict[float, str]:
+        """Columns whose headers differ only in a year, by year."""
+        groups: dict[str, dict[float, str]] = {}
+        for header in self.table.columns:
+            if (year := year_in(header)) and folded(part or "") in folded(header) and not _words(header) & {"date"}:
+                groups.setdefault(folded(_YEAR.sub("", header)), {})[year] = header
+        series = {name: dict(sorted(group.items())) for name, group in groups.items() if len(group) > 1}
+        if len(series) > 1:
+            raise self.undecided("rating", list(series))
+        return next(iter(series.values()), {})
+
+
+def year_in(text: str) -> float | None:
+    years = _YEAR.findall(text)
+    return float(years[0]) if len(years) == 1 else None
+
+
+def _words(header: str) -> set[str]:
+    return set(folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).split("_"))
+
+
+def _from_memory(given: Any) -> Table:
+    """A mapping of columns, a pandas table, or a list of mappings."""
+    try:
+        if not hasattr(given, "keys"):
+            rows = list(given)
+            given = {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for r in rows for key in r)}
+        columns = {str(name): ["" if each is None else str(each).strip() for each in given[name]] for name in given}
+    except (TypeError, AttributeError):
+        raise InputError("records must be a file, a mapping of columns, a list of mappings or a pandas table") from None
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) != 1 or 0 in lengths:
+        raise InputError("the records need at least one row, and their columns must be equally long")
+    return Table(columns, np.arange(1, lengths.pop() + 1), {"."})
