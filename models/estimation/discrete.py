@@ -16,6 +16,7 @@ from models.estimation.uncertainty import Uncertainty
 
 _ONE_WAY = "every record moves on from it in the same way, which shows nothing of the other ways"
 _MOST_ROUNDS = 20_000
+_NEGLIGIBLE_GAIN = 1e-9
 _NEGLIGIBLE_MOVES = 1e-3
 
 
@@ -60,11 +61,15 @@ class Maximum:
         return np.asarray(np.divide(moves, totals, out=self._identity.copy(), where=totals > 0))
 
     def _climb(self, matrix: Floats) -> tuple[Floats, bool]:
+        """The matrix at which the likelihood stops rising, and whether it did stop."""
+        previous = -np.inf
         for _ in range(_MOST_ROUNDS):
-            previous, matrix = matrix, self._shares(self._moves(matrix)[1])
-            if np.abs(matrix - previous).max() < 1e-10:
+            value, moves = self._moves(matrix)
+            matrix = self._shares(moves)
+            if value - previous < _NEGLIGIBLE_GAIN:
                 return matrix, True
-        return matrix, bool(np.abs(matrix - previous).max() < 1e-6)
+            previous = value
+        return matrix, False
 
     def _matrix_at(self, point: Floats) -> Floats:
         """The parameters are log-weights. Each row's largest is held fixed, since only their ratios matter."""

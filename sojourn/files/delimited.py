@@ -19,7 +19,7 @@ _SAMPLED_CHARACTERS = 20_000
 
 
 def separator_of(text: str) -> str:
-    """The separator that leaves the most cells free of the others; a space if there is none."""
+    """The separator that leaves the most cells free of the others; a space if there is no other."""
     if (declared := _DECLARED.match(text)) and declared[1] != '"':
         return declared[1]
     lines = text[:_SAMPLED_CHARACTERS].split("\n")
@@ -29,8 +29,14 @@ def separator_of(text: str) -> str:
         return sum(set(cell).isdisjoint(_SEPARATORS) or is_number(cell.strip()) for row in split for cell in row)
 
     best = max(_SEPARATORS, key=clean_cells)
-    spaced_numbers = sum(len(words) for words in map(str.split, lines) if words[1:] and all(map(is_number, words)))
-    return " " if spaced_numbers > clean_cells(best) else best if clean_cells(best) else ","
+    words = [line.split() for line in lines if line.strip()]
+    if not clean_cells(best):
+        return " " if (len(words) > 1 and len(words[-2]) > 2) or any(map(_are_numbers, words)) else ","
+    return " " if sum(map(len, filter(_are_numbers, words))) > clean_cells(best) else best
+
+
+def _are_numbers(words: list[str]) -> bool:
+    return len(words) > 1 and all(map(is_number, words))
 
 
 def read(text: str, separator: str) -> Iterator[blocks.Block]:

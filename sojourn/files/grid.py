@@ -8,12 +8,11 @@ import numpy as np
 
 from mdp.arrays import Ints
 from mdp.errors import InputError
-from sojourn.files import blocks, delimited, limits, numerals
+from sojourn.files import blocks, delimited, limits
 from sojourn.files.disk import ZIP
-from sojourn.files.text import decode
+from sojourn.files.text import as_seen, decode
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_INVISIBLE = "\u200b\u200e\u200f\u2060"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +20,8 @@ class Grid:
     columns: list[list[str]]
     row_numbers: Ints
     column_numbers: list[int]
-    marks: set[str]
-    """The decimal marks in use."""
+    separator: str | None
+    """None for a workbook."""
 
     def row(self, position: int) -> list[str]:
         return [column[position] for column in self.columns]
@@ -32,7 +31,9 @@ class Grid:
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Grid":
         cells = [[self.columns[column][row] for row in rows] for column in columns]
-        return Grid(cells, self.row_numbers[list(rows)], [self.column_numbers[each] for each in columns], self.marks)
+        return Grid(
+            cells, self.row_numbers[list(rows)], [self.column_numbers[each] for each in columns], self.separator
+        )
 
 
 def read_grid(
@@ -49,9 +50,7 @@ def read_grid(
         return _grid(blocks.from_rows(workbook.rows(data, sheet, is_header)), None)
     if sheet is not None:
         raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook")
-    text = decode(data, encoding)
-    for character in _INVISIBLE:
-        text = text.replace(character, "")
+    text = as_seen(decode(data, encoding))
     separator = delimited.separator_of(text)
     return _grid(delimited.read(text, separator), separator)
 
@@ -59,8 +58,7 @@ def read_grid(
 def _grid(source: Iterator[blocks.Block], separator: str | None) -> Grid:
     columns: list[list[str]] = []
     numbers: list[int] = []
-    # Where commas separate, or a workbook holds true numbers, the point is a decimal mark beyond doubt.
-    marks, seen = {"."} if separator in (None, ",") else set(), 0
+    seen = 0
     for block in source:
         rows = range(seen + 1, seen + len(block[0]) + 1)
         limits.check_cells(rows[-1] * max(len(columns), len(block)))
@@ -68,14 +66,12 @@ def _grid(source: Iterator[blocks.Block], separator: str | None) -> Grid:
         columns += [[""] * len(numbers) for _ in parts[len(columns) :]]
         for column, part in zip_longest(columns, parts, fillvalue=[""] * len(kept)):
             column += part
-            marks |= {mark for mark in {".", ","} - marks if numerals.show(mark, part)}
         numbers += kept
         seen = rows[-1]
     if not numbers:
         raise InputError("it is empty")
     used = {number: column for number, column in enumerate(columns, 1) if any(column)}
-    # Semicolons are the sign of a locale where a point may group thousands.
-    return Grid(list(used.values()), np.array(numbers), list(used), marks or (set() if separator == ";" else {"."}))
+    return Grid(list(used.values()), np.array(numbers), list(used), separator)
 
 
 def _filled(columns: blocks.Block, numbers: Sequence[int]) -> tuple[blocks.Block, Sequence[int]]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mdp.errors import InputError, listing
 from mdp.process import Process
 from sojourn.files.disk import warn
+from sojourn.files.text import as_seen
 
 
 def report(where: str, lost: Mapping[str, object]) -> None:
@@ -18,7 +19,7 @@ def report(where: str, lost: Mapping[str, object]) -> None:
 
 def texts(labels: Sequence[Hashable], kind: str) -> NDArray[np.object_]:
     """The labels as a table's cells, which must still tell them apart."""
-    cells = [str(label).strip() for label in labels]
+    cells = [as_seen(str(label)).strip() for label in labels]
     if len(set(cells)) < len(cells) or not all(cells):
         clash = Counter(cells).most_common(1)[0][0] if all(cells) else ""
         alike = listing(label for label, cell in zip(labels, cells) if cell == clash)
@@ -33,12 +34,12 @@ def of_rates(process: Process, applies: bool = True) -> dict[str, bool]:
 
 def of_table(process: Process, names: list[str]) -> dict[str, bool]:
     renamed = [name for name, original in zip(names, process.names) if name != original]
-    padded = [each for each in (*process.states, *process.action_names) if str(each) != str(each).strip()]
+    trimmed = [each for each in (*process.states, *process.action_names) if str(each) != as_seen(str(each)).strip()]
     return {
         **of_rates(process),
         f"the state labels {listing(process.labels)}": bool(process.labels),
         "the start (it will be the first state)": process.initial[0] != 1,
         "the shape of the sojourns": process._sojourns.shapes != (None,),
         f"capitals and punctuation in names (they become {listing(renamed)})": bool(renamed),
-        f"the spaces around {listing(padded)}": bool(padded),
+        f"the exact spelling of {listing(trimmed)}": bool(trimmed),
     }

@@ -41,32 +41,36 @@ def read_matrix(
 
 
 def _without_prose(grid: Grid) -> Grid:
-    """Leave out the title, the footnotes, and the remarks to the right."""
+    """Leave out the title, the footnotes, and the remarks to the right. Labels on the right move to the left."""
     rows = grid.rows()
-    reach = [next((at for at in range(len(row), 0, -1) if is_number(row[at - 1])), 0) for row in rows]
-    width = max(reach)
+    width = max(next((at for at in range(len(row), 0, -1) if is_number(row[at - 1])), 0) for row in rows)
 
     def is_prose(row: list[str]) -> bool:
         words = [cell for cell in row if cell]
-        return not is_number(words[0]) and (len(words) == 1 or extent(row) < width - 1)
+        names_rows = set(words) <= set(grid.columns[0])
+        return not is_number(words[0]) and (len(words) == 1 or (extent(row) < width and not names_rows))
 
     kept = [position for position, row in enumerate(rows) if not is_prose(row)]
     if not kept or not width:
         raise InputError("it holds no matrix of numbers")
     body = range(kept[0], kept[-1] + 1)
-    return grid.part(body, [column for column in range(width) if any(rows[row][column] for row in body)])
+    columns = [column for column in range(width) if any(rows[row][column] for row in body)]
+    heads = {rows[body[0]][column] for column in columns}
+    labels = [at for at in range(width, len(grid.columns)) if {rows[row][at] for row in body[1:]} == heads]
+    return grid.part(body, labels[:1] + columns)
 
 
 def _split(grid: Grid) -> tuple[tuple[str, ...] | None, Grid]:
     """The states, if any are named, and the square of probabilities in their order."""
     top, side = grid.row(0), grid.columns[0]
-    if not is_number(top[0]) and _are_labels(top[1:] if top[-1] else top[:-1]) and _are_labels(side[1:]):
+    has_corner = not is_number(top[0]) and _are_labels(top[1:])
+    if (has_corner or (not top[-1] and top[:-1] == side[1:])) and _are_labels(side[1:]):
         return _labelled(grid)
     if len(top) == len(side):
         return None, grid
     if len(side) == len(top) + 1 and _are_labels(top) and not _sum_to_one(top):
         return _distinct(top), grid.part(range(1, len(side)), range(len(top)))
-    if len(top) == len(side) + 1 and _are_labels(side):
+    if len(top) == len(side) + 1 and _are_labels(side) and not all(map(_sum_to_one, grid.rows())):
         return _distinct(side), grid.part(range(len(side)), range(1, len(top)))
     raise InputError(f"the matrix is not square: it has {len(side)} rows and {len(top)} columns")
 
@@ -78,20 +82,22 @@ def _are_labels(cells: list[str]) -> bool:
 
 
 def _sum_to_one(cells: list[str]) -> bool:
-    return all(map(is_number, cells)) and abs(numerals.parse(cells, {"."}, str).sum() - 1) < 0.01
+    marks = {".": ".", ",": ","}
+    return all(map(is_number, cells)) and abs(numerals.parse(cells, marks, str).sum() - 1) < 0.01
 
 
 def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:
     top, states = grid.row(0), _distinct(grid.columns[0][1:])
     # R leaves out the corner, so that its header stands one cell to the left.
     heads = _distinct(top[1:] if top[-1] else top[:-1])
-    column = {_key(head): position for position, head in enumerate(heads, 1)}
-    rows = {_key(state) for state in states}
-    if missing := [state for state in states if _key(state) not in column]:
+    key = _key if len({state.casefold() for state in states}) < len(states) else lambda label: _key(label).casefold()
+    column = {key(head): position for position, head in enumerate(heads, 1)}
+    rows = set(map(key, states))
+    if missing := [state for state in states if key(state) not in column]:
         raise InputError(f"state {listing(missing)} has a row but no column; the columns are {listing(heads)}")
-    if extra := [head for head in heads if _key(head) not in rows and folded(head) not in _MARGINS]:
+    if extra := [head for head in heads if key(head) not in rows and folded(head) not in _MARGINS]:
         raise InputError(f"state {listing(extra)} has a column but no row; give it one, even if it only stays put")
-    return states, grid.part(range(1, len(states) + 1), [column[_key(state)] for state in states])
+    return states, grid.part(range(1, len(states) + 1), [column[key(state)] for state in states])
 
 
 def _key(label: str) -> str:
@@ -116,7 +122,7 @@ def _numbers(grid: Grid) -> Floats:
         warn(f"{len(blanks)} blank cell(s) of the matrix were read as 0, the first at {place(blanks[0])}")
     for position in blanks:
         cells[position] = "0"
-    return numerals.parse(cells, grid.marks, place).reshape(size, size)
+    return numerals.parse(cells, numerals.marks_in([cells], grid.separator), place).reshape(size, size)
 
 
 def _refuse_transposed(values: Floats) -> None:

@@ -1,20 +1,26 @@
 """Numbers as people write them: decimal commas, grouped thousands, percentages, fractions and currency signs.
 
-Only `1,234` and `1.234` can be read in two ways. The file's other numbers settle them, or else they are refused.
+Only the likes of `1,234` and `1.234` can be read in two ways. The file's other numbers settle them, or else they are refused.
 """
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
 from mdp.arrays import Floats
 from mdp.errors import InputError
 
+Marks: TypeAlias = dict[str, str]
+"""For the point and for the comma, which is the decimal mark of a number that can be read in two ways, if known."""
+
 _CELLS_AT_ONCE = 4096
+_FULL_WIDTH = re.compile("[\\uff01-\\uff5e]")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥₹] ?| ?[$€£¥₹]$")
 _TWO_WAYS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
@@ -30,13 +36,18 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
-def show(mark: str, cells: Sequence[str]) -> bool:
-    """Whether some cell is a number only if this is the decimal mark."""
-    return mark in "".join(cells) and any(list(_readings(cell)) == [mark] for cell in set(cells) if mark in cell)
+def marks_in(columns: Sequence[Sequence[str]], separator: str | None) -> Marks:
+    """From the decimal marks that columns of numbers show beyond doubt. A workbook has no separator."""
+    shown = {mark for mark in ".," if any(_shows(mark, column) for column in columns)}
+    if not shown:
+        return {} if separator == ";" else {".": "."}  # Semicolons go with locales where a point groups thousands.
+    if shown == {","} and separator in (None, ","):
+        return {",": ","}  # These commas are in typed text, and a true number beside them still has its point.
+    return dict.fromkeys(".,", *shown) if len(shown) == 1 else {}
 
 
-def parse(cells: Sequence[str], marks: set[str], place: Callable[[int], str]) -> Floats:
-    """The cells as numbers, in a file that shows these decimal marks."""
+def parse(cells: Sequence[str], marks: Marks, place: Callable[[int], str]) -> Floats:
+    """The cells as numbers, or an error that says where and why one is not."""
     values = np.empty(len(cells))
     ornate = cache(lambda text: _parse_one(text, marks))
     for start in range(0, len(cells), _CELLS_AT_ONCE):
@@ -52,12 +63,16 @@ def parse(cells: Sequence[str], marks: set[str], place: Callable[[int], str]) ->
     return values
 
 
-def _parse_plain(cells: Sequence[str], marks: set[str]) -> Floats:
+def _shows(mark: str, cells: Sequence[str]) -> bool:
+    return any(list(_readings(cell)) == [mark] for cell in cells if mark in cell)
+
+
+def _parse_plain(cells: Sequence[str], marks: Marks) -> Floats:
     """The fast way, for numbers with the file's decimal mark and no other ornament."""
     joined = "\n".join(cells)
-    if "_" in joined or (marks != {"."} and "." in joined and _TWO_WAYS.search(joined)):
+    if "_" in joined or (marks.get(".") != "." and "." in joined and _TWO_WAYS.search(joined)):
         raise ValueError
-    if marks == {","} and joined.count("\n") == len(cells) - 1:
+    if marks.get(",") == "," and joined.count("\n") == len(cells) - 1:
         cells = joined.replace(",", ".").split("\n")
     values = np.fromiter(map(float, cells), float, len(cells))
     if not np.isfinite(values).all():
@@ -65,14 +80,14 @@ def _parse_plain(cells: Sequence[str], marks: set[str]) -> Floats:
     return values
 
 
-def _parse_one(text: str, marks: set[str]) -> float:
+def _parse_one(text: str, marks: Marks) -> float:
     readings = _readings(text)
     if not readings:
         raise InputError(_why_not(text))
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
-    if len(marks) == 1:
-        return readings[next(iter(marks))]
+    if mark := marks.get("," if "," in text else "."):
+        return readings[mark]
     small, large = sorted(readings.values(), key=abs)
     raise InputError(f"{text!r} may mean {small:g} or {large:g}; add a zero to the decimals, or drop the separator")
 
@@ -87,6 +102,7 @@ def _why_not(text: str) -> str:
 
 def _readings(text: str) -> dict[str, float]:
     """What the text means under each decimal mark with which it makes sense."""
+    text = unicodedata.normalize("NFKC", text) if _FULL_WIDTH.search(text) else text
     text = text.translate(_SIGNS)
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -25,13 +26,15 @@ class Table:
     columns: dict[str, list[str]]
     """By the header as it is written."""
     row_numbers: Ints
-    marks: set[str]
+    separator: str | None
 
     def place(self, column: str, row: int) -> str:
         return f"row {self.row_numbers[row]}, column {column!r}"
 
-    def numbers(self, column: str) -> Floats:
-        return numerals.parse(self.columns[column], self.marks, lambda row: self.place(column, row))
+    def numbers(self, *headers: str) -> list[Floats]:
+        """Columns of numbers. They are read together, because one may show the decimal mark for all."""
+        marks = numerals.marks_in([self.columns[each] for each in headers], self.separator)
+        return [numerals.parse(self.columns[each], marks, partial(self.place, each)) for each in headers]
 
 
 def folded(header: str) -> str:
@@ -86,7 +89,7 @@ def parse_table(
             columns[name] = cells
         else:
             _check_unheaded(cells, body.row_numbers, number)
-    return Table(columns, body.row_numbers, grid.marks)
+    return Table(columns, body.row_numbers, grid.separator)
 
 
 def extent(row: Sequence[str]) -> int:
@@ -100,15 +103,17 @@ def _plain(value: object) -> object:
 
 
 def _header_by_shape(top: list[list[str]]) -> int:
-    """The first row that reaches as far as most do, or the one above if that is already data."""
+    """The first row that reaches as far as most do, unless it is still a title or already data."""
     several = [position for position, row in enumerate(top) if sum(map(bool, row)) > 1 and row[0][:2] != "# "]
     if not several:
         return 0
     usual = Counter(extent(top[position]) for position in reversed(several)).most_common(1)[0][0]
     start = next(position for position in several if extent(top[position]) >= usual)
-    kinds = [[numerals.is_number(cell) for cell in row] for row in top[max(0, start - 1) : start + 2]]
-    is_data = start - 1 in several and not any(kinds[0]) and any(kinds[1]) and kinds[1] == kinds[-1]
-    return start - is_data
+    numeric = [[numerals.is_number(cell) for cell in row] for row in top[: start + 3]] + [[], []]
+    this, below, further = numeric[start : start + 3]
+    if not any(this + below) and any(further) and extent(top[start + 1]) > extent(top[start]):
+        return start + 1
+    return start - (start - 1 in several and not any(numeric[start - 1]) and any(this) and below in (this, []))
 
 
 def _body(grid: Grid, header: int) -> Grid:

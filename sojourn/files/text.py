@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from mdp.errors import InputError
 from sojourn.files.disk import PathLike, naming, read_bytes, warn
@@ -41,6 +42,11 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
+def as_seen(text: str) -> str:
+    """Text that looks the same becomes the same: accents are composed, and invisible characters go."""
+    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060]", "", text))
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators leave every other byte zero."""
     even, odd = data[:2000:2], data[1:2000:2]
@@ -67,6 +73,9 @@ def _likely_pages(data: bytes) -> list[str]:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
-    # Accents come one or two at a time, which is too little for statistics; other scripts come in runs.
-    western = [] if re.search(rb"[\x80-\xff]{3}|[\x81-\x9f].[\x81-\x9f]", sample) else ["cp1252"]
-    return western + [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)] + _CODE_PAGES
+    # A few labels are too little for statistics, but Shift-JIS has its own lead bytes, and accents come singly.
+    if re.search(rb"[\x81-\x9f].[\x81-\x9f]", sample):
+        telltale = ["cp932"]
+    else:
+        telltale = [] if re.search(rb"[\x80-\xff]{3}", sample) else ["cp1252"]
+    return telltale + [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)] + _CODE_PAGES

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mdp import building
-from mdp.arrays import Floats, owners, sum_by
+from mdp.arrays import owners, sum_by
 from mdp.errors import InputError, listing
 from mdp.process import Process
 from mdp.sojourns import Outcomes, Shape
@@ -24,18 +24,21 @@ _ALIASES = {
 }
 _CLOCKS = ("duration", "time")
 _NOTES = re.compile(r"(notes?|comments?|remarks?|description|source|reference)")
+_BLANK_KEY = "fill it in on every row (a merged cell fills only its first), and remove any row of totals or units"
+_BLANK_QUANTITY = (
+    "a row's value holds only if that transition is taken, so repeat the value of a state and action "
+    "on each of its rows, and write 0 where there is none"
+)
 
 
 def read(data: bytes, sheet: str | int | None, encoding: str | None, sojourn: Shape | None, normalize: bool) -> Process:
     table = parse_table(data, sheet, encoding, _is_header)
     keys = {key: _key_column(key, list(table.columns)) for key in building.KEYS}
-    for header in keys.values():
-        _refuse_blanks(table, header, "fill it in on every row; a merged cell counts only for its first")
+    others = _names([each for each in table.columns if each not in keys.values() and _is_quantity(table, each)])
+    _refuse_blanks(table, keys.values(), _BLANK_KEY)
+    _refuse_blanks(table, others.values(), _BLANK_QUANTITY)
     columns: dict[str, object] = {key: table.columns[header] for key, header in keys.items()}
-    columns["probability"] = table.numbers(keys["probability"])
-    others = [header for header in table.columns if header not in keys.values() and _is_quantity(table, header)]
-    for name, header in _names(others).items():
-        columns[name] = _quantity(table, header)
+    columns |= zip(["probability", *others], table.numbers(keys["probability"], *others.values()))
     return Process.from_pairs(**building.from_table(columns, table.row_numbers), sojourn=sojourn, normalize=normalize)
 
 
@@ -105,25 +108,16 @@ def _is_quantity(table: Table, header: str) -> bool:
         return True
     doubtful = next((cell for cell in counts if is_number(cell) or (not is_notes and re.match(r"\W?\d", cell))), None)
     if doubtful:
-        warn(f"column {header!r} was left out as notes, though row {table.row_numbers[cells.index(doubtful)]} "
-             f"holds {doubtful[:60]!r}")  # fmt: skip
+        warn(f"{table.place(header, cells.index(doubtful))} holds {doubtful[:60]!r}, but the column is read as notes")
     elif blanks == len(cells) and not is_notes:
         warn(f"column {header!r} was left out: it is blank, or holds formulas that were never calculated")
     return False
 
 
-def _quantity(table: Table, header: str) -> Floats:
-    advice = (
-        "a row's value holds only if that transition is taken, so repeat the value of a state and action "
-        "on each of its rows, and write 0 where there is none"
-    )
-    _refuse_blanks(table, header, advice)
-    return table.numbers(header)
-
-
-def _refuse_blanks(table: Table, header: str, advice: str) -> None:
-    if not all(cells := table.columns[header]):
-        raise InputError(f"{table.place(header, cells.index(''))}: the cell is blank; {advice}")
+def _refuse_blanks(table: Table, headers: Iterable[str], advice: str) -> None:
+    for header in headers:
+        if not all(cells := table.columns[header]):
+            raise InputError(f"{table.place(header, cells.index(''))}: the cell is blank; {advice}")
 
 
 def _outcomes(process: Process) -> Outcomes:

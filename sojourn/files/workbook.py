@@ -15,6 +15,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 from mdp.errors import InputError, listing, unknown
 from sojourn.files import limits
 from sojourn.files.disk import damaged, open_zip
+from sojourn.files.text import as_seen
 
 _PREVIEWED_ROWS = 50
 _LONGEST_TEXT = 32_767
@@ -75,7 +76,7 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
 def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return str(value).removesuffix(".0") if isinstance(value, float) else as_seen(str(value))
 
 
 def _cell(sheet: Any, value: object) -> Any:

@@ -3,7 +3,8 @@
 import math
 import re
 from contextlib import suppress
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -19,14 +20,14 @@ MISSING = frozenset(
 _FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%m-%Y", "%d-%m-%y", "%m-%d-%y")
 _WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%d-%Y", "%B-%Y")
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
-_ADVICE = "give the format with --date-format (date_format=), such as '%d/%m/%Y' or '%m%y'"
+_ADVICE = "give the format with --date-format (date_format=), such as '%d/%m/%Y', '%m%y' or 'excel'"
 
 
 def numbers(table: Table, column: str) -> Floats:
     """A column's numbers, with NaN where one is missing."""
     missing = [cell.lower() in MISSING for cell in table.columns[column]]
     cells = ["0" if absent else cell for cell, absent in zip(table.columns[column], missing)]
-    return np.where(missing, np.nan, numerals.parse(cells, table.marks, lambda row: table.place(column, row)))
+    return np.where(missing, np.nan, replace(table, columns={column: cells}).numbers(column)[0])
 
 
 def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, bool]:
@@ -59,16 +60,21 @@ def _plain_times(table: Table, column: str) -> Floats:
 def _dates(cells: list[str], form: str, exact: bool) -> dict[str, float]:
     """The cells in years, as far as the first that does not have this form."""
     years = {}
-    with suppress(ValueError, re.error):
+    with suppress(ValueError, OverflowError, re.error):
         for cell in cells:
-            text = _zero_filled(cell, form) if exact else re.sub(r"[-/., ]+", "-", _TIME_OF_DAY.sub("", cell))
-            date = datetime.strptime(text, form)
+            date = _exactly(cell, form) if exact else datetime.strptime(_with_dashes(cell), form)
             # Months count as twelfths, so that yearly and monthly rounds give whole numbers of periods.
             years[cell] = date.year + (date.month - 1) / 12 + (date.day - 1) / 365.25
     return years
 
 
-def _zero_filled(cell: str, form: str) -> str:
-    """A spreadsheet takes 0905, for September 2005, as a number, and drops its zero."""
-    digits = cell.removesuffix(".0")
-    return digits.zfill(len(datetime(2000, 1, 1).strftime(form))) if digits.isdecimal() else cell
+def _with_dashes(cell: str) -> str:
+    return re.sub(r"[-/., ]+", "-", _TIME_OF_DAY.sub("", cell))
+
+
+def _exactly(cell: str, form: str) -> datetime:
+    if form == "excel":
+        return datetime(1899, 12, 30) + timedelta(float(cell))
+    # A spreadsheet takes 0905, for September 2005, as a number, and drops its zero.
+    digits, width = cell.removesuffix(".0"), len(datetime(2000, 1, 1).strftime(form))
+    return datetime.strptime(digits.zfill(width) if digits.isdecimal() else cell, form)

@@ -123,7 +123,7 @@ def _counts(source: Source, choices: Choices, ledger: Ledger) -> list[int]:
     if not (column := source.column("count", choices.count)):
         return [1] * len(source.table.row_numbers)
     ledger.reading["count"] = repr(column)
-    counts = source.table.numbers(column)
+    (counts,) = source.table.numbers(column)
     if (bad := (counts < 0) | (counts % 1 != 0) | (counts > 1e12)).any():
         raise InputError(f"{source.table.place(column, first(bad))}: a count must be a whole number from 0 to 1e12")
     return [int(each) for each in counts]

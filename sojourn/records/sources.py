@@ -118,4 +118,4 @@ def _from_memory(given: Any) -> Table:
     lengths = {len(column) for column in columns.values()}
     if len(lengths) != 1 or 0 in lengths:
         raise InputError("the records need at least one row, and their columns must be equally long")
-    return Table(columns, np.arange(1, lengths.pop() + 1), {"."})
+    return Table(columns, np.arange(1, lengths.pop() + 1), None)

@@ -32,7 +32,7 @@ def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
     if model.header.kind in ("DTMC", "CTMC"):
         _refuse(model, _choices(model) > 1, f"has several actions, which a {model.header.kind} cannot")
     if model.header.kind in syntax.DISCRETE:
-        parts = _discrete(model, has_durations=syntax.DURATION_NOTE in text[:1000])
+        parts = _discrete(model, has_durations=syntax.DURATION_NOTE in " ".join(text[:1000].split()))
     elif sojourn in (None, "exponential"):
         parts, sojourn = _continuous(model), "exponential"
     else:
