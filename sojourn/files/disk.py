@@ -8,7 +8,6 @@ import tarfile
 import tempfile
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,7 +41,7 @@ def read_bytes(path: PathLike) -> bytes:
     try:
         with Path(path).open("rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > limits.MAX_BYTES
-            data = b"" if too_large else _read_past(stream, limits.MAX_BYTES)
+            data = b"" if too_large else _read_past_limit(stream)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {_reason(error)}") from None
     if too_large or len(data) > limits.MAX_BYTES:
@@ -92,20 +91,22 @@ def _reason(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error)
 
 
-def _read_past(stream: io.BufferedIOBase, limit: int) -> bytes:
+def _read_past_limit(stream: io.BufferedIOBase) -> bytes:
     """All of a stream, or enough to show that it is over the limit."""
     chunks: list[bytes] = []
-    while sum(map(len, chunks)) <= limit and (chunk := stream.read(_CHUNK)):
+    while sum(map(len, chunks)) <= limits.MAX_BYTES and (chunk := stream.read(_CHUNK)):
         chunks.append(chunk)
     return b"".join(chunks)
 
 
 def _unpacked(packed: bytes) -> bytes:
-    try:
-        data = _read_past(gzip.GzipFile(fileobj=io.BytesIO(packed)), limits.unpacking_allowance(len(packed)))
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip archive is damaged: {str(error)!r}") from None
-    limits.check_unpacked(len(data), len(packed))
+    """The limit applies to each beginning of the archive, so that an endless one is stopped at once."""
+    source, chunks = io.BytesIO(packed), []
+    with damaged("gzip archive"), gzip.GzipFile(fileobj=source) as stream:
+        while chunk := stream.read(_CHUNK):
+            chunks.append(chunk)
+            limits.check_unpacked(sum(map(len, chunks)), source.tell())
+    data = b"".join(chunks)
     return _only_member(data) if data[257:263] in (b"ustar\0", b"ustar ") else data
 
 

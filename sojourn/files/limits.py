@@ -12,15 +12,12 @@ MAX_EXPANSION = 200
 ALWAYS_UNPACKED = 2**25
 
 
-def unpacking_allowance(packed: int) -> int:
-    """The most bytes that an archive of this size may unpack to."""
-    return min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_EXPANSION * packed))
-
-
 def check_unpacked(unpacked: int, packed: int) -> None:
-    if unpacked > unpacking_allowance(packed):
+    allowed = min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_EXPANSION * packed))
+    if unpacked > allowed:
         raise InputError(
-            f"it unpacks to over {unpacking_allowance(packed):,} bytes, the limit for an archive of {packed:,} bytes"
+            f"it unpacks to over {allowed:,} bytes; "
+            f"the limit is {MAX_EXPANSION} times the packed size, and {MAX_BYTES:,} bytes in all"
         )
 
 

@@ -1,6 +1,6 @@
 """Numbers as people write them: decimal commas, grouped thousands, percentages, fractions and currency signs.
 
-Only the likes of `1,234` and `1.234` can be read in two ways. The file's other numbers settle them, or else they are refused.
+Only the likes of `1,234` and `1.234` can be read in two ways. Other numbers settle them, or they are refused.
 """
 
 import math
