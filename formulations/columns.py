@@ -44,6 +44,10 @@ class Mix:
     multipliers: Floats
     value: float
 
+    @classmethod
+    def pure(cls, column: Column) -> "Mix":
+        return cls((column,), np.ones(1), np.zeros(0), np.nan)
+
     @cached_property
     def point(self) -> Floats:
         return self.weights @ np.array([each.point for each in self.columns])

@@ -5,7 +5,7 @@ multipliers turn the constraints into prices. Dynamic programming at those price
 policy, until the two meet.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from formulations.columns import Column, Mix, Mixer
 from formulations.expressions import Expression
 from formulations.master import EndlessDescent
 from formulations.problem import Problem, Proof
-from mdp.arrays import EPSILON
+from mdp.arrays import EPSILON, Floats
 from mdp.equation import Bounds, Search
 from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError, listing
 from mdp.monitor import tick
@@ -27,9 +27,11 @@ LEEWAYS = (0.0, 1e-14, 1e-13, 1e-12, 1e-11)
 class Decomposition:
     """Solves problems over one space, and keeps the columns from each for the next."""
 
-    def __init__(self, search: Search, report: Callable[[Optimum, Bounds], None] | None = None) -> None:
+    def __init__(
+        self, search: Search, report: Callable[[Optimum, Bounds], None] | None = None, seeds: Iterable[Column] = ()
+    ) -> None:
         self.search, self.report = search.quiet(), report
-        self.columns: list[Column] = []
+        self.columns = list(seeds)
 
     def solve(self, problem: Problem, enough: float = -np.inf) -> tuple[Mix, Proof]:
         """The best mix and the proof of it, or the first whose value is under `enough`."""
@@ -43,17 +45,20 @@ class Decomposition:
         while True:
             mix = self._solved(mixer)
             gap = mix.value - best.lower if best else np.inf
-            loose = replace(self.search, absolute=gap / 16 if np.isfinite(gap) else 0.0)
+            loose = replace(self.search, absolute=max(self.search.absolute, gap / 16 if np.isfinite(gap) else 0))
             proof = problem.prove(mix.multipliers, mix.value, mix.scale(problem), loose)
             best = proof if best is None or proof.lower >= best.lower else best
             if self.report:
                 self.report(proof.optimum, (best.lower, mix.value))
-            if mix.value - best.lower <= 2 * self.search.relative * abs(mix.value) or mix.value < enough:
+            if (
+                mix.value - best.lower <= 2 * max(self.search.relative * abs(mix.value), self.search.absolute)
+                or mix.value < enough
+            ):
                 return mix, best
             form = problem.numerator + mix.multipliers @ problem.rows - mix.value * problem.denominator
             if column := self._improving(problem, proof.optimum, form):
                 mixer.add(column)
-            elif loose.absolute:
+            elif loose.absolute > self.search.absolute:
                 best = None  # Price once more, to full accuracy.
             else:
                 return mix, best
@@ -66,7 +71,7 @@ class Decomposition:
             if optimum.loop is None:
                 return
 
-    def _improving(self, problem: Problem, optimum: Optimum, form: np.ndarray) -> Column | None:
+    def _improving(self, problem: Problem, optimum: Optimum, form: Floats) -> Column | None:
         """The optimum's column, if it is new and makes the form negative."""
         tick()
         is_loop = optimum.loop is not None
@@ -132,7 +137,7 @@ class Infeasible(InfeasibleError):
     """Proven, but not yet explained."""
 
 
-def endless(problem: Problem, loop: np.ndarray) -> UnboundedError:
+def endless(problem: Problem, loop: Floats) -> UnboundedError:
     states = listing(problem.setting.process.states[each] for each in np.flatnonzero(loop))
     return UnboundedError(
         f"{problem.objective} can {'fall' if problem.sign > 0 else 'grow'} without end, on the loop through "

@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from formulations.expressions import Constraint, Expression, Relation, compare, number, quantity
 from mdp.errors import InputError, unknown
@@ -27,8 +28,12 @@ def as_expression(given: str | Expression, names: Sequence[str]) -> Expression:
 
 
 def as_constraints(given: str | Constraint | Iterable[str | Constraint], names: Sequence[str]) -> list[Constraint]:
-    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return [each if isinstance(each, Constraint) else _constraint(each, names) for each in several]
+    return [each if isinstance(each, Constraint) else _constraint(each, names) for each in as_list(given)]
+
+
+def as_list(given: Any) -> list[Any]:
+    """One constraint, several, or None for none."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * (given is not None)
 
 
 def _constraint(text: str, names: Sequence[str]) -> Constraint:
@@ -45,8 +50,14 @@ def _masked(text: str, names: Sequence[str]) -> str:
     """With `_q0_`, `_q1_`... for the known names, which may hold spaces or signs, and with percentages worked out."""
     if len(text) > LONGEST:
         raise InputError(f"{text[:40]!r}... is longer than {LONGEST} characters")
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    text = re.sub(rf"(?<![\w.])(?:{known})(?!\w)", lambda found: f"_q{names.index(found[0])}_", text)
+    # A table's header "Repair Cost (EUR)" is the quantity repair_cost, and either spelling finds it.
+    ordered, unit = sorted(names, key=len, reverse=True), r"(?:\s*[(\[][^()\[\]]*[)\]])?"
+    spellings = "|".join(f"({re.escape(name).replace('_', '[_ ]')}){unit}" for name in ordered)
+
+    def placeholder(found: re.Match[str]) -> str:
+        return f"_q{names.index(found[0] if found[0] in names else ordered[(found.lastindex or 1) - 1])}_"
+
+    text = re.sub(rf"(?<![\w.])(?:{spellings})(?!\w)", placeholder, text, flags=re.IGNORECASE)
     return re.sub(r"(?<![\w.])([\d.]+)\s*%", r"\1e-2", text)
 
 

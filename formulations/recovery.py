@@ -17,7 +17,7 @@ from mdp.policy import Mixture, Plan, Policy
 from mdp.settings import AverageSetting, TotalSetting
 
 NEGLIGIBLE = 1e-12
-MANY = 64
+MANY = 8
 """Two columns that differ in more states than this are first brought closer by bisection."""
 
 
@@ -63,8 +63,10 @@ def _narrowed(problem: Problem, mix: Mix, tolerance: float) -> Mix:
         differing = np.flatnonzero((one.choice != other.choice) & (one.presence > 0) & (other.presence > 0))
         if len(differing) <= MANY:
             break
+        # Each keeps its action where it is the more present, so that neither is spoilt where it matters.
+        ranked = differing[np.argsort(np.log(one.presence[differing]) - np.log(other.presence[differing]))]
         choice = np.where(one.presence > 0, one.choice, other.choice)
-        choice[differing[::2]] = other.choice[differing[::2]]
+        choice[ranked[: len(ranked) // 2]] = other.choice[ranked[: len(ranked) // 2]]
         halfway = Column.of(problem.space, choice)
         trials = [Mixer(problem, [end, halfway], NEGLIGIBLE).solve() for end in (one, other)]
         good = [each for each in trials if each and each.value <= mix.value + tolerance / 64 * abs(mix.value)]

@@ -1,11 +1,12 @@
 """The routes to an answer. Each proposes plans with a proof, and the first to pass the check is returned."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from formulations.check import Appraisal, Verdict, check
+from formulations.columns import Column
 from formulations.decomposition import Decomposition, Infeasible, endless, explained
 from formulations.problem import Problem, Proof, Scale
 from formulations.recovery import plans
@@ -37,6 +38,8 @@ class Log:
     count: int = 0
     steps: list[Step] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    seeds: Sequence[Column] = ()
+    """Columns for the decomposition to start from."""
 
     @property
     def bounds(self) -> Bounds:
@@ -138,7 +141,7 @@ def _by_decomposition(problem: Problem, search: Search, log: Log) -> Iterator[Pr
     def report(optimum: Optimum, bounds: Bounds) -> None:
         log.step("decomposition", optimum.choice, None, bounds)
 
-    mix, proof = Decomposition(search, report).solve(problem)
+    mix, proof = Decomposition(search, report, log.seeds).solve(problem)
     for plan in plans(problem, mix, proof, 16 * search.relative):
         yield Appraisal(problem, plan), proof
 

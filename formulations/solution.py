@@ -1,19 +1,21 @@
 """What a solve returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from formulations.appraising import combined, value_by_state
 from formulations.check import Appraisal, Verdict
 from formulations.problem import Problem
 from mdp.arrays import Floats, Ints
 from mdp.criteria import Average, Criterion
+from mdp.display import html_table
 from mdp.equation import Bounds
 from mdp.evaluation import Evaluation, StateValues
-from mdp.policy import Mixture, Plan, Policy, Staged
+from mdp.policy import Mixture, Plan, Policy, Staged, titled
 from mdp.process import Process
 
 
@@ -68,7 +70,9 @@ class Solution:
     _problem: Problem | None = None
     notes: tuple[str, ...] = ()
     """Whatever a reader should know about how the answer was reached or how far it was checked."""
-    steps: tuple[Step, ...] = field(default=())
+    steps: tuple[Step, ...] = ()
+    randomised_objective: float | None = None
+    """For a deterministic solve, the optimum when coins are allowed."""
 
     @property
     def process(self) -> Process:
@@ -92,12 +96,7 @@ class Solution:
         """The policy's objective from each state; infinite or NaN where it has no finite one."""
         if self._problem is None:
             return StateValues(self.process, np.full(len(self.process.states), np.nan))
-        above, below = (
-            self._combined(form, self._evaluation.values)
-            for form in (self._problem.numerator, self._problem.denominator)
-        )
-        with np.errstate(all="ignore"):
-            return StateValues(self.process, self._problem.sign * above / below)
+        return value_by_state(self._evaluation, self._problem.objective)[1]
 
     @cached_property
     def bias(self) -> StateValues | None:
@@ -105,8 +104,8 @@ class Solution:
         problem = self._problem
         if problem is None or problem.is_ratio or not isinstance(self.criterion, Average):
             return None
-        form = problem.sign * problem.numerator * (1 - problem.space.unit)
-        return StateValues(self.process, self._combined(form, self._evaluation.bias))
+        bias = combined(problem.objective._numerator, self._evaluation.bias, constant=0.0)
+        return StateValues(self.process, bias + np.zeros(len(self.process.states)))
 
     @property
     def quantities(self) -> dict[str, float]:
@@ -136,13 +135,14 @@ class Solution:
     def _plan(self) -> Plan:
         return self._evaluation._plan
 
-    def _combined(self, form: Floats, by_name: Callable[[str], StateValues]) -> Floats:
-        assert self._problem
-        total = np.full(len(self.process.states), form[-1])
-        for weight, name in zip(form, self._problem.space.names):
-            with np.errstate(invalid="ignore"):
-                total = total + weight * np.asarray(by_name(name)) if weight else total
-        return total
+    def _repr_html_(self) -> str:
+        limits = [(each.text, each.value, each.shadow_price) for each in self.constraints]
+        parts = [
+            html_table(repr(self)[1:-1], ["lower bound", "upper bound"], [[f"{each:.12g}" for each in self.bounds]])
+        ]
+        parts += [html_table("Constraints", ["constraint", "value", "shadow price"], limits)] * bool(limits)
+        parts += [html_table(title, ["states", "action"], policy._runs()) for title, policy in titled(self._plan)[:4]]
+        return "".join(parts + [html_table("Notes", [], [[each] for each in self.notes])] * bool(self.notes))
 
     def __repr__(self) -> str:
         return f"<Solution: {self.goal} = {self.objective:.10g}, by {self.method}>"

@@ -10,9 +10,11 @@ from mdp.errors import (
     SojournWarning,
     UnboundedError,
 )
+from mdp.estimates import Simulation
 from mdp.evaluation import Evaluation, evaluate
 from mdp.policy import Mixture, Policy
 from mdp.process import Process
+from mdp.simulation import simulate
 from mdp.structure import Structure, describe, to_networkx
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "NotCertifiedError",
     "Policy",
     "Process",
+    "Simulation",
     "SojournError",
     "SojournWarning",
     "Structure",
@@ -34,5 +37,6 @@ __all__ = [
     "UnboundedError",
     "describe",
     "evaluate",
+    "simulate",
     "to_networkx",
 ]

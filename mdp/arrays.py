@@ -53,7 +53,8 @@ def indicator(positions: Ints | Mask | int, size: int) -> Mask:
 
 def compact(matrix: Sparse) -> Sparse:
     """The matrix in CSR form with the 32-bit indices that the compiled loops expect."""
-    matrix = sp.csr_array(matrix, dtype=float)
+    if matrix.format != "csr" or matrix.dtype != float:
+        matrix = sp.csr_array(matrix, dtype=float)
     matrix.indices = matrix.indices.astype(np.int32, copy=False)
     matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     return matrix

@@ -8,7 +8,7 @@ import numpy as np
 
 from mdp.arrays import EPSILON, Floats, Ints, indicator, least_by, sum_by
 from mdp.dynamics import Dynamics, Values
-from mdp.graph import closed_classes, reachable
+from mdp.graph import closed_classes, reachable, reaching, soon_reached
 from mdp.linear import Crawling, Iteration, Jumps, Route, Solver
 
 FINEST_REDUCTION = 1e-13
@@ -90,7 +90,7 @@ class EndingChain:
         worst = float((np.abs(found.advantage) + found.rounding).max())
         error = worst * self._most_steps if worst else np.zeros(len(cost))
         if not totals.all() or self.dynamics.least_weight == 0:
-            free = ~reachable(self.dynamics.matrix.T.tocsr(), cost != 0)
+            free = ~reaching(self.dynamics.matrix, cost != 0)
             totals[free] = error[free] = 0
         return Estimate(totals, error)
 
@@ -112,7 +112,7 @@ class EndingChain:
         correction: Callable[[Floats, float], Floats],
         slack: float,
     ) -> Floats:
-        if self.accurate:
+        if not isinstance(self.solver, Iteration):
             return correction(right, 0.0)
         try:
             return _refined(np.zeros(len(right)) if guess is None else guess.copy(), residual, correction, slack)
@@ -127,11 +127,23 @@ class EndlessChain:
 
     def __init__(self, dynamics: Dynamics, route: Route) -> None:
         self.dynamics, self.route = dynamics, route
-        self.classes = closed_classes(dynamics.matrix, dynamics.leaking)
-        self.recurrent = np.flatnonzero(self.classes >= 0)
-        self.count = int(self.classes.max()) + 1
-        self.anchors = self._busiest(indicator(route.busiest[route.busiest < dynamics.size], dynamics.size) + 0.5)
         self._cut: EndingChain | None = None
+        self.anchors, self.count = route.busiest, 1
+        if len(self.anchors) > 1 or not (
+            dynamics.weight[self.anchors[0]] and soon_reached(dynamics.matrix, self.anchors[0])
+        ):
+            self.classes = closed_classes(dynamics.matrix, dynamics.leaking)
+            self.count = int(self.classes.max()) + 1
+            route.busiest = self.anchors = self._busiest(indicator(route.busiest, dynamics.size) + 0.5)
+
+    @cached_property
+    def classes(self) -> Ints:
+        """The number of each state's recurrent class, or -1."""
+        return reachable(self.dynamics.matrix, indicator(self.anchors, self.dynamics.size)).astype(int) - 1
+
+    @cached_property
+    def recurrent(self) -> Ints:
+        return np.flatnonzero(self.classes >= 0)
 
     @property
     def accurate(self) -> bool:
@@ -170,7 +182,7 @@ class EndlessChain:
             values = self.values(cost, guess, slack)
             found = self.dynamics.residuals(cost, values)
             gain, error = values.level[self.anchors], self._gain_error(np.abs(found.advantage) + found.rounding)
-            free = self._by_class(np.abs(cost)) == 0
+            free = self._by_class(np.abs(cost) * (self.classes >= 0)) == 0
             gain[free] = error[free] = 0
         settling_error = self._settling(gain, lambda chain, at_anchors: chain.estimate(at_anchors).error, 0.0)
         return Estimate(self.spread(gain), np.abs(self.spread(error)) + settling_error)
@@ -181,6 +193,9 @@ class EndlessChain:
         if self.count == 1:
             return stationary
         return stationary * np.maximum(self.to_anchors.visits(start)[self.anchors], 0)[self.classes]
+
+    def busiest_states(self) -> Ints:
+        return self._busiest(self.stationary)
 
     def response(self, inflow: Floats) -> Floats:
         """With one class: the extra visits, up to a multiple of the stationary ones, for an inflow that sums to 0."""
@@ -194,10 +209,8 @@ class EndlessChain:
     @cached_property
     def stationary(self) -> Floats:
         """Decisions in each state per unit of weight, within its class."""
-        visits = np.zeros(self.dynamics.size)
-        visits[self.recurrent] = np.maximum(self._visits_per_cycle()[self.recurrent], 0)
-        stationary: Floats = visits / self._by_class(visits * self.dynamics.weight)[self.classes]
-        return stationary
+        visits = np.maximum(self._visits_per_cycle(), 0)
+        return visits / self._own(self._by_class(visits * self.dynamics.weight))
 
     @property
     def to_anchors(self) -> EndingChain:
@@ -212,9 +225,10 @@ class EndlessChain:
         """
         for moves_left in range(8, -1, -1):
             chain = self._cut_open()
-            visits = chain.visits(indicator(self.anchors, self.dynamics.size) @ self.dynamics.matrix)
-            busiest = self._busiest(np.nan_to_num(np.abs(visits), nan=np.inf))
-            if not moves_left or np.abs(visits[busiest]).max() <= 100:
+            visits = chain.visits(self.dynamics.successors(self.anchors))
+            if np.abs(visits).max() <= 100 or not moves_left:
+                break
+            if np.array_equal(busiest := self._busiest(np.nan_to_num(np.abs(visits), nan=np.inf)), self.anchors):
                 break
             self.anchors, self._cut = busiest, None
         self.route.busiest = self.anchors
@@ -228,7 +242,7 @@ class EndlessChain:
     @cached_property
     def _iteration(self) -> Iteration | None:
         """Iteration needs no anchor if there is just one class to settle in."""
-        if self.count > 1 or len(self.recurrent) == 1:
+        if self.count > 1 or self.dynamics.matrix[self.anchors[0], self.anchors[0]] == 1:
             return None
         if self.route.method == "substitution":
             self._cut_open()  # The attempt settles the route.
@@ -252,7 +266,8 @@ class EndlessChain:
         if iteration := self._iteration:
             guess, jumps = (self.classes >= 0).astype(float), iteration.jumps
             try:
-                return _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 0.0) / jumps.outflow
+                flow = _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 0.0)
+                return flow * guess / jumps.outflow
             except Crawling:
                 self._give_up_iteration()
         return self._anchored[1]
@@ -269,15 +284,19 @@ class EndlessChain:
         self, by_class: Floats, total: Callable[[EndingChain, Floats], Floats], within: float = 1.0
     ) -> Floats:
         """`total` of the classes' values for the transient states, and `within` times their own for the others."""
-        if len(self.recurrent) == self.dynamics.size or np.ptp(by_class) == 0:
-            return within * by_class[self.classes]
+        if np.ptp(by_class) == 0 or len(self.recurrent) == self.dynamics.size:
+            return within * self._own(by_class)
         chain, at_anchors = self.to_anchors, np.zeros(self.dynamics.size)
         at_anchors[self.anchors] = by_class
         return np.where(self.classes >= 0, within * by_class[self.classes], total(chain, at_anchors))
 
+    def _own(self, by_class: Floats) -> Floats:
+        return np.full(self.dynamics.size, by_class[0]) if self.count == 1 else by_class[self.classes]
+
     def _by_class(self, values: Floats) -> Floats:
+        """The sum over each class of values that are 0 in the transient states."""
         if self.count == 1:
-            return np.array([values[self.recurrent].sum()])
+            return np.array([values.sum()])
         return sum_by(self.classes[self.recurrent], values[self.recurrent], self.count)
 
     def _busiest(self, visits: Floats) -> Ints:

@@ -81,11 +81,13 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), thread_name_prefix="sojourn")
 
 
-def in_parallel(loop: Callable[[int, int], None], count: int, work: int) -> None:
-    """Run `loop(begin, end)` over shares of `range(count)`."""
-    shares = max(1, min(cores(), work // WORTH_A_THREAD))
-    cuts = [count * share // shares for share in range(shares + 1)]
-    others = [_pool(os.getpid()).submit(loop, cuts[share], cuts[share + 1]) for share in range(1, shares)]
-    loop(0, cuts[1])
+def in_parallel(kernel: Kernel[..., None], arguments: tuple[Any, ...], count: int, work: int) -> None:
+    """Run `kernel(begin, end, *arguments)` over shares of `range(count)`."""
+    shares = min(cores(), work // WORTH_A_THREAD)
+    if shares < 2:
+        return kernel(0, count, *arguments)
+    loop, cuts = kernel.compiled, [count * share // shares for share in range(shares + 1)]
+    others = [_pool(os.getpid()).submit(loop, *cuts[share : share + 2], *arguments) for share in range(1, shares)]
+    loop(0, cuts[1], *arguments)
     for other in others:
         other.result()

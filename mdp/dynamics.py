@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.arrays import EPSILON, Floats, Ints, Mask, compact
+from mdp.arrays import EPSILON, Floats, Ints, Mask, Sparse, compact, sum_by
 from mdp.compiled import Kernel, in_parallel, parts, readable
 from mdp.graph import Graph
 
@@ -61,12 +61,22 @@ class Dynamics(Graph):
         return float(self.weight.min())
 
     @cached_property
+    def most_weight(self) -> float:
+        return float(self.weight.max())
+
+    @cached_property
     def leaking(self) -> Mask:
         return (self.weight > 0) & self.leaky
 
     def rows(self, pairs: Ints) -> "Dynamics":
         """Only these pairs, which must be in order of state."""
-        return Dynamics(self.state_of_pair[pairs], self.matrix[pairs], self.weight[pairs], self.leaky, self.factor)
+        matrix = self._gathered(pairs, self._lengths[pairs])
+        return Dynamics(self.state_of_pair[pairs], matrix, self.weight[pairs], self.leaky, self.factor)
+
+    def successors(self, pairs: Ints) -> Floats:
+        """The sum of these pairs' rows."""
+        rows = self._gathered(pairs, self._lengths[pairs])
+        return sum_by(rows.indices, rows.data, self.size)
 
     def mixed(self, pairs: Ints, chances: Floats) -> "Dynamics":
         """The chain that takes each of these pairs with its chance."""
@@ -78,18 +88,23 @@ class Dynamics(Graph):
 
     def ending_at(self, ends: Mask) -> "Dynamics":
         """Leaky dynamics in which these pairs end the process."""
-        lengths, matrix = np.diff(self.matrix.indptr), self.matrix
-        kept = np.repeat(~ends, lengths)
-        indptr = np.r_[0, np.cumsum(lengths * ~ends)].astype(np.int32)
-        matrix = sp.csr_array((matrix.data[kept], matrix.indices[kept], indptr), shape=matrix.shape)
+        matrix = self._gathered(np.arange(len(ends)), self._lengths * ~ends)
         return Dynamics(self.state_of_pair, matrix, np.where(ends, 1.0, self.weight * self.leaky), True, self.factor)
 
-    def sweep(self, cost: Floats, values: Values, held: Ints | None = None) -> Sweep:
+    def sweep(self, cost: Floats, values: Values, held: Ints | None = None, screen: "Screen | None" = None) -> Sweep:
         result = Sweep(np.empty(self.size), np.empty(self.size, np.int64), np.empty(self.size))
-        incumbent = readable(self.offsets[:-1] if held is None else held)
-        inputs = (readable(self.offsets), *self._inputs(cost, values), incumbent)
-        in_parallel(lambda begin, end: _sweep(begin, end, *inputs, *result), self.size, self.matrix.nnz)  # type: ignore[call-arg,arg-type]
+        incumbent = readable(self.offsets[:-1] if held is None else held.astype(np.int64, copy=False))
+        memory = screen.moved_to(values) if screen else (np.empty(0), np.empty(0))
+        inputs = (readable(self.offsets), *self._inputs(cost, values), incumbent, *memory, *result)
+        in_parallel(_sweep, inputs, self.size, self.matrix.nnz)
         return result
+
+    def relaxed(self, cost: Floats, values: Values) -> Values:
+        """The values after a Gauss-Seidel sweep each way."""
+        relative = values.relative.copy()
+        level = relative if self.leaky else values.level.copy()
+        _relax(readable(self.offsets), *self._inputs(cost, values)[:-2], level, relative)
+        return Values(level, relative)
 
     def residuals(self, cost: Floats, values: Values, pairs: Ints | None = None) -> Residuals:
         pairs = np.arange(len(cost)) if pairs is None else pairs
@@ -98,36 +113,105 @@ class Dynamics(Graph):
 
     def rounding(self, largest_cost: float, values: Values) -> float:
         """The most that rounding moves any advantage."""
-        longest_row, largest_weight = self._extremes
-        terms = largest_cost + np.ptp(values.relative) + largest_weight * np.abs(values.level).max()
-        return float((longest_row + 6) * EPSILON / 2 * terms)
+        terms = largest_cost + np.ptp(values.relative) + self.most_weight * np.abs(values.level).max()
+        return float((self._longest_row + 6) * EPSILON / 2 * terms)
 
     @cached_property
-    def _extremes(self) -> tuple[int, float]:
-        return np.diff(self.matrix.indptr).max(), self.weight.max()
+    def _lengths(self) -> Ints:
+        return np.diff(self.matrix.indptr)
+
+    @cached_property
+    def _longest_row(self) -> int:
+        return int(self._lengths.max())
+
+    def _gathered(self, pairs: Ints, lengths: Ints) -> Sparse:
+        """The first `lengths` entries of each of these rows."""
+        indptr = np.zeros(len(pairs) + 1, np.int32)
+        np.cumsum(lengths, out=indptr[1:])
+        data, indices = np.empty(indptr[-1]), np.empty(indptr[-1], np.int32)
+        inputs = (*parts(self.matrix), readable(pairs.astype(np.int64, copy=False)), indptr, indices, data)
+        in_parallel(_gather, inputs, len(pairs), len(data))
+        return sp.csr_array((data, indices, indptr), shape=(len(pairs), self.size))
 
     def _inputs(self, cost: Floats, values: Values) -> tuple[Ints, Ints, Floats, float, Floats, Floats, Floats, Floats]:
         level, relative = readable(values.level), readable(values.relative)
         return *parts(self.matrix), self.factor, readable(self.weight), readable(cost), level, relative
 
 
+class Screen:
+    """Lets a sweep skip the pairs that were so far behind that the values have not yet moved enough to matter.
+
+    This is the temporary elimination of Hastings (1976). A pair is remembered without its cost, so the costs may change.
+    """
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._most_weight, self._values = dynamics.most_weight, Values(*np.zeros((2, dynamics.size)))
+        self._known, self._slipped = np.full(len(dynamics.weight), -np.inf), np.zeros(dynamics.size)
+
+    def moved_to(self, values: Values) -> tuple[Floats, Floats]:
+        """What is known of each pair, and how far each state's advantages may have slipped in all."""
+        change, level = values.relative - self._values.relative, np.abs(values.level - self._values.level)
+        self._slipped += change - change.min() + self._most_weight * level
+        self._slipped += 1e-12 * (self._slipped.max() + np.abs(values.relative).max())
+        if not np.isfinite(self._slipped[0]):
+            self._known[:], self._slipped[:] = -np.inf, 0
+        self._values = values
+        return self._known, self._slipped
+
+
 @Kernel
 def _sweep(
     begin: int, end: int, offsets: Ints, indptr: Ints, indices: Ints, data: Floats, factor: float, weight: Floats,
-    cost: Floats, level: Floats, relative: Floats, incumbent: Ints, best: Floats, choice: Ints, held: Floats,
+    cost: Floats, level: Floats, relative: Floats, incumbent: Ints, known: Floats, slipped: Floats,
+    best: Floats, choice: Ints, held: Floats,
 ) -> None:  # fmt: skip
-    for state in range(begin, end):
-        here, least, chosen = relative[state], np.inf, offsets[state]
+    screened = len(known) > 0
+    for state in range(np.uint32(begin), np.uint32(end)):
+        here, kept, least, chosen = relative[state], np.uint32(incumbent[state]), np.inf, offsets[state]
+        for pair in range(np.uint32(offsets[state]), np.uint32(offsets[state + 1])):
+            # No advantage above 0 is ever wanted, for the policy in hand has 0.
+            if screened and pair != kept and cost[pair] + known[pair] - slipped[state] > 0:
+                continue
+            drift = 0.0
+            for entry in range(indptr[pair], indptr[pair + 1]):
+                drift += data[entry] * (relative[indices[entry]] - here)
+            change = factor * drift - weight[pair] * level[state]
+            if screened:
+                known[pair] = change + slipped[state]
+            if pair == kept:
+                held[state] = cost[pair] + change
+            if cost[pair] + change < least:
+                least, chosen = cost[pair] + change, pair
+        best[state], choice[state] = least, chosen
+
+
+@Kernel
+def _relax(
+    offsets: Ints, indptr: Ints, indices: Ints, data: Floats, factor: float, weight: Floats, cost: Floats,
+    level: Floats, relative: Floats,
+) -> None:  # fmt: skip
+    size = len(relative)
+    for position in range(2 * size):
+        state = np.uint32(position if position < size else 2 * size - 1 - position)
+        here, least = relative[state], np.inf
         for pair in range(np.uint32(offsets[state]), np.uint32(offsets[state + 1])):
             drift = 0.0
             for entry in range(indptr[pair], indptr[pair + 1]):
                 drift += data[entry] * (relative[indices[entry]] - here)
-            advantage = cost[pair] - weight[pair] * level[state] + factor * drift
-            if pair == incumbent[state]:
-                held[state] = advantage
-            if advantage < least:
-                least, chosen = advantage, pair
-        best[state], choice[state] = least, chosen
+            least = min(least, cost[pair] + factor * drift - weight[pair] * level[state])
+        relative[state] = here + least
+
+
+@Kernel
+def _gather(
+    begin: int, end: int, indptr: Ints, indices: Ints, data: Floats, pairs: Ints,
+    new_indptr: Ints, new_indices: Ints, new_data: Floats,
+) -> None:  # fmt: skip
+    for row in range(begin, end):
+        source = indptr[pairs[row]]
+        for entry in range(np.uint32(new_indptr[row]), np.uint32(new_indptr[row + 1])):
+            new_indices[entry], new_data[entry] = indices[source], data[source]
+            source = np.uint32(source + 1)
 
 
 @Kernel

@@ -8,9 +8,12 @@ import numpy as np
 
 from mdp.arrays import Floats, Ints, Mask, indicator, least_by
 from mdp.chains import Chain, EndingChain, EndlessChain
-from mdp.dynamics import Dynamics, Sweep, Values
-from mdp.graph import reachable
+from mdp.dynamics import Dynamics, Screen, Sweep, Values
+from mdp.graph import reaching
 from mdp.linear import Route
+
+WORTH_SCREENING = 24
+"""Transitions for each state."""
 
 Bounds = tuple[float, float]
 Report = Callable[[str, Ints, Floats, Bounds], None]
@@ -61,6 +64,7 @@ class Equation:
         self.blocks = np.zeros(dynamics.size, int) if blocks is None else blocks
         self.level_loops: Mask | None = None
         """Pairs in loops whose costs cancel. Rounding cannot show them to be exactly level, so it is forgiven."""
+        self.screen = Screen(dynamics) if dynamics.matrix.nnz > WORTH_SCREENING * dynamics.size else None
         self.latest: Iterate | None = None
         self._chain: tuple[Ints, Chain] | None = None
 
@@ -83,7 +87,7 @@ class Equation:
         if weight == 0:
             return level - np.inf, level + np.inf
         rounding = self.dynamics.rounding(largest_cost, values)
-        if self.dynamics.least_weight < self.dynamics.weight.max():
+        if weight < self.dynamics.most_weight:
             least, most = min(least, 0), max(most, 0)
         return level + (least - rounding) / weight, level + (most + rounding) / weight
 
@@ -95,7 +99,7 @@ class Equation:
         dynamics = self.dynamics
         if dynamics.least_weight > 0:
             return choice
-        ends = reachable(dynamics.matrix[choice].T.tocsr(), dynamics.leaking[choice])
+        ends = reaching(dynamics.matrix[choice], dynamics.leaking[choice])
         if ends.all():
             return choice
         if previous is None:
@@ -111,7 +115,7 @@ class Equation:
             return choice
         gains = chain.class_means(cost[choice])
         best = chain.anchors[least_by(self.blocks[chain.anchors], np.nan_to_num(gains, nan=np.inf), blocks)]
-        arrives = reachable(chain.dynamics.matrix.T.tocsr(), indicator(best, dynamics.size))
+        arrives = reaching(chain.dynamics.matrix, indicator(best, dynamics.size))
         route = dynamics.toward(arrives, np.ones(len(cost), bool))
         if (route[~arrives] < 0).any():
             raise SeveralGains

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from mdp.arrays import Ints, Mask, Sparse, compact, indicator, owners
+from mdp.arrays import Floats, Ints, Mask, Sparse, compact, indicator, owners
 from mdp.compiled import Kernel, parts
 
 
@@ -27,12 +27,24 @@ def closed_classes(square: Sparse, leaking: Mask) -> Ints:
     return np.where(is_open, -1, np.cumsum(~is_open) - 1)[component]
 
 
+def depth_first(square: Sparse) -> Ints:
+    """Each state after those it leads to, but for the ones that close a loop."""
+    return _postorder(*parts(square)[:2])
+
+
+def soon_reached(square: Sparse, state: int) -> bool:
+    """Whether a few quick passes show that every state leads to this one. No says nothing."""
+    return _all_lead_to(*parts(square)[:2], state)
+
+
 def reachable(square: Sparse, sources: Mask) -> Mask:
     """The states that some path leads to from the sources."""
-    size, seeds = len(sources), np.flatnonzero(sources)
-    indices, indptr = np.r_[square.indices, seeds], np.r_[square.indptr, square.nnz + len(seeds)]
-    rooted = compact(sp.csr_array((np.ones(len(indices)), indices, indptr), shape=(size + 1, size + 1)))
-    return indicator(csgraph.breadth_first_order(rooted, size, return_predecessors=False)[1:], size)
+    return _search(*parts(compact(square))[:2], sources.copy())
+
+
+def reaching(square: Sparse, targets: Mask) -> Mask:
+    """The states from which some path leads to the targets."""
+    return reachable(square.T, targets) if targets.any() else targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +116,42 @@ class Graph:
 
 
 @Kernel
-def _search_back(indptr: Ints, pairs: Ints, chance: np.ndarray, state_of_pair: Ints, seen: Mask) -> Ints:
+def _postorder(indptr: Ints, indices: Ints) -> Ints:
+    size = len(indptr) - 1
+    order, path = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    following, seen = indptr[:-1].copy(), np.zeros(size, np.bool_)
+    done = 0
+    for root in range(size):
+        depth = -1 if seen[root] else 0
+        path[0], seen[root] = root, True
+        while depth >= 0:
+            state = path[depth]
+            if following[state] == indptr[state + 1]:
+                order[done] = state
+                done, depth = done + 1, depth - 1
+                continue
+            target = indices[following[state]]
+            following[state] += 1
+            if not seen[target]:
+                depth += 1
+                path[depth], seen[target] = target, True
+    return order
+
+
+@Kernel
+def _search(indptr: Ints, indices: Ints, seen: Mask) -> Mask:
+    queue, seeds = np.empty(len(seen), np.uint32), np.flatnonzero(seen)
+    queue[: len(seeds)], head, tail = seeds, 0, len(seeds)
+    while head < tail:
+        for entry in range(indptr[queue[head]], indptr[queue[head] + 1]):
+            if not seen[indices[entry]]:
+                seen[indices[entry]], queue[tail], tail = True, indices[entry], tail + 1
+        head += 1
+    return seen
+
+
+@Kernel
+def _search_back(indptr: Ints, pairs: Ints, chance: Floats, state_of_pair: Ints, seen: Mask) -> Ints:
     """Search back from the seen states, by likely steps before unlikely ones, so that the routes are not slow."""
     found = np.full(len(seen), -1)
     queue = np.empty(len(seen), np.int64)
@@ -121,6 +168,25 @@ def _search_back(indptr: Ints, pairs: Ints, chance: np.ndarray, state_of_pair: I
                     tail += 1
             head += 1
     return found
+
+
+@Kernel
+def _all_lead_to(indptr: Ints, indices: Ints, goal: int) -> bool:
+    size = len(indptr) - 1
+    leads, left = np.zeros(size, np.bool_), size - 1
+    leads[goal] = True
+    for turn in range(12):
+        before = left
+        for position in range(size):
+            state = position if turn % 2 else size - 1 - position
+            if not leads[state]:
+                for entry in range(indptr[state], indptr[state + 1]):
+                    if leads[indices[entry]]:
+                        leads[state], left = True, left - 1
+                        break
+        if left in (0, before):
+            break
+    return left == 0
 
 
 @Kernel

@@ -49,7 +49,7 @@ def patiently(call: Callable[[], _Result]) -> _Result:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=run, name="sojourn-call", daemon=True).start()
     while not wait([future], timeout=0.05).done:
         tick()
     return future.result()

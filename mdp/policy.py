@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from mdp.arrays import Floats, Ints, first, frozen, indicator, least_by, sum_by
+from mdp.display import html_table, shown
 from mdp.errors import InputError, listing
 from mdp.process import Process
 from mdp.validation import numbers, refuse_negative
@@ -66,6 +67,20 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
         """The states in which a coin is tossed."""
         return tuple(self.process.states[each] for each in np.flatnonzero(np.diff(self._offsets) > 1))
 
+    def _runs(self) -> Iterator[tuple[str, str]]:
+        """In words: each run of neighbouring states that are treated alike, and what is done there."""
+        states, first_pair = self.process.states, self._pairs[self._offsets[:-1]]
+        kind = np.where(np.diff(self._offsets) > 1, -1 - np.arange(len(self)), self.process.action_of_pair[first_pair])
+        begins = np.flatnonzero(np.r_[True, np.diff(kind) != 0])
+        for begin, end in zip(begins.tolist(), [*begins[1:].tolist(), len(self)]):
+            ends = [shown(states[each]) for each in range(begin, end)[:: max(end - begin - 1, 1)]]
+            span = ", ".join(ends) if end - begin < 3 else f"{ends[0]} to {ends[1]} ({end - begin:,} states)"
+            actions = self[states[begin]].items()
+            yield span, ", ".join(shown(name) + f" ({chance:.6g})" * (len(actions) > 1) for name, chance in actions)
+
+    def _repr_html_(self) -> str:
+        return html_table("Policy", ["states", "action"], self._runs())
+
     def _mean(self, vector: Floats) -> Floats:
         """The expected value in each state of something that is given for each pair."""
         if len(self._pairs) == len(self):
@@ -97,8 +112,8 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
         return len(self.process.states)
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{state!r}: {actions}" for state, actions in islice(self.items(), 8))
-        return f"Policy({{{shown}{', ...' * (len(self) > 8)}}})"
+        first_few = ", ".join(f"{state!r}: {actions}" for state, actions in islice(self.items(), 8))
+        return f"Policy({{{first_few}{', ...' * (len(self) > 8)}}})"
 
 
 @dataclass(frozen=True)
@@ -131,6 +146,18 @@ def as_plan(process: Process, given: Any) -> Plan:
 def parts_of(plan: Plan) -> list[tuple[float, Policy | Staged]]:
     """What the coin at the start may pick, with its chances."""
     return [each for each in zip(plan.weights, plan.policies) if each[0]] if isinstance(plan, Mixture) else [(1, plan)]
+
+
+def titled(plan: Plan) -> list[tuple[str, Policy]]:
+    """A plan's policies, each with a heading. Stages in a row with the same policy share one."""
+    if isinstance(plan, Policy):
+        return [("Policy", plan)]
+    if isinstance(plan, Mixture):
+        return [(f"With probability {weight:.6g}, for ever", each) for weight, each in zip(plan.weights, plan.policies)]
+    runs = [list(run) for _, run in groupby(enumerate(plan, 1), lambda each: each[1].probabilities.tobytes())]
+    return [
+        (f"Stage {run[0][0]}" if len(run) == 1 else f"Stages {run[0][0]} to {run[-1][0]}", run[0][1]) for run in runs
+    ]
 
 
 def _as_policy(process: Process, given: Any) -> Policy:

@@ -12,6 +12,8 @@ from mdp.monitor import tick
 
 FORCING = 0.03
 """An iterative evaluation need only bring its residual to this share of the last step's largest advantage."""
+LOOK_AHEAD = 30
+"""A factorisation may take this many times the steps of the sweeps that follow it."""
 
 
 def iterate_policies(equation: Equation, cost: Floats, choice: Ints, guess: Values | None, search: Search) -> Iterate:
@@ -22,8 +24,8 @@ def iterate_policies(equation: Equation, cost: Floats, choice: Ints, guess: Valu
         tick()
         chain = equation.chain(choice)
         guess = chain.values(cost[choice], guess, slack)
-        now = Iterate(choice, guess, dynamics.sweep(cost, guess, choice))
-        lower, upper = equation.bounds(guess, now.sweep.best.min(), now.sweep.held.max(), largest)
+        now = Iterate(choice, guess, dynamics.sweep(cost, guess, choice, equation.screen))
+        lower, upper = equation.bounds(guess, min(now.sweep.best.min(), 0), now.sweep.held.max(), largest)
         if search.report:
             search.report("policy-iteration", choice, guess.relative, (lower[0], upper[0]))
         if not chain.accurate and search.allows(lower, upper):
@@ -49,7 +51,20 @@ def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = Fal
         return now.choice
     choice = now.choice.copy()
     choice[states] = now.sweep.choice[states]
+    if (fronts := equation.route.fronts) and (
+        sweeps := min(fronts.work // (LOOK_AHEAD * equation.dynamics.matrix.nnz), 200)
+    ):
+        choice = _looking_ahead(equation, cost, now, choice, sweeps)
     return equation.admissible(choice, cost, now.choice)
+
+
+def _looking_ahead(equation: Equation, cost: Floats, now: Iterate, choice: Ints, sweeps: int) -> Ints:
+    """Where an evaluation is dear, some sweeps first let an improvement spread beyond the next state."""
+    dynamics, values = equation.dynamics, now.values
+    for _ in range(sweeps):
+        values = dynamics.relaxed(cost, values)
+    ahead = dynamics.sweep(cost, values, choice)
+    return np.where(ahead.held - ahead.best > dynamics.rounding(0, values), ahead.choice, choice)
 
 
 def _next_slack(slack: float, now: Iterate, choice: Ints, equation: Equation, search: Search) -> float:

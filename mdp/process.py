@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mdp import building, validation
 from mdp.arrays import Floats, Ints, Mask, Sparse, frozen, indicator
+from mdp.display import html_table
 from mdp.errors import InputError, listing, unknown
 from mdp.graph import Graph
 from mdp.sojourns import Outcomes, Shape, Sojourns
@@ -217,6 +218,16 @@ class Process:
     @cached_property
     def _graph(self) -> Graph:
         return Graph(self.state_of_pair, self.transitions)
+
+    def _repr_html_(self) -> str:
+        def row(pair: int) -> list[object]:
+            moves = self.transitions[[pair]]
+            targets = [f"{self.states[at]} ({chance:.3g})" for at, chance in zip(moves.indices[:4], moves.data)]
+            amounts = [self.amount(name)[pair] for name in ("duration", *self.names)]
+            return [*self.pair_label(pair), ", ".join(targets) + ", ..." * (moves.nnz > 4), *amounts]
+
+        header = ["state", "action", "next states", "duration", *self.names]
+        return html_table(repr(self)[1:-1], header, map(row, range(len(self.duration))))
 
     def __repr__(self) -> str:
         sizes = f"{len(self.states):,} states, {len(self.state_of_pair):,} pairs"

@@ -1,1 +1,81 @@
-"""."""
+"""Constrained Markov and semi-Markov decisions, for maintenance and replacement.
+
+State a problem in its own words, add the limits it must keep, and get the best policy, bounds that prove it is the
+best, and the price of each limit. Names are loaded when they are first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sojourn.shadowing import refuse_shadowed
+
+if TYPE_CHECKING:
+    import models
+    from formulations import Constraint, Expression, Formulation, Frontier, Solution, formulate, quantity
+    from mdp import (
+        Average,
+        Discounted,
+        Evaluation,
+        FiniteHorizon,
+        InfeasibleError,
+        InputError,
+        Interrupted,
+        Mixture,
+        NotCertifiedError,
+        Policy,
+        Process,
+        Simulation,
+        SojournError,
+        SojournWarning,
+        Total,
+        UnboundedError,
+        describe,
+        evaluate,
+        simulate,
+        to_networkx,
+    )
+    from sojourn import bench, plot
+    from sojourn.files import from_pymdptoolbox, from_quantecon, load, read_matrix, to_quantecon
+    from sojourn.records import fit
+    from sojourn.reporting import report
+    from sojourn.studies import Study, load_study
+    from sojourn.subjects import export, frontier, save, solve
+    from sojourn.sweeping import sweep
+
+_HOMES = {
+    "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture NotCertifiedError "
+    "Policy Process Simulation SojournError SojournWarning Total UnboundedError describe evaluate simulate to_networkx",
+    "formulations": "Constraint Expression Formulation Frontier Solution formulate quantity",
+    "sojourn.files": "from_pymdptoolbox from_quantecon load read_matrix to_quantecon",
+    "sojourn.records": "fit",
+    "sojourn.reporting": "report",
+    "sojourn.studies": "Study load_study",
+    "sojourn.subjects": "export frontier save solve",
+    "sojourn.sweeping": "sweep",
+}
+_MODULES = {"bench": "sojourn.bench", "models": "models", "plot": "sojourn.plot"}
+
+__all__ = [
+    "Average", "Constraint", "Discounted", "Evaluation", "Expression", "FiniteHorizon", "Formulation", "Frontier",
+    "InfeasibleError", "InputError", "Interrupted", "Mixture", "NotCertifiedError", "Policy", "Process", "Simulation",
+    "SojournError", "SojournWarning", "Solution", "Study", "Total", "UnboundedError",
+    "bench", "describe", "evaluate", "export", "fit", "formulate", "from_pymdptoolbox", "from_quantecon", "frontier",
+    "load", "load_study", "models", "plot", "quantity", "read_matrix", "report", "save", "simulate", "solve", "sweep",
+    "to_networkx", "to_quantecon",
+]  # fmt: skip
+__version__ = "1.0.0"
+
+refuse_shadowed()
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(_MODULES[name])
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -43,6 +43,7 @@ class _Split(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Iteration:
     jumps: Jumps
+    may_give_up: bool = True
     accurate = False
 
     def solve(self, right: Floats, reduction: float) -> Floats:
@@ -72,7 +73,7 @@ class Iteration:
             if _bicgstab(*split, pull, tie, target, ROUND, residual, vectors, state):
                 break
             tick()
-            if steps > self._steps_worth_a_factorisation:
+            if self.may_give_up and steps > self._steps_worth_a_factorisation:
                 raise Crawling
         relative = _upper_solve(*split, vectors[0]) * scale
         return tie * float(relative.sum()), relative
@@ -92,7 +93,7 @@ class Iteration:
         root = int(np.diff(matrix.indptr).astype(bool).argmax())
         depth = csgraph.dijkstra(matrix, directed=False, indices=root, unweighted=True)
         width = float(np.bincount(depth[np.isfinite(depth)].astype(int)).max())
-        return float((0.3 * width**3 + 150 * size * np.log2(width + 1)) / (3 * matrix.nnz + 15 * size))
+        return float((0.1 * width**3 + 100 * size * np.log2(width + 1)) / (3 * matrix.nnz + 15 * size))
 
 
 def _mean_below(split: _Split) -> float:

@@ -98,6 +98,28 @@ class HorizonSetting(Setting):
             [(f"flow{stage + 1}", states) for stage in range(stages + 1)],
         )
 
+    def unrolled(self) -> Process:
+        """The stages side by side, and then the terminal values and an end. Its total until the end is this horizon's."""
+        process, size, stages = self.process, self.dynamics.size, self.stages
+        moves = sp.kron(sp.eye_array(stages, stages + 1, k=1), process.transitions)
+        discounts = self.dynamics.factor ** np.arange(stages + 1)
+
+        def spread(name: str) -> Floats:
+            running, terminal = np.split(self.vector(name), [self.pairs])
+            return np.concatenate(
+                [np.outer(discounts[:-1], running).ravel(), discounts[-1] * terminal, [name == "duration"]]
+            )
+
+        return Process.from_pairs(
+            np.r_[
+                (process.state_of_pair + size * np.arange(stages)[:, None]).ravel(), size * stages + np.arange(size + 1)
+            ],
+            sp.block_diag([moves, np.ones((size + 1, 1))]),
+            {name: spread(name) for name in process.names},
+            duration=spread("duration"),
+            start=np.r_[self.start, np.zeros(size * stages + 1)],
+        )
+
     def _least(self, options: Floats) -> Ints:
         least = np.minimum.reduceat(options, self.dynamics.offsets[:-1])
         candidates = np.where(options == least[self.dynamics.state_of_pair], np.arange(self.pairs), self.pairs)

@@ -18,7 +18,7 @@ from mdp.criteria import Total
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Search
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError, listing
-from mdp.graph import closed_classes, reachable
+from mdp.graph import closed_classes, reachable, reaching
 from mdp.linear import Route
 from mdp.policy import Policy, Staged
 from mdp.process import Process
@@ -195,7 +195,7 @@ class _TotalRun(Run):
         return self._chain.visits(inflow) * (self._classes < 0)
 
     def _reaching(self, states: Mask) -> Mask:
-        return reachable(self.moves.matrix.T.tocsr(), states) if states.any() else states
+        return reaching(self.moves.matrix, states)
 
     @cached_property
     def _classes(self) -> Ints:

@@ -1,0 +1,52 @@
+"""The LP with a binary for each pair, of which each state may take one."""
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from formulations.lp import Polytope, solved, stated
+from formulations.problem import Problem
+from mdp.arrays import Ints, least_by
+from mdp.equation import Search
+from mdp.monitor import time_left
+from mdp.settings.base import placement
+
+GUESSED_VISITS = 1e5
+"""Stands in for the most decisions where there is no bound on them."""
+
+
+class Claim(NamedTuple):
+    """HiGHS's choice, and its lower bound on the signed objective, or -∞ where the formulation makes that void."""
+
+    choice: Ints
+    lower: float
+
+
+def solve_milp(problem: Problem, tolerance: float) -> Claim | None:
+    setting, polytope = problem.setting, Polytope(problem.space, problem.is_ratio)
+    owner, size = setting.process.state_of_pair, len(setting.start)
+    most = -setting.optimise(-np.ones(len(owner)), Search(relative=0.1)).lower * _most_mass(problem, polytope)
+    objective, constraints, weight = stated(problem, polytope)
+    taken = cp.Variable(len(owner), boolean=True)
+    constraints += [polytope.row(*each)[0] for each in zip(problem.rows, problem.equal)]
+    constraints += [
+        placement(owner, size) @ taken == 1,
+        polytope.layout.counted @ polytope.variable <= min(most, GUESSED_VISITS) * taken,
+    ]
+    program, limit = cp.Problem(objective, constraints), {"time_limit": 0.7 * time_left()}
+    options = {"mip_rel_gap": tolerance / 4, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
+    if not solved(program, **options, **(limit if np.isfinite(time_left()) else {})) or taken.value is None:
+        return None
+    choice = least_by(owner, -(polytope.flows()[-1] + 1e-12 * taken.value), size)
+    report = program.solver_stats.extra_stats
+    lower = (program.value - report.objective_function_value + report.mip_dual_bound) / weight
+    lower *= polytope.scale(problem.denominator) if problem.is_ratio else 1
+    return Claim(choice, lower if most <= GUESSED_VISITS else -np.inf)
+
+
+def _most_mass(problem: Problem, polytope: Polytope) -> float:
+    if not problem.is_ratio:
+        return 1.0
+    least = problem.price(problem.denominator, Search(relative=0.1))[0].lower
+    return 1 / (least * polytope.scale(problem.denominator)) if least > 0 else np.inf

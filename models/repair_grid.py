@@ -1,0 +1,87 @@
+"""The repair-limit model as a finite process.
+
+A state is the age at which a cell begins. An action replaces, or runs through the cell with one of some repair limits.
+Within a cell the rates are those of its middle, and the last cell repeats for ever.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdp.arrays import Floats
+from mdp.process import Process
+from mdp.sojourns import Outcomes
+from models.ageing import Ageing
+from models.discretisation import tidy
+from models.laws import Discrete
+from models.quadrature import gauss
+
+
+class Choices(NamedTuple):
+    """For each cell and repair limit: the limit, the chance that a bill exceeds it, and E[bill; bill ≤ limit]."""
+
+    names: list[str]
+    limits: Floats
+    scrapped: Floats
+    paid: Floats
+
+
+def choices(unit: Ageing, cells: int) -> Choices:
+    edges, bill = unit.ages(cells), unit.repair_cost
+    age = (edges[:-1] + edges[1:]) / 2 if bill.varies else np.zeros(1)
+    if isinstance(bill, Discrete):
+        limits, scrapped = bill.at(age), np.r_[np.cumsum(bill.chances[::-1])[-2::-1], 0]
+        paid = np.cumsum(limits * bill.chances, axis=1)
+    else:
+        odds = 3 * np.sinh(np.linspace(-2.2, 3, np.clip(cells // 8, 4, 256)))
+        points, weights = gauss(np.r_[-30, odds[:-1]], odds, 3)
+        weights = weights / (2 + 2 * np.cosh(points))
+        limits, scrapped = bill.at_odds(odds, age[:, None]), np.r_[1 / (1 + np.exp(odds[:-1])), 0]
+        weights *= (-np.diff(np.r_[1, scrapped]) / weights.sum(axis=1))[:, None]
+        paid = np.cumsum((bill.at_odds(points, age[:, None, None]) * weights).sum(axis=-1), axis=1)
+    names = [f"repair up to {each:.6g}" for each in limits[0, :-1]]
+    if bill.varies or len(set(names)) < len(names):
+        names = [f"repair all but the dearest {100 * each:.8g}%" for each in scrapped[:-1]]
+    shape = len(edges) - 1, len(scrapped) + 1
+    columns = np.c_[0 * age, limits], np.r_[1, scrapped], np.c_[0 * age, paid]
+    return Choices(["never repair", *names, "always repair"], *(np.broadcast_to(each, shape) for each in columns))
+
+
+def repair_process(unit: Ageing, cells: int) -> Process:
+    edges, (names, _, scrapped, paid) = unit.ages(cells), choices(unit, cells)
+    age, width, count = (edges[:-1] + edges[1:])[:, None] / 2, np.diff(edges)[:, None], len(edges) - 1
+    failing = unit.failure_rate(age)
+    ending = failing * scrapped
+    rates = {
+        "cost": unit.running(age) + failing * paid + ending * unit.replacement_cost(age),
+        "repairs": failing - ending,
+        "failures": ending,
+        "replacements": ending,
+    }
+    state, pairs, later = np.repeat(np.arange(count), len(names)), np.arange(ending.size), np.arange(1, count)
+    outcomes = Outcomes(
+        np.r_[pairs, pairs, ending.size + later - 1],
+        np.r_[np.minimum(state + 1, count - 1), 0 * state, 0 * later],
+        np.r_[np.exp(-ending * width).ravel(), -np.expm1(-ending * width).ravel(), np.ones(count - 1)],
+        np.r_[width[state, 0], _time_to_end(ending, width, unit.rate).ravel(), np.zeros(count - 1)],
+    )
+    # Where the price jumps, the unit is replaced on the cheaper side.
+    price = np.minimum(*(unit.replacement_cost(edges[later] * side) for side in (1 - 1e-11, 1 + 1e-11)))
+    return Process.from_pairs(
+        np.r_[state, later],
+        outcomes,
+        {"cost": np.r_[0 * pairs, price], "replacements": np.r_[0 * pairs, np.ones(count - 1)]},
+        rates={name: np.r_[each.ravel(), 0 * later] for name, each in rates.items()},
+        sojourn="fixed",
+        states=tidy(edges[:-1]).tolist(),
+        actions=names * count + ["replace"] * (count - 1),
+    )
+
+
+def _time_to_end(ending: Floats, width: Floats, rate: float) -> Floats:
+    """Given that a life ends within the cell: its mean time there, or the fixed time that is discounted as much."""
+    spent, discount = np.maximum(ending * width, 1e-100), rate * width
+    with np.errstate(all="ignore"):
+        mean = np.where(spent < 1e-4, 0.5 - spent / 12, 1 / spent - 1 / np.expm1(spent))
+        kept = spent / (spent + discount) * np.expm1(-spent - discount) / np.expm1(-spent)
+        return np.asarray(width * np.where(discount < 1e-5 * np.maximum(spent, 1), mean, -np.log(kept) / discount))

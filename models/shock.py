@@ -1,0 +1,175 @@
+"""The damage at which to replace a unit that shocks wear down.
+
+D. Zuckerman, Optimal replacement rule: discounted cost criterion, *RAIRO Recherche opérationnelle* 13 (1), 1979.
+
+Shocks arrive at the rate λ(x) when the damage is x, and their sizes add up. A unit survives a shock that brings it to x
+with chance r(x), and so survives its next with chance R(x) = E r(x + Y). A replacement costs C, and K more at a failure.
+If r does not rise and λ does not fall, it is best to replace from the first damage at which (Theorem 2)
+
+    K λ(x) (1 - R(x)) ≥ α (U + C),
+
+where U is the least discounted cost. As U depends on the limit, the two are found together, as a fixed point. At α = 0
+the right side is the average cost.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from formulations.solution import Solution
+from mdp.arrays import Floats, first
+from mdp.errors import InputError
+from mdp.process import Process
+from models.base import (
+    MOST_EVENTS,
+    Curve,
+    Cycles,
+    Direct,
+    DiscountableModel,
+    NoDirectRoute,
+    Rule,
+    discounted_time,
+    ending_lives,
+    keep_or_replace,
+    never_ending,
+    replacement_costs,
+)
+from models.damage import Damage
+from models.discretisation import read_limit, tidy
+from models.formulas import Formula, function_of
+from models.laws import Continuous, Law, law
+from mdp.parameters import NonNegative, Positive
+
+
+@dataclass(frozen=True)
+class DamageLimit(Rule):
+    damage_limit: float | None
+    """With shocks of a few sizes, a limit between two possible damages is a coin between them."""
+
+    def __str__(self) -> str:
+        if self.damage_limit is None:
+            return "Replace only on failure."
+        return f"Replace once the damage reaches {self.damage_limit:.6g}, or on failure."
+
+
+class Shock(DiscountableModel):
+    name: ClassVar[str] = "shock"
+    _finest: ClassVar[int] = 4_096
+
+    shock_rate: Annotated[Formula, function_of("damage", least=1e-100)]
+    shock_size: Annotated[Law, law()]
+    survival: Annotated[Formula, function_of("damage", most=1)]
+    replacement_cost: Positive
+    failure_cost: NonNegative
+    """On top of the replacement."""
+
+    def assumptions(self) -> dict[str, bool]:
+        damage = self._damage()
+        probes = damage.edges(4_096)[:-1]
+        rate = self.shock_rate(probes)
+        return {
+            "(a): survival does not rise with damage": bool((np.diff(self.survival(probes)) <= 1e-14).all()),
+            "(b): the shock rate does not fall with damage": bool((np.diff(rate) >= -1e-14 * rate[1:]).all()),
+        }
+
+    def cost(self, damage_limit: float | None) -> float:
+        """The discounted or average cost of a limit; None means replacing only on failure."""
+        if damage_limit is not None and not damage_limit > 0:
+            raise InputError(f"the damage limit is {damage_limit}; it must be positive")
+        return self._cost(self._level(self._damage(), damage_limit))
+
+    def process(self, grid: int | None = None) -> Process:
+        damage = self._damage()
+        steps = damage.on_grid(grid or 512) if self._is_discretised else damage.on_lattice
+        kept = sp.hstack([steps.surviving, steps.failing[:, None]])
+        costs = {"cost": replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
+        states = [*tidy(steps.levels).tolist(), "failed"]
+        return keep_or_replace(states, kept, 1 / self.shock_rate(steps.levels), {}, costs, "exponential")
+
+    @property
+    def _is_discretised(self) -> bool:
+        return isinstance(self.shock_size, Continuous)
+
+    def _direct(self) -> Direct:
+        self._require()
+        damage = self._damage()
+        probes = damage.edges(128) * (1 - 1e-12) if self._is_discretised else damage.on_lattice.levels
+        if not (risk := self.failure_cost * damage.failure_rate(probes)).any() and not self.discount_rate:
+            raise NoDirectRoute("failures never happen or cost nothing extra")
+        limit, level = None, self._level(damage, None)
+        for _ in range(200):
+            if not (risk[1:] >= level).any():
+                break
+            limit, previous = self._crossing(damage, probes, first(risk[1:] >= level) + 1, level), level
+            if (level := self._level(damage, limit)) >= previous * (1 - 1e-12):
+                break
+        return Direct(self._cost(level), DamageLimit(limit))
+
+    def _crossing(self, damage: Damage, probes: Floats, after: int, level: float) -> float:
+        """The first damage at which the risk of going on reaches the level."""
+        from scipy.optimize import brentq
+
+        def excess(at: float) -> float:
+            return float(self.failure_cost * damage.failure_rate(np.array([at]))[0] - level)
+
+        if not self._is_discretised or not excess(probes[after - 1]) < 0 < excess(probes[after]):
+            return float(tidy(probes[after]))
+        return float(brentq(excess, probes[after - 1], probes[after], xtol=1e-300, rtol=1e-12))
+
+    def _level(self, damage: Damage, limit: float | None) -> float:
+        """α (U + C) for a limit, which is its cost per unit of discounted time."""
+        time, failures = damage.until(limit or np.inf)
+        return float((self.replacement_cost + self.failure_cost * failures) / time)
+
+    def _cost(self, level: float) -> float:
+        return max(level / self.discount_rate - self.replacement_cost, 0.0) if self.discount_rate else level
+
+    def _rule(self, solution: Solution, grid: int | None) -> DamageLimit:
+        damage = self._damage()
+        if self._is_discretised:
+            edges = damage.edges(grid or 512)
+            limit = read_limit(solution, np.r_[0, edges])
+            return DamageLimit(limit if limit is None else max(limit, 1e-9 * edges[1]))
+        levels = damage.on_lattice.levels
+        return DamageLimit(read_limit(solution, np.r_[levels, min(damage.end, 2 * levels[-1])]))
+
+    def _cycles(self, rule: DamageLimit, count: int, random: np.random.Generator) -> Cycles:
+        (damage, time, failed), alive, rate, events = np.zeros((3, count)), np.arange(count), self.discount_rate, 0
+        below, limit = self._coin_between(rule.damage_limit or np.inf)
+        for _ in range(MOST_EVENTS):
+            events += len(alive)
+            time[alive] += random.exponential(1 / self.shock_rate(damage[alive]))
+            damage[alive] = tidy(damage[alive] + self.shock_size.sample(random, damage[alive]))
+            failed[alive] = random.random(len(alive)) >= self.survival(damage[alive])
+            keeping = np.where(
+                damage[alive] == below,
+                (rule.damage_limit or 0) - below > random.random(len(alive)) * (limit - below),
+                damage[alive] < limit,
+            )
+            if not len(alive := alive[(failed[alive] == 0) & keeping & (rate * time[alive] < 40)]):
+                totals = ending_lives(time, failed, rate, self.replacement_cost, self.failure_cost)
+                return Cycles(totals, discounted_time(time, rate), events)
+        raise never_ending()
+
+    def _coin_between(self, limit: float) -> tuple[float, float]:
+        """The possible damages on either side of a limit, or -1 and the limit if it calls for no coin."""
+        if self._is_discretised or limit == np.inf:
+            return -1.0, limit
+        damage = self._damage()
+        levels = np.r_[damage.on_lattice.levels, damage.end]
+        after = min(int(np.searchsorted(levels, limit)), len(levels) - 1)
+        return (-1.0, limit) if limit >= levels[after] else (float(levels[after - 1]), float(levels[after]))
+
+    def _curve(self, rule: Any) -> Curve:
+        damage = self._damage()
+        limits = np.linspace(0.15, 1, 24) * damage.usual
+        if not self._is_discretised:
+            levels = np.r_[damage.on_lattice.levels[1:], damage.usual]
+            limits = np.unique(levels[np.searchsorted(np.sort(levels), limits).clip(max=len(levels) - 1)])
+        costs = np.array([self._cost(self._level(damage, each)) for each in limits])
+        return Curve("damage limit", "cost", limits, costs, rule and rule.damage_limit)
+
+    def _damage(self) -> Damage:
+        return Damage(self.shock_rate, self.shock_size, self.survival, self.discount_rate)

@@ -1,0 +1,39 @@
+"""The `sojourn` command. Its modules import the solvers only when they run, so that `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn.cli import describe, evaluate, examples, export, fit, frontier, simulate, solve
+from sojourn.cli.failures import reporting_failures
+
+app = typer.Typer(
+    help="Constrained Markov and semi-Markov decisions, with every answer checked.",
+    epilog="Exit status: 0 solved, 2 bad input, 3 infeasible or unbounded, 4 could not certify.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    solve.solve,
+    evaluate.evaluate,
+    describe.describe,
+    frontier.frontier,
+    simulate.simulate,
+    export.export,
+    fit.fit,
+    examples.examples,
+):
+    app.command()(reporting_failures(command))
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    if version:
+        typer.echo(sojourn.__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    app(prog_name="sojourn")

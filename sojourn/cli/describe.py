@@ -1,0 +1,47 @@
+"""`sojourn describe`."""
+
+from typing import Any
+
+import typer
+
+from sojourn.cli.flags import AsJson, with_study
+from sojourn.cli.policies import Actions, PolicyFile, given_policy
+
+
+@with_study("Input")
+def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_json: AsJson = False) -> None:
+    """Report the size, classes and period of a process, or of a policy's chain."""
+    import mdp
+    from mdp.errors import listing
+    from sojourn.cli.terminal import say, table
+    from sojourn.results import dumps, plain
+    from sojourn.subjects import stated
+
+    process = stated(study, {})[0]
+    subject = given_policy(process, policy, action) or process
+    if not isinstance(subject, mdp.Process | mdp.Policy):
+        raise mdp.InputError("only a stationary policy has a chain to describe")
+    found = mdp.describe(subject)
+    if as_json:
+        named = {
+            "classes": [list(map(str, each)) for each in found.classes],
+            "transient": list(map(str, found.transient)),
+        }
+        more = {
+            "communicating": found.communicating,
+            "kind": found.kind,
+            "quantities": process.names,
+            "labels": list(process.labels),
+        }
+        typer.echo(dumps(plain(found) | named | more))
+        return
+    say(f"{found.states:,} states, {found.pairs:,} state-action pairs, {found.transitions:,} transitions")
+    say(f"Structure: {found.kind}", f"Quantities: {listing(process.names, 40) or 'none'}")
+    say(*[f"Labels: {listing(process.labels, 40)}"] * bool(process.labels))
+    title = "End components (sets that some policy never leaves)" if subject is process else "Recurrent classes"
+    table(
+        title,
+        ["size", "period", "states"],
+        ((len(each), period, listing(each)) for each, period in zip(found.classes, found.periods)),
+    )
+    say("", f"Transient states: {len(found.transient):,}" + f" ({listing(found.transient)})" * bool(found.transient))

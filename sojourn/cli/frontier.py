@@ -1,0 +1,57 @@
+"""`sojourn frontier`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sojourn.cli.flags import AsJson, refuse_overwriting, with_study
+
+
+@with_study("Question", "Criterion", "Input")
+def frontier(
+    study: Any,
+    file: Path,
+    against: Annotated[str, typer.Option(metavar="Q", help="The quantity or ratio that is limited.")],
+    at_least: Annotated[bool, typer.Option("--at-least", help="The limit is a floor, not a cap.")] = False,
+    tolerance: Annotated[
+        float, typer.Option(metavar="T", help="Leave out corners within this share of the curve.")
+    ] = 1e-10,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the corners to .csv or .xlsx.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Trace the exact trade-off between the objective and a limit, by its corners."""
+    import sojourn
+    from sojourn.cli.terminal import say, table
+    from sojourn.files import write_table
+    from sojourn.results import dumps, plan_content
+
+    refuse_overwriting(file, output)
+    curve = sojourn.frontier(study, against=against, at_least=at_least, tolerance=tolerance, time_limit=time_limit)
+    header, rows = [str(curve.against), str(curve.objective)], [(each.against, each.objective) for each in curve.points]
+    if as_json:
+        points = [
+            {"against": each.against, "objective": each.objective, **plan_content(each.solution._plan)}
+            for each in curve.points
+        ]
+        typer.echo(dumps({"points": points}))
+    else:
+        say(f"The best {curve.objective} for each {'floor' if at_least else 'cap'} on {curve.against}")
+        table(
+            f"{len(rows):,} corner{'s' * (len(rows) > 1)}",
+            [*header, "policy"],
+            ((*row, _in_brief(each)) for row, each in zip(rows, curve.points)),
+        )
+        say(
+            *["", "The limit costs nothing. If more of it is better, use --at-least."]
+            * (len(rows) == 1 and not at_least)
+        )
+    if output:
+        write_table(output, header, rows)
+
+
+def _in_brief(point: Any) -> str:
+    from sojourn.wording import rule_in_words
+
+    return rule_in_words(point.solution) or "(see --json)"

@@ -1,0 +1,33 @@
+"""A policy that the user supplies: as JSON, as a table, or on the command line."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sojourn.cli.flags import assignments
+
+PolicyFile = Annotated[
+    Path | None,
+    typer.Option("--policy", metavar="FILE", help="A table of state, action and probability, or JSON as from `solve`."),
+]
+Actions = Annotated[
+    list[str] | None, typer.Option("--action", metavar="STATE=ACTION", help="One state's action. Repeatable.")
+]
+
+
+def given_policy(process: Any, file: Path | None, actions: list[str] | None) -> Any:
+    """The plan, with any single actions laid over a file's policy; None if nothing was given."""
+    from mdp import InputError
+    from mdp.policy import as_plan
+    from sojourn.files.disk import naming
+    from sojourn.files.policies import read_policy
+
+    inline = assignments(actions or [], "--action", parse=False)
+    if file is None:
+        return as_plan(process, inline) if inline else None
+    rule = read_policy(file)
+    if inline and not isinstance(rule, dict):
+        raise InputError("--action can change only a stationary policy")
+    with naming(file):
+        return as_plan(process, rule | inline if inline else rule)

@@ -1,0 +1,80 @@
+"""A solution on the terminal."""
+
+from typing import Any
+
+import typer
+
+from formulations import Solution
+from formulations.solution import Step
+from mdp.policy import Plan, titled
+from sojourn import wording
+from sojourn.cli.terminal import say, table
+from sojourn.results import dumps, solution_content
+
+FEW_STATES = 12
+MOST_STEPS = 60
+
+
+def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
+    projection = _projection(solution, intervals)
+    if as_json:
+        typer.echo(dumps(solution_content(solution) | ({"projection": projection} if projection else {})))
+        return
+    _print_steps(solution.steps)
+    say(*filter(None, [wording.rule_in_words(solution), wording.headline(solution)]))
+    if solution.constraints:
+        rows = [(each.text, each.value, wording.price_in_words(each)) for each in solution.constraints]
+        table("Constraints", ["limit", "value", "what it costs"], rows)
+    if not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None)):
+        print_plan(solution._plan)
+    if len(solution.process.states) <= FEW_STATES:
+        columns = {"value": solution.values} | ({"bias": solution.bias} if solution.bias else {})
+        table(
+            "From each state",
+            ["state", *columns],
+            zip(solution.process.states, *(each.values() for each in columns.values())),
+        )
+    table("Quantities", [], solution.quantities.items())
+    if projection:
+        rows = [
+            (at + 1, projection.quantities["spend"][at], *(f"{each:.1f}" for each in counts))
+            for at, counts in enumerate(projection.counts[:-1])
+        ]
+        table(
+            "The fleet: its spend, and its assets by state", ["interval", "spend", *projection.states], rows, intervals
+        )
+    say("", *wording.checks(solution), *(f"Note: {each}." for each in solution.notes))
+
+
+def print_plan(plan: Plan) -> None:
+    parts = titled(plan)
+    for title, policy in parts[:FEW_STATES]:
+        table(title, ["states", "action"], policy._runs())
+    if len(parts) > FEW_STATES:
+        say("  ... (--json has the rest)")
+
+
+def _projection(solution: Solution, intervals: int) -> Any:
+    model: Any = getattr(solution, "model", None)
+    if getattr(model, "fleet", None) is None:
+        return None
+    return model.project(
+        solution._plan, min(intervals, len(solution._plan)) if isinstance(solution._plan, tuple) else intervals
+    )
+
+
+def _print_steps(steps: tuple[Step, ...]) -> None:
+    for step in steps if len(steps) <= MOST_STEPS else (*steps[: MOST_STEPS - 3], *steps[-3:]):
+        title = f"Step {step.number} ({step.method}): the optimum lies in [{step.bounds[0]:.9g}, {step.bounds[1]:.9g}]"
+        if (policy := step.policy) is None:
+            say("", title)
+        elif (values := step.values) is None:
+            table(title, ["states", "action"], policy._runs(), FEW_STATES)
+        else:
+            table(
+                title,
+                ["state", "action", "value"],
+                ((state, *policy[state], values[state]) for state in policy),
+                2 * FEW_STATES,
+            )
+    say(*[""] * bool(steps))

@@ -1,0 +1,83 @@
+"""`sojourn simulate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from sojourn.cli.flags import AsJson, with_study
+from sojourn.cli.policies import Actions, PolicyFile, given_policy
+
+
+@with_study("Question", "Criterion", "Input")
+def simulate(
+    study: Any,
+    policy: PolicyFile = None,
+    action: Actions = None,
+    ratio: Annotated[
+        list[str] | None, typer.Option(metavar="'A / B'", help="A further ratio to estimate. Repeatable.")
+    ] = None,
+    steps: Annotated[int, typer.Option(metavar="N", help="About how many decisions to simulate.")] = 1_000_000,
+    cycles: Annotated[int, typer.Option(metavar="N", help="For a model's real system: how many lives.")] = 100_000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    confidence: Annotated[float, typer.Option(metavar="P", help="The level of the intervals.")] = 0.95,
+    paths: Annotated[int, typer.Option(metavar="N", help="Also draw this many sample paths of the process.")] = 0,
+    path_length: Annotated[int, typer.Option(metavar="N", help="The decisions in each path.")] = 20,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a policy, by default the optimal one, and estimate every quantity with an interval."""
+    import sojourn
+    from sojourn.subjects import stated
+
+    process, statement = stated(study, {})
+    plan = given_policy(process, policy, action)
+    solution: Any = None if plan else sojourn.solve(study)
+    if not paths and _has_real_system(solution):
+        found = solution.model.simulate(solution.rule, cycles=cycles, seed=seed, confidence=confidence)
+    else:
+        found = sojourn.simulate(
+            solution.process if solution else process, plan or solution._plan, statement.get("criterion"),
+            start=statement.get("start"), steps=steps, seed=seed, confidence=confidence, paths=paths, path_length=path_length,
+        )  # fmt: skip
+    _print(found, _ratios(found, statement, ratio or []), as_json)
+
+
+def _has_real_system(solution: Any) -> bool:
+    """Whether a model's rule can be followed as it stands: from new, under the model's own criterion, to an end."""
+    rule = getattr(solution, "rule", None)
+    if rule is None or not solution.model._has_direct_route or solution.criterion != solution.model._criterion:
+        return False
+    return bool(solution.quantities["replacements"] > 0 and solution._evaluation._setting.start[0] == 1)
+
+
+def _ratios(found: Any, statement: dict[str, Any], asked: list[str]) -> dict[str, Any]:
+    """The objective, the constraints' expressions, the share of failures, and whatever else was asked for."""
+    from formulations.parsing import as_constraints, as_expression
+
+    names = list(found._totals)
+    usual = ["failures / replacements"] * ({"failures", "replacements"} <= set(names))
+    goals = [statement[key] for key in ("minimize", "maximize") if key in statement]
+    expressions = [as_expression(each, names) for each in (*goals, *usual, *asked)]
+    expressions += [each.expression for each in as_constraints(statement.get("subject_to", ()), names)]
+    return {
+        str(each): found._quotient(each._numerator, each._denominator)
+        for each in expressions
+        if str(each) not in found.quantities
+    }
+
+
+def _print(found: Any, ratios: dict[str, Any], as_json: bool) -> None:
+    from sojourn.cli.terminal import say, table
+    from sojourn.results import dumps
+
+    if as_json:
+        paths = [
+            [each._replace(state=str(each.state), action=str(each.action)) for each in path] for path in found.paths
+        ]
+        content = {"quantities": found.quantities, "ratios": ratios, "confidence": found.confidence}
+        typer.echo(dumps(content | {"runs": found.runs, "steps": found.steps, "paths": paths}))
+        return
+    say(f"{found.runs:,} independent runs, {found.steps:,} steps in all")
+    rows = [(name, *interval) for name, interval in (found.quantities | ratios).items()]
+    table(f"Estimates, with {100 * found.confidence:g}% confidence intervals", ["", "estimate", "lower", "upper"], rows)
+    for number, path in enumerate(found.paths, 1):
+        table(f"Path {number}", ["time", "state", "action"], path, len(path))

@@ -1,0 +1,62 @@
+"""`sojourn solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sojourn.cli.flags import AsJson, refuse_overwriting, with_study
+
+_METHODS = "auto, lp, decomposition, policy-iteration, value-iteration or modified-policy-iteration."
+
+
+def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+@with_study("Question", "Criterion", "Input")
+def solve(
+    study: Any,
+    file: Path,
+    method: Annotated[str | None, _option("Solving", _METHODS, metavar="M")] = None,
+    tolerance: Annotated[
+        float | None, _option("Solving", "The relative gap between the bounds (1e-8).", metavar="T")
+    ] = None,
+    time_limit: Annotated[
+        float | None, _option("Solving", "Stop with the best bounds so far.", metavar="SECONDS")
+    ] = None,
+    deterministic: Annotated[
+        bool, _option("Solving", "The best policy that tosses no coin.", "--deterministic")
+    ] = False,
+    steps: Annotated[bool, _option("Output", "Show each iteration.", "--steps")] = False,
+    output: Annotated[
+        Path | None, _option("Output", "Write the policy and values to .csv or .xlsx.", metavar="FILE")
+    ] = None,
+    report: Annotated[Path | None, _option("Output", "Write a self-contained page.", metavar="FILE.html")] = None,
+    intervals: Annotated[int, _option("Output", "How far to project a fleet (20).", metavar="N")] = 20,
+    as_json: AsJson = False,
+) -> None:
+    """Find the best policy, prove it, and price each constraint."""
+    import sojourn
+    from sojourn.cli.printing import print_solution
+    from sojourn.cli.terminal import showing_progress
+
+    refuse_overwriting(file, output, report)
+    options = {
+        "method": method,
+        "tolerance": tolerance,
+        "time_limit": time_limit,
+        "deterministic": deterministic or None,
+    }
+    try:
+        with showing_progress() as progress:
+            solution = sojourn.solve(study, **options, steps=steps, progress=progress)
+    except sojourn.NotCertifiedError as error:
+        if error.solution:
+            print_solution(error.solution, as_json, intervals)
+        raise
+    print_solution(solution, as_json, intervals)
+    if output:
+        sojourn.save(solution, output)
+    if report:
+        sojourn.report(solution, report, title=file.name)

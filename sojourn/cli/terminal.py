@@ -1,0 +1,56 @@
+"""Plain text for a person."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+
+import typer
+from rich.cells import cell_len
+
+from formulations.solution import Progress, Step
+from mdp.display import printable, shown
+
+MOST_ROWS = 40
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        typer.echo(printable(line))
+
+
+def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]], most: int = MOST_ROWS) -> None:
+    """Aligned columns, under a blank line and a title."""
+    some = [[shown(cell) for cell in row] for row in islice(rows, most + 1)]
+    lines = [[shown(cell) for cell in header]] * bool(header) + some[:most]
+    widths = [max(map(cell_len, column)) for column in zip(*lines)]
+    say("", title)
+    say(
+        *(
+            "  " + "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths)).rstrip()
+            for line in lines
+        )
+    )
+    if len(some) > most:
+        say("  ... (--json has the rest)")
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress | None]:
+    """A line on standard error that follows a long solve, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+
+    began = time.monotonic()
+    with Console(stderr=True).status("solving") as status:
+
+        def update(step: Step) -> None:
+            if time.monotonic() - began > 0.3:
+                status.update(
+                    f"{step.method}, step {step.number:,}: between {step.bounds[0]:.9g} and {step.bounds[1]:.9g}"
+                )
+
+        yield update

@@ -1,0 +1,54 @@
+"""A solution in sentences, for the terminal and the report."""
+
+from formulations import Solution
+from formulations.solution import ConstraintResult
+from mdp import Average, Policy
+from mdp.display import shown
+
+
+def headline(solution: Solution) -> str:
+    """The objective with its unit."""
+    problem = solution._problem
+    unit = str(solution.criterion)
+    if problem and problem.objective._is_ratio:
+        unit = "ratio of long-run rates" if isinstance(solution.criterion, Average) else f"a ratio; {unit}"
+    return f"{solution.goal[0].upper()}{solution.goal[1:]}: {solution.objective:.10g} ({unit})"
+
+
+def rule_in_words(solution: Solution) -> str | None:
+    """The model's rule, or a small policy's."""
+    if rule := getattr(solution, "rule", None):
+        return str(rule)
+    if not isinstance(solution.policy, Policy):
+        return None
+    where: dict[str, list[str]] = {}
+    for count, (states, action) in enumerate(solution.policy._runs()):
+        if count == 6:
+            return None
+        where.setdefault(action, []).append(states)
+    return " ".join(f"In {', '.join(states)}: {action}." for action, states in where.items())
+
+
+def price_in_words(result: ConstraintResult) -> str:
+    if result.shadow_price is None:
+        return "no marginal price"
+    if result.shadow_price == 0:
+        return "costs nothing"
+    return f"the optimum {'rises' if result.shadow_price > 0 else 'falls'} by {shown(abs(result.shadow_price))} per unit added to the bound"
+
+
+def checks(solution: Solution) -> list[str]:
+    """How the answer was reached and checked."""
+    lower, upper = solution.bounds
+    found = getattr(solution, "discretisation", None)
+    subject = f"The optimum on a grid of {found.grid:,} cells" if found else "The optimum"
+    lines = [f"{subject} lies in [{lower:.12g}, {upper:.12g}]; solved by {solution.method}."]
+    if found:
+        lines.append(f"The grid's estimated error is {found.error:.1e}, relative.")
+    if (both := getattr(solution, "check", None)) and both.direct is not None:
+        lines.append(f"The direct route gives {both.direct:.10g} and the general route {both.general:.10g}.")
+    if (free := solution.randomised_objective) is not None:
+        loss = abs(solution.objective - free)
+        share = f" ({loss / abs(free):.3%})" if free else ""
+        lines.append(f"Not randomising costs {loss:.7g}{share} against the randomised optimum, {free:.10g}.")
+    return lines
