@@ -20,7 +20,7 @@ from mdp.settings import HorizonSetting, Optimum
 
 DYNAMIC = ("policy-iteration", "value-iteration", "modified-policy-iteration")
 METHODS = ("auto", "lp", "decomposition", *DYNAMIC)
-SMALL = 2_000
+SMALL = 6_000
 """Up to this many transitions, `auto` gives a constrained problem to the LP."""
 
 Proposal = tuple[Appraisal, Proof]

@@ -76,7 +76,7 @@ class Continuous:
             result = np.asarray(getattr(self.family, method)(value, **self._at(age)))
         if self.varies and np.isnan(result).any():
             raise InputError(f"{self.key}: at some age, the parameters are not valid for {self.family.name}")
-        return np.broadcast_to(result, np.broadcast_shapes(result.shape, np.shape(age)))
+        return result + np.zeros(np.shape(age))
 
     def __repr__(self) -> str:
         return f"{self.family.name}({', '.join(f'{name}={each!r}' for name, each in self.parameters.items())})"
