@@ -1,0 +1,137 @@
+"""What is done in each state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from formulations import Solution
+from mdp.arrays import Floats, Ints, sum_by
+from mdp.errors import InputError
+from mdp.policy import Mixture, Plan, Policy
+from sojourn.plot.canvas import INK, axes, brief, legend, name_axes, span
+from sojourn.plot.pooling import FEW_STATES, Key, Pools, name_states
+
+MOST_ROWS = 200
+MOST_MARKS = 500
+Entry = tuple[Artist, str]
+
+
+def policy(subject: Solution | Plan, *, ax: Axes | None = None) -> Axes:
+    """The chance of each action in each state. A diamond marks a state in which a coin is tossed.
+
+    A staged policy has a row for each stage, and a mixture one for each of its policies, in the colour of the likeliest
+    action.
+    """
+    plan = subject._plan if isinstance(subject, Solution) else subject
+    rows, ax = _rows(plan), axes(ax)
+    process = rows[0].process
+    columns, key = Pools.of(0, len(process.states)), Key.of(process, (each._pairs for each in rows))
+    if isinstance(plan, Policy):
+        entries = _draw_stationary(ax, plan, columns, key)
+    else:
+        entries = _draw_rows(ax, rows, columns, key, len(rows if isinstance(plan, Mixture) else plan))
+        _name_rows(ax, plan)
+    name_states(ax, process.states, columns, room=44)
+    legend(ax, entries, beside=True)
+    return ax
+
+
+def _rows(plan: Any) -> list[Policy]:
+    """Of a long horizon, evenly spaced stages."""
+    rows = plan.policies if isinstance(plan, Mixture) else plan if isinstance(plan, tuple | list) else [plan]
+    if not rows or not all(isinstance(each, Policy) and each.process is rows[0].process for each in rows):
+        raise InputError(
+            f"plot.policy needs a Solution, a Policy, a Mixture or one process's Policy for each stage, "
+            f"not this {type(plan).__name__}; Policy(process, rule) makes a Policy of a rule"
+        )
+    return [rows[each] for each in _spread(len(rows), len(rows) if isinstance(plan, Mixture) else MOST_ROWS)]
+
+
+def _draw_stationary(ax: Axes, rule: Policy, columns: Pools, key: Key) -> list[Entry]:
+    shares, entries = _shares(rule, columns, key), list[Entry]()
+    tops = shares.cumsum(axis=0)
+    for share, top, colour, name in zip(shares, tops, key.colours, _names_with_states(rule, key)):
+        entries.append((ax.stairs(top, columns.edges - 0.5, baseline=top - share, fill=True, color=colour), name))
+    _part_states(ax, columns)
+    ax.set_ylim(0, 1.1)
+    ax.set_yticks(np.linspace(0, 1, 5))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    name_axes(ax, _across(columns), "chance of the action" if columns.width == 1 else "share of the states")
+    coins = _randomised(rule)
+    where = f" in {brief(rule.process.states[coins[0]])}" if len(coins) == 1 else f" in {len(coins):,} states"
+    return entries + _mark(ax, coins, np.full(len(coins), 1.05), "randomised" + where)
+
+
+def _draw_rows(ax: Axes, rows: Sequence[Policy], columns: Pools, key: Key, height: int) -> list[Entry]:
+    """Row n, counted from 1, is drawn around y = n."""
+    likeliest = np.array([_shares(each, columns, key).argmax(axis=0) for each in rows])
+    extent = -0.5, likeliest.shape[1] * columns.width - 0.5, height + 0.5, 0.5
+    colours: dict[str, Any] = {"cmap": ListedColormap(key.colours), "vmin": -0.5, "vmax": len(key.colours) - 0.5}
+    ax.imshow(likeliest, extent=extent, aspect="auto", origin="upper", interpolation="nearest", **colours)
+    _part_states(ax, columns)
+    if height <= FEW_STATES:
+        ax.hlines(np.arange(1.5, height), *extent[:2], color="white", linewidth=1)
+    name_axes(ax, _across(columns), "stage")
+    coins = [_randomised(each) for each in rows]
+    heights = np.repeat(_spread(height, len(rows)) + 1.0, [len(each) for each in coins])
+    patches: list[Entry] = [(Patch(color=colour), name) for colour, name in zip(key.colours, key.names)]
+    return patches + _mark(ax, np.concatenate(coins), heights, "randomised")
+
+
+def _name_rows(ax: Axes, plan: Plan) -> None:
+    if isinstance(plan, Mixture):
+        named = _spread(len(plan.weights), 12)
+        ax.set_yticks(named + 1, [f"{plan.weights[each]:.4g}" for each in named])
+        ax.set_ylabel("chance of following this policy")
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _shares(rule: Policy, columns: Pools, key: Key) -> Floats:
+    """For each colour and column, the mean chance of the colour's actions over the column's states."""
+    sizes, colour = np.diff(columns.edges), key.of_action[rule.process.action_of_pair[rule._pairs]]
+    sums = sum_by(colour * len(sizes) + rule._states // columns.width, rule._chances, len(key.names) * len(sizes))
+    return sums.reshape(len(key.names), -1) / sizes
+
+
+def _names_with_states(rule: Policy, key: Key) -> list[str]:
+    """An axis of many states cannot show where a threshold lies, so an action with one run of states names it."""
+    colour, names = key.of_action[rule.process.action_of_pair[rule._pairs]], list(key.names)
+    if len(rule) > FEW_STATES and len(names) <= 4:
+        for place in range(len(names)):
+            states = np.unique(rule._states[colour == place])
+            if states[-1] - states[0] < len(states):
+                names[place] += f"\n{span(rule.process.states, states[0], states[-1] + 1)}"
+    return names
+
+
+def _mark(ax: Axes, states: Ints, heights: Floats, name: str) -> list[Entry]:
+    if not len(states):
+        return []
+    some = _spread(len(states), MOST_MARKS)
+    (marks,) = ax.plot(states[some], heights[some], "D", color=INK, mec="white", markersize=7, clip_on=False)
+    return [(marks, name)]
+
+
+def _part_states(ax: Axes, columns: Pools) -> None:
+    if columns.end <= FEW_STATES:
+        ax.vlines(columns.edges[1:-1] - 0.5, 0, 1, transform=ax.get_xaxis_transform(), color="white", linewidth=1)
+
+
+def _across(columns: Pools) -> str:
+    return "state" if columns.width == 1 else f"state ({columns.width:,} to a column)"
+
+
+def _randomised(rule: Policy) -> Ints:
+    return np.flatnonzero(np.diff(rule._offsets) > 1)
+
+
+def _spread(count: int, most: int) -> Ints:
+    """At most so many of `count` positions, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
