@@ -57,13 +57,13 @@ def checked(polytope: Polytope, problem: Any, built_in: Mapping[int, tuple[Const
         1 if isinstance(problem.objective, cp.Minimize) else -1,
     )
     constraints = [each for each in problem.constraints if each.id != polytope.balance.id]
-    size = max(abs(claimed), 1e-2 * _size(problem.objective.expr))
+    size = max(abs(claimed), 1e-2 * _size(problem.objective.expr, polytope.variable))
     try:
         for plan in _plans(polytope):
             evaluation = Evaluation(polytope.space.setting, plan)
             polytope.variable.value = _amounts(polytope, evaluation, theirs)
             value = float(problem.objective.value)
-            if abs(value - claimed) <= WITHIN * size and all(map(_holds, constraints)):
+            if abs(value - claimed) <= WITHIN * size and all(_holds(each, polytope.variable) for each in constraints):
                 results = tuple(_result(polytope, each, built_in, sign) for each in constraints if each.size == 1)
                 method, goal = (
                     problem.solver_stats.solver_name,
@@ -124,14 +124,19 @@ def _amounts(polytope: Polytope, evaluation: Evaluation, theirs: Floats) -> Floa
     )
 
 
-def _size(expression: Any) -> float:
-    """The largest of an expression's own value and those of the terms that it adds up."""
-    terms = expression.args if type(expression).__name__ in ("AddExpression", "NegExpression") else []
-    return max([float(np.abs(expression.value).max()), *map(_size, terms)])
+def _size(expression: Any, variable: Any) -> float:
+    """How large an expression's terms are: its value, and what all of the flows contribute to it."""
+    try:
+        slope = expression.grad.get(variable) if expression.size == 1 else None
+    except (NotImplementedError, ValueError):
+        slope = None
+    terms = 0.0 if slope is None else float(np.sum(abs(slope).T @ variable.value if variable.size > 1 else abs(slope)))
+    return max(float(np.abs(expression.value).max()), terms)
 
 
-def _holds(constraint: Any) -> bool:
-    return bool(np.max(constraint.violation()) <= WITHIN * max(*map(_size, constraint.args), 1e-3))
+def _holds(constraint: Any, variable: Any) -> bool:
+    excess, sizes = np.max(constraint.violation()), (_size(each, variable) for each in constraint.args)
+    return bool(excess <= 0 or excess <= WITHIN * (max(sizes) if constraint.size == 1 else max(*sizes, 1e-2)))
 
 
 def _result(

@@ -198,6 +198,12 @@ class Problem:
         rounding = 16 * EPSILON * float(terms @ scale.sizes)
         margin = max(search.relative * abs(level) * scale.denominator, 4 * rounding)
         level -= margin / scale.denominator
-        tight = replace(search, relative=0.25, absolute=max(margin / 4, search.absolute))
-        optimum, cost = self.price(lagrangian - level * self.denominator, tight, hint)
+        form = lagrangian - level * self.denominator
+        optimum, cost = self.price(form, replace(search, relative=0.25, absolute=max(margin / 4, search.absolute)), hint)
+        if optimum.lower < 0 and optimum.value > -max(margin, 1e-9 * terms @ scale.sizes):
+            # A policy whose denominator is 0 gains nothing from the margin, and may be tied to within rounding.
+            optimum, cost = self.price(form, replace(search, relative=0.25, absolute=0.0))
+            presence = self.setting.run(self.setting.policy(optimum.choice)).presence()
+            own = [*(np.abs(each[optimum.choice] * presence).sum() for each in self.space.vectors), 1]
+            rounding = max(rounding, 64 * EPSILON * float(terms @ own))
         return Proof(multipliers, level if optimum.lower >= -rounding else -np.inf, optimum, cost)

@@ -145,9 +145,7 @@ def _plain(names: list[str]) -> list[str]:
 
 
 def _sum(weights: Floats, names: list[str], constant: float = 0.0) -> str:
-    terms = [(weight, name) for weight, name in zip([*weights, constant], [*names, ""]) if weight]
-    text = " ".join(
-        f"{'-' if weight < 0 else '+'} {f'{abs(weight):.6g} ' * (abs(weight) != 1 or not name)}{name}"
-        for weight, name in terms
-    )
-    return text.removeprefix("+ ").strip() or "0"
+    terms = [f"{weight:+.6g} {name}" for weight, name in zip(weights, names) if weight]
+    terms = [re.sub(r"^([+-])(1 )?", r"\1 ", each) for each in terms]
+    terms += [f"{'-' if constant < 0 else '+'} {abs(constant):.6g}"] * bool(constant)
+    return " ".join(terms).removeprefix("+ ") or "0"

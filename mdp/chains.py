@@ -242,11 +242,15 @@ class EndlessChain:
     @cached_property
     def _iteration(self) -> Iteration | None:
         """Iteration needs no anchor if there is just one class to settle in."""
-        if self.count > 1 or self.dynamics.matrix[self.anchors[0], self.anchors[0]] == 1:
+        if self.count > 1 or self._is_absorbed():
             return None
         if self.route.method == "substitution":
             self._cut_open()  # The attempt settles the route.
         return Iteration(Jumps.of(self.dynamics)) if self.route.method == "iteration" else None
+
+    def _is_absorbed(self) -> bool:
+        matrix, anchor = self.dynamics.matrix, self.anchors[0]
+        return bool((matrix.indices[matrix.indptr[anchor] : matrix.indptr[anchor + 1]] == anchor).all())
 
     def _give_up_iteration(self) -> None:
         self.route.method, self._iteration = "factorisation", None

@@ -97,9 +97,7 @@ class _Walker:
         anchors = np.array([indicator(run.chain.busiest_states(), len(self.setting.start)) for run in runs_of_parts])
         runs = FEW_RUNS if anchors.sum() == 1 else MANY_RUNS
         totals, taken = self._walk(runs, anchors, max(steps // runs, 1), 20 * steps // runs + 10**6)
-        # Runs that settle in different classes count equally, however long their cycles are.
-        with np.errstate(invalid="ignore"):
-            return (totals if anchors.sum() == 1 else totals / totals[:, -1:]), taken
+        return _by_class(totals[:, :-1], np.unique(totals[:, -1], return_inverse=True)[1]), taken
 
     def episodes(self, steps: int) -> tuple[Floats, int]:
         setting, settled = self.setting, np.zeros((len(self.weights), len(self.setting.start)), bool)
@@ -109,6 +107,7 @@ class _Walker:
             settled = np.array([closed_classes(each.matrix, each.leaking) >= 0 for each in chains])
         trial = self._walk(FEW_RUNS, settled, 0, limit)[1]
         totals, taken = self._walk(min(max(steps * FEW_RUNS // max(trial, 1), FEW_RUNS), MOST_RUNS), settled, 0, limit)
+        totals = totals[:, :-1]
         if settled.any():  # A run stops where the policy settles; what it would go on paying there is infinite.
             exact = Evaluation(setting, self.plan)
             limits = np.array([setting.at_start(exact._estimate(name).value) for name in self.names])
@@ -150,12 +149,24 @@ class _Walker:
             self.random.choice(len(self.weights), runs, p=self.weights),
             self.random.choice(size, runs, p=setting.start),
         )
-        totals, leak = np.zeros((runs, len(self.names))), readable(moves.weight * moves.leaky)
+        totals, leak = np.zeros((runs, len(self.names) + 1)), readable(moves.weight * moves.leaky)
         steps, cut = _walk.compiled(
             *parts(moves.matrix), moves.factor, leak, *self._rules, isinstance(self.plan, tuple),
             *begins, anchors, quota, limit, self._amounts, totals, trace, self.random,
         )  # fmt: skip
         return totals, steps, cut
+
+
+def _by_class(totals: Floats, settled_in: Ints) -> Floats:
+    """Each run as its class's pooled rates, plus its own deviation from them. The last column is the time.
+
+    Runs count equally whatever class they settle in, and pooling avoids the bias of a short run's own ratio.
+    """
+    runs = np.bincount(settled_in)[:, None]
+    means = np.column_stack([np.bincount(settled_in, column) for column in totals.T]) / runs
+    with np.errstate(all="ignore"):
+        rates, time = (means / means[:, -1:])[settled_in], means[settled_in, -1:]
+        return np.asarray(rates + (totals - rates * totals[:, -1:]) / time)
 
 
 @Kernel
@@ -164,7 +175,10 @@ def _walk(
     offsets: Ints, pairs: Ints, chances: Floats, staged: bool, picks: Ints, starts: Ints,
     anchors: Mask, quota: int, limit: int, amounts: Floats, totals: Floats, trace: Ints, random: Any,
 ) -> tuple[int, int]:  # fmt: skip
-    """With a quota, a run counts from its first anchor to the first after that many steps; without, it ends at one."""
+    """With a quota, a run counts from its first anchor to the first after that many steps; without, it ends at one.
+
+    The last column of `totals` says where each run ended.
+    """
     size, taken, cut = anchors.shape[1], 0, 0
     for run in range(len(starts)):
         pick, state, counted, counting = picks[run], starts[run], 0, quota == 0
@@ -195,5 +209,6 @@ def _walk(
         else:
             cut += 1
             if len(amounts) > len(leak):
-                totals[run] += amounts[len(leak) + state]
+                totals[run, :-1] += amounts[len(leak) + state]
+        totals[run, -1] = pick * size + state
     return taken, cut

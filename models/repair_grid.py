@@ -1,7 +1,7 @@
 """The repair-limit model as a finite process.
 
 A state is the age at which a cell begins. An action replaces, or runs through the cell with one of some repair limits.
-Within a cell the rates are those of its middle, and the last cell repeats for ever.
+Within a cell the rates are constant, at their means, and the last cell repeats for ever.
 """
 
 from typing import NamedTuple
@@ -50,10 +50,11 @@ def choices(unit: Ageing, cells: int) -> Choices:
 def repair_process(unit: Ageing, cells: int) -> Process:
     edges, (names, _, scrapped, paid) = unit.ages(cells), choices(unit, cells)
     age, width, count = (edges[:-1] + edges[1:])[:, None] / 2, np.diff(edges)[:, None], len(edges) - 1
-    failing = unit.failure_rate(age)
+    points, weights = gauss(edges[:-1], edges[1:], 4)
+    failing, running = ((each(points) * weights).sum(axis=1, keepdims=True) / width for each in (unit.failure_rate, unit.running))
     ending = failing * scrapped
     rates = {
-        "cost": unit.running(age) + failing * paid + ending * unit.replacement_cost(age),
+        "cost": running + failing * paid + ending * unit.replacement_cost(age),
         "repairs": failing - ending,
         "failures": ending,
         "replacements": ending,

@@ -75,16 +75,8 @@ def test_extreme_scales_and_rare_events_are_solved(small, method, name):
     assume(not isinstance(criterion, Total) or not has_falling_loop(small, criterion))
     optimum = brute.least_values(small, criterion)[0]
     assume(optimum < math.inf)
-    try:
-        solution = solve(small.process(), minimize="cost", criterion=criterion, method=method)
-    except NotCertifiedError as error:
-        assert min(small.quantities["cost"]) < 0 or DECLINE
-        assert error.bounds[0] <= optimum <= error.bounds[1] and DECLINE
-    else:
-        assert_brackets(solution, optimum, size_of_terms(small, criterion, optimum))
-
-
-DECLINE = False
+    solution = solve(small.process(), minimize="cost", criterion=criterion, method=method)
+    assert_brackets(solution, optimum, size_of_terms(small, criterion, optimum))
 
 
 @every_criterion

@@ -1,0 +1,75 @@
+"""Small processes that several tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from mdp import Process
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def table(text, **options):
+    """From lines of `state action next_state probability quantities...` under a line that names the quantities."""
+    header, *rows = (line.split() for line in text.strip().splitlines())
+    names = ["state", "action", "next_state", "probability", *header]
+    return Process.from_table([dict(zip(names, row)) for row in rows], **options)
+
+
+def tijms():
+    """Tijms (2003), example 6.1.1. Its least average cost is 95 / 219."""
+    return table("""duration cost failures replacements
+        1 run 1 .9 1 0 0 0
+        1 run 2 .1 1 0 0 0
+        2 run 2 .8 1 0 0 0
+        2 run 3 .1 1 0 0 0
+        2 run 4 .05 1 0 0 0
+        2 run 5 .05 1 0 0 0
+        2 preventive 1 1 1 7 0 1
+        3 run 3 .7 1 0 0 0
+        3 run 4 .1 1 0 0 0
+        3 run 5 .2 1 0 0 0
+        3 preventive 1 1 1 7 0 1
+        4 run 4 .5 1 0 0 0
+        4 run 5 .5 1 0 0 0
+        4 preventive 1 1 1 5 0 1
+        5 forced 1 1 2 10 1 1""")
+
+
+def budget():
+    """Spending b of 4 earns 1 + 1.5 b."""
+    return table("reward cost\n s cheap s 1 1 0\n s dear s 1 7 4")
+
+
+def forest():
+    """pymdptoolbox's forest, whose values at discount 0.9 are 26.244, 29.484 and 33.484."""
+    return table("""reward
+        0 wait 0 .1 0
+        0 wait 1 .9 0
+        0 cut 0 1 0
+        1 wait 0 .1 0
+        1 wait 2 .9 0
+        1 cut 0 1 1
+        2 wait 0 .1 4
+        2 wait 2 .9 4
+        2 cut 0 1 2""")
+
+
+def scattered(size, actions=3, successors=5, names=("cost", "risk", "use"), seed=0):
+    """A process that mixes fast and fills in."""
+    random, pairs = np.random.default_rng(seed), size * actions
+    chances = random.dirichlet(np.ones(successors), pairs).ravel()
+    parts = chances, random.integers(0, size, pairs * successors), np.arange(pairs + 1) * successors
+    quantities = {name: random.random(pairs) + 0.1 for name in names}
+    return Process.from_pairs(np.arange(pairs) // actions, sp.csr_array(parts, shape=(pairs, size)), quantities)
+
+
+def grid_walk(side, seed=0):
+    """A walk on a square, pushed one way or the other. It mixes slowly."""
+    random, size = np.random.default_rng(seed), side * side
+    row, column = np.divmod(np.arange(size), side)
+    moves = [(row + down).clip(0, side - 1) * side + (column + right).clip(0, side - 1) for down, right in ((1, 0), (-1, 0), (0, 1), (0, -1))]
+    blocks = [sp.csr_array((np.repeat(push, size), (np.tile(np.arange(size), 4), np.concatenate(moves)))) for push in ([0.26, 0.24, 0.25, 0.25], [0.25, 0.25, 0.24, 0.26])]
+    quantities = {"cost": random.random(2 * size) + np.tile(row / side, 2), "risk": random.random(2 * size)}
+    return Process.from_pairs(np.tile(np.arange(size), 2), sp.vstack(blocks), quantities)
