@@ -1,0 +1,143 @@
+"""From what a user names, a family or a file, to the questions that are asked of it."""
+
+import ast
+import inspect
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from mdp import Discounted, InputError, Process
+from mdp.errors import listing, unknown
+from sojourn.bench import families
+from sojourn.files.disk import PathLike
+from sojourn.studies import Study, load_study
+from sojourn.subjects import problem_of, solve, stated
+
+KINDS = ("constrained", "discounted", "average")
+DISCOUNT = 0.999
+
+Source: TypeAlias = PathLike | Process | Study
+Question: TypeAlias = dict[str, Any]
+
+
+class Sizes(NamedTuple):
+    constrained: str
+    unconstrained: str
+    small: str
+
+
+SIZES = {
+    "random": Sizes("random(2_000)", "random(100_000)", "random(40)"),
+    "wear": Sizes("wear(20_000)", "wear(200_000)", "wear(40)"),
+    "components": Sizes("components(4, 8)", "components(5, 8)", "components(2, 6)"),
+    "tandem": Sizes("tandem(100)", "tandem(300)", "tandem(6)"),
+    "bruns": Sizes("bruns(300)", "bruns(1_000)", "bruns(30)"),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One question about one process. Neither is made until it is needed, for the large ones fill memory."""
+
+    problem: str
+    task: str
+    posed: Callable[[], tuple[Process, Question]]
+    small: str = SIZES["random"].small
+    """A like process for warming up."""
+
+
+def cases_of(problems: Iterable[tuple[str, Source]], kinds: Sequence[str]) -> list[Case]:
+    for kind in kinds:
+        if kind not in KINDS:
+            raise unknown("task", kind, KINDS)
+    return [case for name, source in problems for case in _cases(name, source, kinds)]
+
+
+def family_case(text: str, kind: str) -> Case:
+    """A family by its name alone has its standard size for the task."""
+    sizes = SIZES[text.partition("(")[0].strip()]
+    call = text if "(" in text else sizes.constrained if kind == "constrained" else sizes.unconstrained
+    parsed(call)
+    return Case(call, kind, lambda: posed(generated(call), kind), sizes.small)
+
+
+def is_family(source: object) -> bool:
+    return isinstance(source, str) and source.partition("(")[0].strip() in SIZES and not Path(source).is_file()
+
+
+@lru_cache(maxsize=1)
+def generated(call: str) -> Process:
+    try:
+        return parsed(call)()
+    except (InputError, TypeError) as error:
+        raise InputError(f"{call}: {error}") from None
+
+
+def posed(process: Process, kind: str) -> tuple[Process, Question]:
+    """One of the standard questions."""
+    if kind != "constrained":
+        return process, {"minimize": "cost"} | ({"criterion": Discounted(DISCOUNT)} if kind == "discounted" else {})
+    return process, _with_risks_bounded(process) if _risks(process) else _with_failures_bounded(process)
+
+
+def _with_risks_bounded(process: Process) -> Question:
+    """Each bound is halfway between the cheapest policy's risk and the safest's, so a mix of the two meets them all."""
+    risks = _risks(process)
+    cheapest, safest = (solve(process, minimize=goal).quantities for goal in ("cost", " + ".join(risks)))
+    return {"minimize": "cost", "subject_to": [f"{name} <= {(cheapest[name] + safest[name]) / 2!r}" for name in risks]}
+
+
+def _with_failures_bounded(process: Process) -> Question:
+    """Bruns' problem: the longest life, with the share of failures halfway between its least and 1."""
+    least = solve(process, minimize="failures / replacements").objective
+    return {"minimize": "replacements", "subject_to": [f"failures / replacements <= {(least + 1) / 2!r}"]}
+
+
+def _risks(process: Process) -> list[str]:
+    return [name for name in process.names if re.fullmatch(r"risk(_\d+)?", name)]
+
+
+def _cases(name: str, source: Source, kinds: Sequence[str]) -> list[Case]:
+    if is_family(source):
+        return [family_case(str(source), kind) for kind in kinds]
+    process, question = stated(_loaded(source), {})
+    if {"minimize", "maximize"} & set(question):
+        problem_of(process, question)  # A mistake should show now, and not after an hour of other runs.
+        return [Case(name, "as stated", lambda: (process, question))]
+    if "cost" not in process.names or any(question.values()):
+        raise InputError(f"{name!r}: say what to minimize or maximize; the quantities are {listing(process.names)}")
+    can_bound = _risks(process) or {"failures", "replacements"} <= set(process.names)
+    allowed = {"constrained": can_bound, "discounted": (process.duration == 1).all(), "average": True}
+    if not any(allowed[kind] for kind in kinds):
+        raise InputError(
+            f"{name!r}: the constrained task needs a quantity 'risk', and the discounted steps that last 1"
+        )
+    return [Case(name, kind, partial(posed, process, kind)) for kind in kinds if allowed[kind]]
+
+
+def _loaded(source: Source) -> Process | Study:
+    if not isinstance(source, str | os.PathLike):
+        return source
+    if not Path(source).exists() and not Path(source).suffix:
+        raise unknown("family or file", os.fspath(source).partition("(")[0], SIZES)
+    return load_study(source)
+
+
+def parsed(call: str) -> Callable[[], Process]:
+    """A call such as "random(1000, risks=3)", whose arguments may only be numbers."""
+    family = getattr(families, call.partition("(")[0].strip())
+    try:
+        tree = ast.parse(call.strip(), mode="eval").body
+        if not isinstance(tree, ast.Call):
+            raise ValueError
+        values = [ast.literal_eval(each) for each in tree.args]
+        named = {str(each.arg): ast.literal_eval(each.value) for each in tree.keywords}
+        inspect.signature(family).bind(*values, **named)
+    except (SyntaxError, TypeError, ValueError):
+        form = f"{family.__name__}({', '.join(inspect.signature(family).parameters)})"
+        raise InputError(f"cannot read {call!r}; write it as {form}, with numbers") from None
+    return partial(family, *values, **named)

@@ -1,0 +1,117 @@
+"""What a benchmark measured."""
+
+import platform
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import astuple, dataclass, fields
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from mdp.compiled import cores
+from mdp.display import html_table
+from sojourn.files import write_table
+from sojourn.files.disk import PathLike
+
+
+@dataclass(frozen=True)
+class Row:
+    """One solver's method on one task. Errors are relative to the certified optimum."""
+
+    problem: str
+    task: str
+    solver: str
+    method: str
+    status: str = ""
+    states: int | None = None
+    build_seconds: float | None = None
+    solve_seconds: float | None = None
+    """The best of the repeats. For a run that was stopped, how long it had."""
+    repeats: int | None = None
+    peak_gigabytes: float | None = None
+    value_error: float | None = None
+    policy_error: float | None = None
+    message: str = ""
+    versions: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.solver}:{self.method}" if self.method else self.solver
+
+    @property
+    def is_right(self) -> bool:
+        """A peer that finds the optimum has its time counted, even if no good policy can be read from its answer."""
+        return self.status == "ok" or (self.status == "poor policy" and self.solver != "sojourn")
+
+    @property
+    def took_part(self) -> bool:
+        return self.status not in ("unsupported", "not installed", "no optimum")
+
+    @property
+    def was_stopped(self) -> bool:
+        return self.status in ("time-out", "outpaced") and self.solve_seconds is not None
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A figure beside the target for it."""
+
+    name: str
+    what: str
+    figure: float | None
+    target: str
+    met: bool | None
+    """None where the runs do not settle it."""
+    detail: str
+    is_lower_bound: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    rows: tuple[Row, ...]
+    bars: tuple[Bar, ...] = ()
+
+    @property
+    def machine(self) -> str:
+        return _machine()
+
+    def save(self, path: PathLike) -> None:
+        """Write the rows as .csv, .tsv or .xlsx."""
+        header = [*(each.name for each in fields(Row)), "machine"]
+        write_table(path, header, ([*astuple(row), self.machine] for row in self.rows))
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """The performance profile as a matplotlib figure, which is also saved if there is a path."""
+        from sojourn.bench.profiles import drawn
+
+        return drawn(self.rows, path)
+
+    def _repr_html_(self) -> str:
+        cells = ((row.problem, row.task, row.name, row.status, row.solve_seconds) for row in self.rows)
+        return html_table(repr(self)[1:-1], ["problem", "task", "solver", "status", "seconds"], cells)
+
+    def __repr__(self) -> str:
+        return f"<Results: {len(self.rows)} runs, {sum(row.is_right for row in self.rows)} right>"
+
+
+def fastest(rows: Iterable[Row]) -> Row | None:
+    """Among those with the right answer."""
+    return min((row for row in rows if row.is_right), key=lambda row: row.solve_seconds or 0.0, default=None)
+
+
+def by_case(rows: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
+    grouped: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        grouped.setdefault((row.problem, row.task), []).append(row)
+    return grouped
+
+
+@cache
+def _machine() -> str:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, IndexError):
+        processor = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip(" \t:")
+    memory = psutil.virtual_memory().total / 1e9
+    return f"{processor}, {cores()} threads, {memory:.0f} GB, {platform.system()}, Python {platform.python_version()}"

@@ -1,0 +1,185 @@
+"""The contest: every entrant on every case, one run at a time."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import psutil
+
+from mdp import Average, InputError, SojournError
+from mdp.monitor import time_limited
+from sojourn.bench.cases import KINDS, SIZES, Case, Source, cases_of, parsed, posed
+from sojourn.bench.checking import Referee
+from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
+from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
+from sojourn.bench.results import Results, Row, fastest
+from sojourn.bench.tasks import Task
+from sojourn.bench.timing import timed
+from sojourn.sweeping.shipping import packed
+
+OUTPACED = 3.0
+"""A method is stopped once it has taken this many times as long as the best of its rivals."""
+LEAST_CAP = 0.5
+PREPARING = 120.0
+"""The seconds allowed for a warm-up, a build or a check, unless the time limit is longer."""
+
+Progress = Callable[[Row], None]
+
+
+@dataclass(frozen=True)
+class Rules:
+    caps: Caps
+    tolerance: float
+    exhaustive: bool
+
+    @classmethod
+    def of(cls, time_limit: float, memory_limit: float | None, tolerance: float, exhaustive: bool) -> "Rules":
+        gigabytes = psutil.virtual_memory().total / GIGABYTE / 2 if memory_limit is None else memory_limit
+        for name, limit in (("time limit", time_limit), ("memory limit", gigabytes)):
+            if not 0 < limit < math.inf:
+                raise InputError(f"the {name} is {limit}; it must be positive and finite")
+        if not 1e-10 <= tolerance < 1:
+            raise InputError(f"the tolerance is {tolerance}; it must be at least 1e-10, and less than 1")
+        return cls(Caps(time_limit, max(time_limit, PREPARING), gigabytes), tolerance, exhaustive)
+
+
+def run(
+    problems: Iterable[Source] | Mapping[str, Source] = tuple(SIZES),
+    solvers: Solvers | None = None,
+    *,
+    tasks: Sequence[str] = KINDS,
+    time_limit: float = 60.0,
+    memory_limit: float | None = None,
+    tolerance: float = 1e-6,
+    exhaustive: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Time each solver on each problem, in a process of its own, and check its answer. No failure stops the rest.
+
+    A problem is a family, as "wear" or "wear(5000)", a file, a `Process` or a `Study`; a mapping names them. One that
+    states no objective is asked the `tasks`. A solver is "tool", "tool:method", "module:function", or a function of a
+    `Task`. The limits are for each run, in seconds and gigabytes. Unless `exhaustive`, a peer's method is stopped when
+    it is well behind that peer's best. `progress` is called with each row.
+    """
+    rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
+    cases, entrants = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks), entrants_of(solvers)
+    return Results(collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
+
+
+def collected(rows: Iterable[Row], progress: Progress | None) -> tuple[Row, ...]:
+    kept = []
+    for row in rows:
+        kept.append(row)
+        if progress:
+            progress(row)
+    return tuple(kept)
+
+
+@dataclass(frozen=True)
+class Heat:
+    """A case that is ready to run: its task, a small one like it, and the referee."""
+
+    case: Case
+    task: Task
+    rehearsal: Task
+    referee: Referee
+    rules: Rules
+
+    def raced(self, rivals: Sequence[Entrant], seconds: float) -> Iterator[Row]:
+        """Rows for entrants of whom only the best counts. Each has a short try first, lest the slowest come first."""
+        if self.rules.exhaustive or len(rivals) < 2:
+            yield from (self.ran(each, seconds) for each in rivals)
+            return
+        tries = self._round(rivals, min(seconds, max(seconds / 10, 3.0)))
+        unfinished = [each for each in rivals if tries[each].was_stopped and (tries[each].solve_seconds or 0) < seconds]
+        rows = tries if fastest(tries.values()) else tries | self._round(unfinished, seconds)
+        beaten = fastest(rows.values()) is not None
+        for row in rows.values():
+            is_early = beaten and row.was_stopped and (row.solve_seconds or 0) < seconds
+            yield replace(row, status="outpaced") if is_early else row
+
+    def ran(self, entrant: Entrant, seconds: float) -> Row:
+        row = self._blank(entrant)
+        if entrant.missing:
+            return replace(row, status="not installed", message=f"install {' and '.join(entrant.missing)}")
+        if refusal := entrant.refusal(self.task):
+            return replace(row, status="unsupported", message=refusal)
+        # The copy leaves behind the arrays, which are not every solver's memory to answer for.
+        job = partial(timed, packed(entrant.function), self.rehearsal, replace(self.task), entrant.solver == "sojourn")
+        outcome = isolated(job, replace(self.rules.caps, seconds=seconds))
+        if isinstance(outcome, Failure):
+            at_least = seconds if (outcome.status, outcome.phase) == ("time-out", SOLVING) else None
+            return replace(row, status=outcome.status, message=outcome.message, solve_seconds=at_least)
+        measured = outcome._asdict()
+        return replace(row, **self.referee.judged(measured.pop("answer"), self.task.tolerance)._asdict(), **measured)
+
+    def _round(self, rivals: Sequence[Entrant], seconds: float) -> dict[Entrant, Row]:
+        rows: dict[Entrant, Row] = {}
+        for entrant in rivals:
+            best = fastest(rows.values())
+            enough = max(OUTPACED * (best.solve_seconds or 0), LEAST_CAP) if best else seconds
+            rows[entrant] = self.ran(entrant, min(seconds, enough))
+        return rows
+
+    def _blank(self, entrant: Entrant) -> Row:
+        versions = [f"{each} {found}" for each in (*entrant.packages, "numpy", "scipy") if (found := version(each))]
+        states = len(self.task.process.states)
+        return Row(
+            self.case.problem,
+            self.case.task,
+            entrant.solver,
+            entrant.method,
+            states=states,
+            versions=", ".join(versions),
+        )
+
+
+def prepared(case: Case, rules: Rules) -> Heat | Row:
+    """The heat, or a row that says why there is no optimum to judge it by."""
+    seconds, tolerance = rules.caps.other_seconds, rules.tolerance
+    try:
+        with time_limited(seconds):
+            process, question = case.posed()
+        referee = Referee.of(process, question, tolerance, seconds)
+    except SojournError as error:
+        if isinstance(error, InputError | KeyboardInterrupt):
+            raise
+        return Row(case.problem, case.task, "referee", "", "no optimum", message=str(error))
+    task = Task(process, question, tolerance, tolerance * referee.scale)
+    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), 0.01, 1.0)  # Loose: it only has to load code.
+    return Heat(case, task, rehearsal, referee, rules)
+
+
+def _kind(task: Task) -> str:
+    """The standard task that is most like this one."""
+    if task.question.get("subject_to"):
+        return "constrained"
+    return "average" if isinstance(task.question.get("criterion") or Average(), Average) else "discounted"
+
+
+def _teams(entrants: Sequence[Entrant]) -> list[list[Entrant]]:
+    """A peer's methods are rivals. Sojourn's are each timed in full."""
+    teams: dict[tuple[str, str], list[Entrant]] = {}
+    for each in entrants:
+        teams.setdefault((each.solver, each.method * (each.solver == "sojourn")), []).append(each)
+    return list(teams.values())
+
+
+def _contested(case: Case, entrants: Sequence[Entrant], rules: Rules) -> Iterator[Row]:
+    if isinstance(heat := prepared(case, rules), Row):
+        yield heat
+        return
+    for team in _teams(entrants):
+        yield from heat.raced(team, rules.caps.seconds)
+
+
+def _named(problems: Iterable[Source] | Mapping[str, Source]) -> list[tuple[str, Source]]:
+    if isinstance(problems, Mapping):
+        return list(problems.items())
+    several = problems if isinstance(problems, Iterable) and not isinstance(problems, str) else [problems]
+    return [
+        (os.fspath(each) if isinstance(each, str | os.PathLike) else f"problem {number}", each)
+        for number, each in enumerate(several, 1)
+    ]

@@ -1,0 +1,142 @@
+"""The six bars that Sojourn sets itself, measured in one run."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from mdp.errors import unknown
+from sojourn.bench import probes, verdicts
+from sojourn.bench.cases import SIZES, family_case, is_family
+from sojourn.bench.entrants import PEERS, SOJOURN, Entrant, Solvers, entrants_of
+from sojourn.bench.isolation import Failure, isolated
+from sojourn.bench.results import Bar, Results, Row
+from sojourn.bench.running import Heat, Progress, Rules, collected, prepared
+
+FAMILIES = ("random", "wear", "components", "tandem")
+FAR_BEHIND, LONG_ENOUGH = 20.0, 10.0
+"""Where the bar is only 2×, peers get this multiple of Sojourn's time, or this many seconds if that is more."""
+
+
+def bars(
+    only: Sequence[str] | None = None,
+    *,
+    families: Sequence[str] = FAMILIES,
+    peers: Solvers = PEERS,
+    time_limit: float = 60.0,
+    memory_limit: float | None = None,
+    exhaustive: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Measure `auto`, with the check of its answer, against each target. The result's `bars` hold the ratios.
+
+    `only` picks among "constrained", "unconstrained", "sweep", "scaling", "constraints" and "small". `families` and
+    `peers` are for the first two. The other keywords are those of `run`.
+    """
+    names = list(_BARS) if only is None else [only] if isinstance(only, str) else only
+    for name in names:
+        if name not in _BARS:
+            raise unknown("bar", name, _BARS)
+    for family in families:
+        if not is_family(family):
+            raise unknown("family", family, SIZES)
+    rivals = [each for each in entrants_of(peers) if each.solver != "sojourn"]
+    meeting = _Meeting(Rules.of(time_limit, memory_limit, 1e-6, exhaustive), families, rivals, progress)
+    found = [bar for name in names for bar in _BARS[name](meeting)]
+    return Results(tuple(meeting.rows), tuple(found))
+
+
+@dataclass
+class _Meeting:
+    """The runs so far, which the bars share."""
+
+    rules: Rules
+    families: Sequence[str]
+    peers: Sequence[Entrant]
+    progress: Progress | None
+    rows: list[Row] = field(default_factory=list)
+
+    def opened(self, family: str, kind: str) -> tuple[Heat | None, Row]:
+        """The heat, if it can be held, and Sojourn's row in it."""
+        heat = prepared(family_case(family, kind), self.rules)
+        if isinstance(heat, Row):
+            return None, self._kept([heat])[0]
+        return heat, self.raced(heat, entrants_of([SOJOURN]), self.rules.caps.seconds)[0]
+
+    def alone(self, call: str, kind: str) -> Row:
+        earlier = (row for row in self.rows if (row.problem, row.task, row.name) == (call, kind, SOJOURN))
+        return next(earlier, None) or self.opened(call, kind)[1]
+
+    def raced(self, heat: Heat | None, rivals: Sequence[Entrant], seconds: float) -> tuple[Row, ...]:
+        return self._kept(heat.raced(rivals, seconds)) if heat else ()
+
+    def _kept(self, rows: Iterable[Row]) -> tuple[Row, ...]:
+        kept = collected(rows, self.progress)
+        self.rows += kept
+        return kept
+
+
+def _constrained(meeting: _Meeting) -> Iterator[Bar]:
+    for family in meeting.families:
+        heat, ours = meeting.opened(family, "constrained")
+        for peer, least in (("highs", 100), ("storm", 10)):
+            theirs = meeting.raced(
+                heat, [each for each in meeting.peers if each.solver == peer], meeting.rules.caps.seconds
+            )
+            yield verdicts.speed_up("constrained", f"{ours.problem} against {peer}", ours, theirs, least)
+
+
+def _unconstrained(meeting: _Meeting) -> Iterator[Bar]:
+    for kind in ("discounted", "average"):
+        parts = [_against_every_peer(meeting, family, kind) for family in meeting.families]
+        yield from parts
+        yield verdicts.mean_speed_up("unconstrained", f"{kind}, geometric mean", parts, 2)
+
+
+def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
+    """Only the best of all the peers counts, so all their methods are rivals."""
+    (heat, ours), seconds = meeting.opened(family, kind), meeting.rules.caps.seconds
+    if not meeting.rules.exhaustive:
+        seconds = min(seconds, max(FAR_BEHIND * (ours.solve_seconds or seconds), LONG_ENOUGH))
+    theirs = meeting.raced(heat, meeting.peers, seconds)
+    return verdicts.speed_up("unconstrained", f"{ours.problem}, {kind}", ours, theirs, 1)
+
+
+def _sweep(meeting: _Meeting) -> Iterator[Bar]:
+    call = SIZES["components"].unconstrained
+    what, target = f"{call}: sweep over read", "at most 1.5×"
+    match isolated(partial(probes.sweep_and_read, call), meeting.rules.caps):
+        case Failure(message=message):
+            yield Bar("sweep", what, None, target, False, message)
+        case sweep, read:
+            yield Bar("sweep", what, sweep / read, target, sweep <= 1.5 * read, f"{sweep:.3g} s and {read:.3g} s")
+
+
+def _scaling(meeting: _Meeting) -> Iterator[Bar]:
+    small, large = (meeting.alone(call, "constrained") for call in ("wear(100_000)", "wear(1_000_000)"))
+    yield verdicts.slowdown("scaling", f"{large.problem} over {small.problem}", large, small, 15)
+    yield verdicts.memory("scaling", large, 2)
+
+
+def _constraints(meeting: _Meeting) -> Iterator[Bar]:
+    free, bound = meeting.alone("random(100_000)", "average"), meeting.alone("random(100_000, risks=5)", "constrained")
+    yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, 30)
+
+
+def _small(meeting: _Meeting) -> Iterator[Bar]:
+    job = partial(probes.small_solves, [sizes.small for sizes in SIZES.values()], meeting.rules.tolerance)
+    what, target = "the slowest small process", "at most 5 ms"
+    if isinstance(seconds := isolated(job, meeting.rules.caps), Failure):
+        yield Bar("small", what, None, target, False, seconds.message)
+    else:
+        slowest = max(seconds, key=seconds.__getitem__)
+        yield Bar("small", what, 1000 * seconds[slowest], target, seconds[slowest] <= 0.005, slowest)
+
+
+_BARS = {
+    "constrained": _constrained,
+    "unconstrained": _unconstrained,
+    "sweep": _sweep,
+    "scaling": _scaling,
+    "constraints": _constraints,
+    "small": _small,
+}

@@ -1,0 +1,105 @@
+"""What a solver is handed, and what it hands back."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from formulations import Solution
+from formulations.problem import Problem
+from mdp import Average, Discounted, Process
+from mdp.arrays import Floats, Ints, Sparse
+from sojourn.subjects import problem_of
+
+
+class Unsupported(Exception):
+    """A solver raises this for a task that it is not made for."""
+
+
+class Answer(NamedTuple):
+    """Either part may be left out. Both are checked."""
+
+    cost: float | None = None
+    """The least cost from the start. An objective that is maximised counts as its negative."""
+    policy: Any = None
+    """An action's position within each state, as integers; anything that `evaluate` takes; or a function of no
+    arguments that returns one of those, and is called when the clock has stopped."""
+
+
+class Arrays(NamedTuple):
+    """Minimise cost·x subject to risks·x ≤ limits, where x says how often each pair is taken.
+
+    On average, x is scaled so that duration·x = 1. Under a discount it is the discounted count from the start.
+    """
+
+    state_of_pair: Ints
+    transitions: Sparse
+    cost: Floats
+    duration: Floats
+    """For a ratio objective, its denominator."""
+    risks: Floats
+    """A row for each constraint."""
+    limits: Floats
+    discount: float | None
+    """None for the long-run average."""
+    start: Floats
+
+    @property
+    def offsets(self) -> Ints:
+        """Each state's first pair, and then the number of pairs."""
+        return np.searchsorted(self.state_of_pair, np.arange(len(self.start) + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A process, and the keywords with which `solve` would be asked about it."""
+
+    process: Process
+    question: Mapping[str, Any]
+    tolerance: float
+    """The relative accuracy that is asked for."""
+    epsilon: float
+    """The same accuracy in the objective's units."""
+    _building: Callable[[], AbstractContextManager[None]] = field(default=nullcontext, repr=False)
+
+    def building(self) -> AbstractContextManager[None]:
+        """Time spent inside `with task.building():` counts as building the model, and not as solving it."""
+        return self._building()
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        """The task as plain arrays. Raises `Unsupported` unless it is on average, or has one discount per step."""
+        return _as_arrays(problem_of(self.process, dict(self.question)))
+
+
+Solver: TypeAlias = Callable[[Task], Answer | Solution | float]
+
+
+def _as_arrays(problem: Problem) -> Arrays:
+    process, discount, vector = problem.setting.process, _discount(problem), problem.space.cost
+    one = process.duration * (1 if discount is None else 1 - discount)  # Its rate or total is 1 under every policy.
+    rows = np.vstack([problem.rows, -problem.rows[problem.equal]])
+    risks, limits = np.reshape([vector(row) for row in rows], (len(rows), len(one))), -rows[:, -1]
+    cost, duration = vector(problem.numerator) + problem.numerator[-1] * one, process.duration
+    if problem.is_ratio:
+        duration = vector(problem.denominator) + problem.denominator[-1] * one
+        risks, limits = risks - np.outer(limits, one), np.zeros(len(rows))
+    start = problem.setting.start
+    return Arrays(process.state_of_pair, process.transitions, cost, duration, risks, limits, discount, start)
+
+
+def _discount(problem: Problem) -> float | None:
+    criterion, process = problem.setting.criterion, problem.setting.process
+    if isinstance(criterion, Average):
+        return None
+    if not isinstance(criterion, Discounted):
+        raise Unsupported(f"it does not take the {criterion}")
+    fixed = all(shape in (None, "fixed") for shape in (criterion.sojourn, *process._sojourns.shapes))
+    unit_steps = fixed and not process._outcomes and (process.duration == 1).all()
+    if problem.is_ratio or not unit_steps or not isinstance(criterion.factor, Real):
+        raise Unsupported("it discounts only by one factor, over steps that last 1, and with no ratio objective")
+    return float(criterion.factor)

@@ -1,0 +1,56 @@
+"""From measured rows to the ratios that the targets are about."""
+
+from collections.abc import Sequence
+from statistics import geometric_mean
+
+from sojourn.bench.results import Bar, Row, fastest
+
+
+def speed_up(name: str, what: str, ours: Row, peers: Sequence[Row], least: float) -> Bar:
+    """The best peer's time over Sojourn's. A peer that was stopped counts at the time that it had."""
+    target = f"at least {least:g}×"
+    if not ours.is_right or not ours.solve_seconds:
+        return Bar(name, what, None, target, False, f"sojourn: {ours.status}")
+    stopped = (row for row in peers if row.was_stopped)
+    theirs = fastest(peers) or min(stopped, key=lambda row: row.solve_seconds or 0.0, default=None)
+    if theirs is None or not theirs.solve_seconds:
+        return Bar(name, what, None, target, None, f"no right answer to compare with: {_why_not(peers)}")
+    ratio, is_bound = theirs.solve_seconds / ours.solve_seconds, theirs.was_stopped
+    their_time = (
+        f"all stopped at {theirs.solve_seconds:.3g} s" if is_bound else f"{theirs.name} {theirs.solve_seconds:.3g} s"
+    )
+    detail = f"sojourn {ours.solve_seconds:.3g} s; {their_time}"
+    return Bar(name, what, ratio, target, _reaches(ratio, least, is_bound), detail, is_bound)
+
+
+def mean_speed_up(name: str, what: str, parts: Sequence[Bar], least: float) -> Bar:
+    target = f"at least {least:g}×"
+    ratios = [each.figure for each in parts if each.figure is not None]
+    detail = f"over {len(ratios)} of {len(parts)} tasks"
+    sojourn_failed = any(each.figure is None and each.met is False for each in parts)
+    if sojourn_failed or not ratios:
+        return Bar(name, what, None, target, False if sojourn_failed else None, detail)
+    mean, is_bound = geometric_mean(ratios), any(each.is_lower_bound for each in parts)
+    return Bar(name, what, mean, target, _reaches(mean, least, is_bound), detail, is_bound)
+
+
+def slowdown(name: str, what: str, hard: Row, easy: Row, most: float) -> Bar:
+    target = f"at most {most:g}×"
+    if not (hard.is_right and easy.is_right and hard.solve_seconds and easy.solve_seconds):
+        return Bar(name, what, None, target, False, _why_not([hard, easy]))
+    ratio = hard.solve_seconds / easy.solve_seconds
+    return Bar(name, what, ratio, target, ratio <= most, f"{hard.solve_seconds:.3g} s and {easy.solve_seconds:.3g} s")
+
+
+def memory(name: str, row: Row, most: float) -> Bar:
+    what, peak = f"{row.problem}: peak memory", row.peak_gigabytes
+    detail = "the whole process" if peak else _why_not([row])
+    return Bar(name, what, peak, f"under {most:g} GB", peak is not None and peak < most, detail)
+
+
+def _reaches(ratio: float, least: float, is_lower_bound: bool) -> bool | None:
+    return True if ratio >= least else None if is_lower_bound else False
+
+
+def _why_not(rows: Sequence[Row]) -> str:
+    return ", ".join(dict.fromkeys(row.status for row in rows if not row.is_right)) or "it was not run"

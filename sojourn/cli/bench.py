@@ -1,0 +1,152 @@
+"""`sojourn bench`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sojourn.cli.flags import refuse_overwriting
+
+if TYPE_CHECKING:
+    from sojourn.bench.results import Bar, Results, Row
+
+_PROBLEMS = "Files, or families: random, wear, components, tandem, bruns, or with a size, as 'wear(5000)'."
+_SOLVERS = (
+    "sojourn, highs, cvxpy, quantecon, mdpsolver, pymdptoolbox or storm; TOOL:METHOD; or your MODULE:FUNCTION. "
+    "Repeatable. The default is sojourn:auto and every peer."
+)
+_BARS = "One bar: constrained, unconstrained, sweep, scaling, constraints or small. Repeatable."
+
+
+def _option(metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def bench(
+    problems: Annotated[list[str] | None, typer.Argument(help=_PROBLEMS, show_default=False)] = None,
+    solver: Annotated[list[str] | None, _option("NAME", _SOLVERS)] = None,
+    task: Annotated[list[str] | None, _option("KIND", "constrained, discounted or average. Repeatable.")] = None,
+    bars: Annotated[bool, typer.Option("--bars", help="Measure Sojourn against its six targets.")] = False,
+    bar: Annotated[list[str] | None, _option("NAME", _BARS)] = None,
+    time_limit: Annotated[float, _option("SECONDS", "For each solve (60).")] = 60.0,
+    memory_limit: Annotated[float | None, _option("GB", "For each run (half of the machine's).")] = None,
+    tolerance: Annotated[float | None, _option("T", "The relative accuracy that all must reach (1e-6).")] = None,
+    exhaustive: Annotated[bool, typer.Option("--exhaustive", help="Give slow methods the whole time limit.")] = False,
+    minimize: Annotated[str | None, _option("Q", "As for solve.", "For files")] = None,
+    maximize: Annotated[str | None, _option("Q", "As for solve.", "For files")] = None,
+    subject_to: Annotated[list[str] | None, _option("LIMIT", "As for solve.", "For files")] = None,
+    discount: Annotated[float | None, _option("FACTOR", "As for solve.", "For files")] = None,
+    output: Annotated[Path | None, _option("FILE", "Write the rows to .csv or .xlsx as they come.", "Output")] = None,
+    plot: Annotated[Path | None, _option("FILE", "Draw the performance profile: .png, .svg, .pdf.", "Output")] = None,
+) -> None:
+    """Time Sojourn, its peers and your own solvers, and check every answer."""
+    from sojourn import InputError, bench
+
+    asked = {"minimize": minimize, "maximize": maximize, "subject_to": subject_to, "discount": discount}
+    flags = {name: value for name, value in asked.items() if value is not None}
+    _check_outputs(problems or [], output, plot)
+    rules: dict[str, Any] = {"time_limit": time_limit, "memory_limit": memory_limit, "exhaustive": exhaustive}
+    rules["progress"] = _Reporter(output)
+    if bars or bar:
+        if task or flags or tolerance is not None:
+            raise InputError("the bars have their own tasks and tolerance; leave out the flags that set them")
+        results = bench.bars(bar or None, **_given(families=problems, peers=solver), **rules)
+    else:
+        results = bench.run(
+            **_given(problems=_sources(problems or [], flags), solvers=solver, tasks=task, tolerance=tolerance), **rules
+        )
+    _print(results)
+    if plot:
+        results.plot(plot)
+
+
+class _Reporter:
+    """It tells of each run as it ends, and keeps the table on disk up to date in case of an interruption."""
+
+    def __init__(self, output: Path | None) -> None:
+        self._output, self._rows = output, list["Row"]()
+
+    def __call__(self, row: "Row") -> None:
+        from mdp.display import printable
+        from sojourn.bench import Results
+
+        self._rows.append(row)
+        if row.took_part:
+            typer.echo(
+                printable(f"{row.problem}, {row.task}: {row.name} {row.status} {_solve_time(row) or ''}"), err=True
+            )
+        if self._output:
+            Results(tuple(self._rows)).save(self._output)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, [], {})}
+
+
+def _sources(problems: list[str], flags: dict[str, Any]) -> dict[str, Any]:
+    from sojourn import InputError
+    from sojourn.bench.cases import is_family
+    from sojourn.studies import study_from
+
+    if flags and all(map(is_family, problems)):
+        raise InputError(f"--{next(iter(flags)).replace('_', '-')} is for files; a family is asked its --task")
+    return {each: study_from(each, {}, flags) if flags and not is_family(each) else each for each in problems}
+
+
+def _check_outputs(problems: list[str], output: Path | None, plot: Path | None) -> None:
+    """Now, and not when the runs are over."""
+    from sojourn import InputError
+    from sojourn.bench import profiles
+    from sojourn.files import table
+
+    for file in filter(Path.is_file, map(Path, problems)):
+        refuse_overwriting(file, output, plot)
+    for path, suffixes in ((output, table.SUFFIXES), (plot, profiles.SUFFIXES)):
+        if path and path.suffix.lower() not in suffixes:
+            raise InputError(f"{str(path)!r}: the name must end in one of {', '.join(suffixes)}")
+        if path and not path.parent.is_dir():
+            raise InputError(f"{str(path)!r}: there is no such folder")
+
+
+def _print(results: "Results") -> None:
+    from sojourn.bench.results import by_case
+    from sojourn.cli.terminal import say, table
+
+    header = ["solver", "status", "build", "solve", "peak", "value error", "policy error", "note"]
+    for (problem, task), rows in by_case(results.rows).items():
+        size = f" ({rows[0].states:,} states)" if rows[0].states else ""
+        table(f"{problem}, {task}{size}", header, map(_cells, _folded(rows)), most=len(rows))
+    if results.bars:
+        header = ["bar", "what", "measured", "target", "verdict", "from"]
+        table("Bars", header, map(_bar_cells, results.bars), most=len(results.bars))
+    versions = {each for row in results.rows for each in row.versions.split(", ") if each}
+    say("", results.machine, *[", ".join(sorted(versions))] * bool(versions))
+
+
+def _folded(rows: list["Row"]) -> list["Row"]:
+    """The runs, and then one line for each tool that had none."""
+    ran = [row for row in rows if row.took_part]
+    absent = {
+        row.solver: replace(row, method="") for row in reversed(rows) if all(row.solver != each.solver for each in ran)
+    }
+    return [*ran, *reversed(absent.values())]
+
+
+def _cells(row: "Row") -> list[str | None]:
+    def shown(value: float | None, form: str) -> str | None:
+        return None if value is None else form.format(value)
+
+    times = [shown(row.build_seconds, "{:.3g} s"), _solve_time(row), shown(row.peak_gigabytes, "{:.2f} GB")]
+    errors = [shown(each, "{:.0e}") for each in (row.value_error, row.policy_error)]
+    return [row.name, row.status, *times, *errors, "" if row.was_stopped else row.message[:70]]
+
+
+def _solve_time(row: "Row") -> str | None:
+    return None if row.solve_seconds is None else f"{'> ' * row.was_stopped}{row.solve_seconds:.3g} s"
+
+
+def _bar_cells(bar: "Bar") -> list[str | None]:
+    unit = "×" if bar.target.endswith("×") else f" {bar.target.split()[-1]}"
+    figure = None if bar.figure is None else f"{'> ' * bar.is_lower_bound}{float(f'{bar.figure:.3g}'):,g}{unit}"
+    return [bar.name, bar.what, figure, bar.target, {True: "met", False: "MISSED", None: "open"}[bar.met], bar.detail]
