@@ -36,7 +36,7 @@ class Appraisal:
         space, sizes = self.problem.space, np.abs(self.point)
         for at in np.flatnonzero(space.signed):
             sizes[at] = space.setting.at_start(self.evaluation._estimate_vector(np.abs(space.vectors[at])).value)
-        return sizes
+        return np.asarray(sizes)
 
     def of(self, form: Floats) -> float:
         return float(form[form != 0] @ self.point[form != 0])
@@ -63,7 +63,7 @@ class Appraisal:
         """By how much each constraint may be broken."""
         rows = np.array([self.of(row) for row in self.problem.rows])
         errors = np.array([self.error(row) for row in self.problem.rows])
-        return np.maximum(np.where(self.problem.equal, np.abs(rows), rows) + errors, 0)
+        return np.asarray(np.maximum(np.where(self.problem.equal, np.abs(rows), rows) + errors, 0))
 
     @cached_property
     def is_feasible(self) -> bool:

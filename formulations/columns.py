@@ -50,11 +50,11 @@ class Mix:
 
     @cached_property
     def point(self) -> Floats:
-        return self.weights @ np.array([each.point for each in self.columns])
+        return np.asarray(self.weights @ np.array([each.point for each in self.columns]))
 
     @cached_property
     def sizes(self) -> Floats:
-        return self.weights @ np.array([each.sizes for each in self.columns])
+        return np.asarray(self.weights @ np.array([each.sizes for each in self.columns]))
 
     def scale(self, problem: Problem) -> Scale:
         return Scale(self.sizes, float(problem.denominator @ self.point))

@@ -138,7 +138,7 @@ class Infeasible(InfeasibleError):
 
 
 def endless(problem: Problem, loop: Floats) -> UnboundedError:
-    states = listing(problem.setting.process.states[each] for each in np.flatnonzero(loop))
+    states = problem.setting.process._named(loop > 0)
     return UnboundedError(
         f"{problem.objective} can {'fall' if problem.sign > 0 else 'grow'} without end, on the loop through "
         f"{states}; use the average, a discount or a horizon"

@@ -27,7 +27,8 @@ HIGHS_OPTIONS = {
 class Polytope:
     """The occupation measures of a setting, as a cvxpy variable and its balance constraint.
 
-    If `homogeneous`, they may be scaled by any `mass`, so that another row can fix the scale (Charnes and Cooper, 1962).
+    If `homogeneous`, they may be scaled by any `mass`, so that another row can fix the scale (Charnes and Cooper,
+    1962).
     """
 
     def __init__(self, space: Space, homogeneous: bool = False) -> None:
@@ -56,7 +57,7 @@ class Polytope:
 
     def amounts(self) -> Floats:
         """The solved variable, for a mass of 1."""
-        return np.maximum(self.variable.value, 0) / (getattr(self.mass, "value", 1.0) or np.nan)
+        return np.asarray(np.maximum(self.variable.value, 0) / (getattr(self.mass, "value", 1.0) or np.nan))
 
     def flows(self) -> list[Floats]:
         """Flows by decision that may give the policy: the counted ones, and those filled in with the others."""
@@ -124,4 +125,4 @@ def row_scales(matrix: Sparse) -> Floats:
         largest[filled] = np.maximum.reduceat(sizes, matrix.indptr[:-1][filled])
         least[filled] = np.minimum.reduceat(sizes, matrix.indptr[:-1][filled])
     middle = (np.log2(largest) + np.log2(np.maximum(least, 1e-12 * largest))) / 2
-    return np.exp2(-np.round(middle))
+    return np.asarray(np.exp2(-np.round(middle)))

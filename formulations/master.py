@@ -2,9 +2,9 @@
 
     minimise  cost·w   subject to   rows·w ≤ 0,   normal·w = 1,   w ≥ 0.
 
-Near the optimum the columns agree to eight digits or more, and their rows may be twenty orders of magnitude apart, which
-is beyond a solver with absolute tolerances. Floats are fractions, though, so whole numbers can do the job: the basis
-inverse is kept times its determinant (Edmonds, 1967), and each new column costs a pivot or two.
+Near the optimum the columns agree to eight digits or more, and their rows may be twenty orders of magnitude apart,
+which is beyond a solver with absolute tolerances. Floats are fractions, though, so whole numbers can do the job: the
+basis inverse is kept times its determinant (Edmonds, 1967), and each new column costs a pivot or two.
 """
 
 from fractions import Fraction

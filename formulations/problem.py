@@ -199,7 +199,9 @@ class Problem:
         margin = max(search.relative * abs(level) * scale.denominator, 4 * rounding)
         level -= margin / scale.denominator
         form = lagrangian - level * self.denominator
-        optimum, cost = self.price(form, replace(search, relative=0.25, absolute=max(margin / 4, search.absolute)), hint)
+        optimum, cost = self.price(
+            form, replace(search, relative=0.25, absolute=max(margin / 4, search.absolute)), hint
+        )
         if optimum.lower < 0 and optimum.value > -max(margin, 1e-9 * terms @ scale.sizes):
             # A policy whose denominator is 0 gains nothing from the margin, and may be tied to within rounding.
             optimum, cost = self.price(form, replace(search, relative=0.25, absolute=0.0))

@@ -117,7 +117,7 @@ class Program:
         )
         model.num_row_, model.num_col_ = matrix.shape
         model.sense_ = highspy.ObjSense.kMinimize if self.sign > 0 else highspy.ObjSense.kMaximize
-        model.col_cost_, model.offset_ = self.cost, self.offset
+        model.col_cost_, model.offset_ = self.cost.astype(float), self.offset
         model.col_lower_, model.col_upper_ = np.zeros(len(self.cost)), np.full(len(self.cost), np.inf)
         model.row_lower_ = np.where(relations == "<=", -np.inf, scales * self.right)
         model.row_upper_ = np.where(relations == ">=", np.inf, scales * self.right)

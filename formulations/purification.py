@@ -65,7 +65,8 @@ def _line(
     line[[spare, main]] += 1, -1
     if isinstance(problem.setting, AverageSetting):
         line -= (line * dynamics.weight).sum() * flow
-    return flow[spare] * np.concatenate([[(each * line).sum() for each in problem.space.vectors], [0.0], line[pairs]])
+    changes = [(each * line).sum() for each in problem.space.vectors]
+    return np.concatenate([changes, [0.0], line[pairs]]) * float(flow[spare])
 
 
 def _slide(flow: Floats, table: Floats) -> Floats:

@@ -109,7 +109,7 @@ def _joined(problem: Problem, mix: Mix, proof: Proof, tolerance: float) -> Itera
 
 
 def _looping(problem: Problem, flow: Floats, proof: Proof) -> Iterator[Plan]:
-    """A loop off the policy's path can be entered very rarely and then run very long, which comes as close as needed."""
+    """A loop off the policy's path can be entered very rarely and run very long, which comes as close as needed."""
     setting = problem.setting
     assert isinstance(setting, TotalSetting)
     yield from _simplest_first(problem, flow, proof)

@@ -100,7 +100,7 @@ class Solution:
 
     @cached_property
     def bias(self) -> StateValues | None:
-        """Under the average criterion, and for an objective that is no ratio: the total by which each state exceeds its gain."""
+        """The total by which each state exceeds its gain; None unless the objective is a long-run average."""
         problem = self._problem
         if problem is None or problem.is_ratio or not isinstance(self.criterion, Average):
             return None

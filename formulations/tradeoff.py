@@ -60,7 +60,7 @@ class _Axes:
     def mixed(self, arc: _Arc, level: float) -> tuple[Floats, Floats]:
         """The point of the arc at a level, and the row that holds it there."""
         row = self.forms[0] - level * self.forms[1]
-        under, over = min(row @ arc.within.point, 0), max(row @ arc.beyond.point, 0)
+        under, over = min(float(row @ arc.within.point), 0), max(float(row @ arc.beyond.point), 0)
         share = under / (under - over) if under else 0.0
         return (1 - share) * arc.within.point + share * arc.beyond.point, row
 
@@ -211,7 +211,7 @@ def _traced(axes: _Axes, whole: _Arc) -> Iterator[_Arc]:
 def _better(axes: _Axes, arc: _Arc, level: float) -> Mix | None:
     problem, form, point = axes.problem, axes.prices(arc, level), axes.mixed(arc, level)[0]
     size = float(np.abs(form) @ np.maximum(arc.within.sizes, arc.beyond.sizes))
-    margin = axes.tolerance * abs(problem.numerator @ point) + ROUNDING * size
+    margin = axes.tolerance * abs(float(problem.numerator @ point)) + ROUNDING * size
     search = Search(relative=0.0, absolute=margin / 4)
     if problem.constraints:
         linear = Expression(dict(zip((*problem.space.names, CONSTANT), form.tolist())))

@@ -53,7 +53,8 @@ def _first_choice(equation: Equation, cost: Floats, search: Search, hint: Ints |
 
 
 def _bounded(equation: Equation, cost: Floats, now: Iterate, search: Search) -> Solved:
-    dynamics, values, below = equation.dynamics, now.values, np.zeros(equation.dynamics.size)
+    dynamics, values = equation.dynamics, now.values
+    below: Floats = np.zeros(dynamics.size)
     lower = below - (0 if cost.min() >= 0 else np.inf)
     if dynamics.least_weight > 0:
         rounding = dynamics.rounding(max(cost.max(), -cost.min()), values)

@@ -139,7 +139,7 @@ class EndlessChain:
     @cached_property
     def classes(self) -> Ints:
         """The number of each state's recurrent class, or -1."""
-        return reachable(self.dynamics.matrix, indicator(self.anchors, self.dynamics.size)).astype(int) - 1
+        return np.asarray(reachable(self.dynamics.matrix, indicator(self.anchors, self.dynamics.size)).astype(int) - 1)
 
     @cached_property
     def recurrent(self) -> Ints:
@@ -271,7 +271,7 @@ class EndlessChain:
             guess, jumps = (self.classes >= 0).astype(float), iteration.jumps
             try:
                 flow = _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 0.0)
-                return flow * guess / jumps.outflow
+                return np.asarray(flow * guess / jumps.outflow)
             except Crawling:
                 self._give_up_iteration()
         return self._anchored[1]

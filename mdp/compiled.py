@@ -85,7 +85,8 @@ def in_parallel(kernel: Kernel[..., None], arguments: tuple[Any, ...], count: in
     """Run `kernel(begin, end, *arguments)` over shares of `range(count)`."""
     shares = min(cores(), work // WORTH_A_THREAD)
     if shares < 2:
-        return kernel(0, count, *arguments)
+        kernel(0, count, *arguments)
+        return
     loop, cuts = kernel.compiled, [count * share // shares for share in range(shares + 1)]
     others = [_pool(os.getpid()).submit(loop, *cuts[share : share + 2], *arguments) for share in range(1, shares)]
     loop(0, cuts[1], *arguments)

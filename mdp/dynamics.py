@@ -118,7 +118,7 @@ class Dynamics(Graph):
 
     @cached_property
     def _lengths(self) -> Ints:
-        return np.diff(self.matrix.indptr)
+        return np.asarray(np.diff(self.matrix.indptr))
 
     @cached_property
     def _longest_row(self) -> int:
@@ -141,7 +141,8 @@ class Dynamics(Graph):
 class Screen:
     """Lets a sweep skip the pairs that were so far behind that the values have not yet moved enough to matter.
 
-    This is the temporary elimination of Hastings (1976). A pair is remembered without its cost, so the costs may change.
+    This is the temporary elimination of Hastings (1976). A pair is remembered without its cost, so the costs may
+    change.
     """
 
     def __init__(self, dynamics: Dynamics) -> None:

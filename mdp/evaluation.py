@@ -61,7 +61,7 @@ class Evaluation:
         return StateValues(self._setting.process, self._estimate(quantity).value)
 
     def bias(self, quantity: str) -> StateValues:
-        """Under the average criterion, how much more than its gain each state pays in all, with a long-run mean of 0."""
+        """For the average: how much more than its gain each state pays in all, with a long-run mean of 0."""
 
         def bias_of(run: Run) -> Floats:
             if not isinstance(run, AverageRun):
@@ -99,7 +99,7 @@ class Evaluation:
     def _mixed(self, of_run: Callable[[Run], Any]) -> Floats:
         with np.errstate(all="ignore"):
             parts = [weight * np.asarray(of_run(run)) for (weight, _), run in zip(parts_of(self._plan), self._runs)]
-            return sum(parts[1:], parts[0])
+            return np.asarray(sum(parts[1:], parts[0]))
 
     def _estimate(self, name: str, guess: Values | None = None, slack: float = 0.0) -> Estimate:
         if name not in self._estimates:

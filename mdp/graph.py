@@ -61,7 +61,7 @@ class Graph:
     @cached_property
     def offsets(self) -> Ints:
         """Where each state's pairs begin."""
-        return np.r_[0, np.cumsum(np.bincount(self.state_of_pair, minlength=self.size))]
+        return np.asarray(np.r_[0, np.cumsum(np.bincount(self.state_of_pair, minlength=self.size))])
 
     def between_states(self, allowed: Mask | None = None) -> Sparse:
         """The graph on states that the allowed pairs span."""
@@ -79,7 +79,7 @@ class Graph:
         pairs = np.flatnonzero(allowed & ~goal[self.state_of_pair])
         backward = compact(self.matrix[pairs].T)
         found = _search_back(*parts(backward), self.state_of_pair[pairs].astype(np.int64), goal.copy())
-        return np.r_[pairs, -1][found]
+        return np.asarray(np.r_[pairs, -1][found])
 
     def surely_toward(self, goal: Mask, allowed: Mask) -> tuple[Ints, Mask]:
         """Like `toward`, but arrival must be certain. Also returns the pairs that keep it certain."""

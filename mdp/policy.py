@@ -10,7 +10,7 @@ import numpy as np
 
 from mdp.arrays import Floats, Ints, first, frozen, indicator, least_by, sum_by
 from mdp.display import html_table, shown
-from mdp.errors import InputError, listing
+from mdp.errors import InputError
 from mdp.process import Process
 from mdp.validation import numbers, refuse_negative
 
@@ -65,7 +65,7 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
     @property
     def randomised(self) -> tuple[Hashable, ...]:
         """The states in which a coin is tossed."""
-        return tuple(self.process.states[each] for each in np.flatnonzero(np.diff(self._offsets) > 1))
+        return tuple(self.process.states[each] for each in np.flatnonzero(np.diff(self._offsets) > 1).tolist())
 
     def _runs(self) -> Iterator[tuple[str, str]]:
         """In words: each run of neighbouring states that are treated alike, and what is done there."""
@@ -179,6 +179,6 @@ def _chances_by_pair(process: Process, rule: Any) -> list[Any]:
         for action, chance in decision.items() if isinstance(decision, Mapping) else [(decision, 1.0)]:
             chances[process.pair(state, action)] = chance
     given = indicator(np.array([process.index(state) for state in rule], int), len(only))
-    if len(missing := np.flatnonzero(~only & ~given)):
-        raise InputError(f"the policy has no action for state {listing(process.states[each] for each in missing)}")
+    if (missing := ~only & ~given).any():
+        raise InputError(f"the policy has no action for {process._named(missing)}")
     return chances

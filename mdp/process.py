@@ -152,7 +152,7 @@ class Process:
             return np.array([bool(states(each)) for each in self.states])
         chosen = np.zeros(len(self.states), bool)
         for each in states if isinstance(states, list | set | frozenset | range | np.ndarray) else [states]:
-            chosen[self.labels[each] if each in self.labels else self.index(each)] = True
+            chosen[self.labels[each] if isinstance(each, str) and each in self.labels else self.index(each)] = True
         return chosen
 
     def distribution(self, start: Start | None) -> Floats:
@@ -164,8 +164,8 @@ class Process:
             if (chances < 0).any() or abs(chances.sum() - 1) > 1e-9:
                 raise InputError(f"start: the chances must be non-negative and sum to 1, not {chances.sum():.10g}")
             return chances / float(chances.sum())
-        labelled = self.labels.get(start, ()) if isinstance(start, str) else ()
-        position = int(labelled[0]) if len(labelled) == 1 else self.index(start)
+        labelled = self.labels.get(start) if isinstance(start, str) else None
+        position = int(labelled[0]) if labelled is not None and len(labelled) == 1 else self.index(start)
         return indicator(position, len(self.states)).astype(float)
 
     def by_state(self, values: Any, what: str, default: float | None = None) -> Floats:
@@ -199,6 +199,11 @@ class Process:
             _sojourns=Sojourns(self._sojourns.shapes, self._sojourns.of_pair[pairs]),
             _outcomes=outcomes,
         )
+
+    def _named(self, states: Mask) -> str:
+        """For a message."""
+        some = np.flatnonzero(states)[:9].tolist()
+        return f"state{'s' * (len(some) > 1)} {listing(self.states[each] for each in some)}"
 
     def _find(self, state: Hashable) -> int | None:
         if isinstance(self.states, range):

@@ -1,7 +1,8 @@
 """Seeded, compiled simulation of a policy.
 
-Runs are independent and have no warm-up bias. For a long-run rate, a run counts whole cycles between visits to one state
-of the class that it settles in. Under a discount, a run ends at random with the chance that the discount takes away.
+Runs are independent and have no warm-up bias. For a long-run rate, a run counts whole cycles between visits to one
+state of the class that it settles in. Under a discount, a run ends at random with the chance that the discount takes
+away.
 """
 
 import warnings
@@ -129,7 +130,7 @@ class _Walker:
         )
 
     def _walk(self, runs: int, anchors: Mask, quota: int, limit: int) -> tuple[Floats, int]:
-        batches, taken, cut, size = [], 0, 0, 1
+        batches, taken, cut, size = list[Floats](), 0, 0, 1
         while (left := runs - sum(map(len, batches))) > 0:
             totals, steps, unfinished = self._run(
                 min(size, left), self.setting.dynamics, anchors, quota, limit, np.empty((0, 0), int)
@@ -137,7 +138,7 @@ class _Walker:
             batches.append(totals)
             taken, cut, size = taken + steps, cut + unfinished, max(1, min(8 * size, BATCH * size // max(steps, 1)))
         if cut and not isinstance(self.setting, HorizonSetting):
-            message = f"{cut} of {runs} runs were cut off after {limit:,} steps, so the estimates are biased; ask for more steps"
+            message = f"{cut} of {runs} runs were cut off at {limit:,} steps, which biases the estimates; add steps"
             warnings.warn(message, SojournWarning, stacklevel=4)
         return np.concatenate(batches), taken
 

@@ -1,6 +1,6 @@
 """The shape of the time between decisions, which discounting needs and the mean does not give."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from mdp.arrays import Floats, Ints
 from mdp.errors import InputError, unknown
 
-Shape: TypeAlias = str | Callable[[float], float] | Any
+Shape: TypeAlias = Any
 """`"fixed"`, `"exponential"`, a frozen scipy distribution, or the transform `rate -> E[exp(-rate × duration)]`."""
 
 NAMED_SHAPES = ("fixed", "exponential")
@@ -29,7 +29,7 @@ class Outcomes:
 class Sojourns:
     """The distinct shapes, with None for an unknown one, and which of them each pair has."""
 
-    shapes: tuple[Shape | None, ...]
+    shapes: tuple[Shape, ...]
     of_pair: Ints
 
     @classmethod
@@ -51,9 +51,9 @@ def is_distribution(shape: Any) -> bool:
     return hasattr(shape, "expect") and hasattr(shape, "support")
 
 
-def checked_shape(shape: Shape | None) -> Shape | None:
+def checked_shape(shape: Shape) -> Shape:
     if is_distribution(shape):
-        if shape.support()[0] < 0 or not np.isfinite(shape.mean()):  # type: ignore[union-attr]
+        if shape.support()[0] < 0 or not np.isfinite(shape.mean()):
             raise InputError("a sojourn's distribution must have a finite mean and no negative values")
     elif not (shape is None or callable(shape) or shape in NAMED_SHAPES):
         raise unknown("sojourn", shape, NAMED_SHAPES)

@@ -50,6 +50,7 @@ def describe(subject: Process | Policy) -> Structure:
     """The size, the recurrent classes with their periods, and the transient states."""
     process, allowed = _pairs_of(subject)
     graph = process._graph
+    unichain: bool | None
     if isinstance(subject, Policy):
         number = closed_classes(graph.between_states(allowed), np.zeros(graph.size, bool))
         inside, unichain = allowed & (number >= 0)[graph.state_of_pair], bool(number.max() == 0)

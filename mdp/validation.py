@@ -153,7 +153,7 @@ def _states(labels: Sequence[Hashable] | None, count: int) -> Sequence[Hashable]
 
 def _plain(labels: Any) -> list[Hashable]:
     """Python's own numbers and strings, which print as the user wrote them."""
-    return labels.tolist() if hasattr(labels, "tolist") else list(labels)  # type: ignore[no-any-return]
+    return labels.tolist() if hasattr(labels, "tolist") else list(labels)
 
 
 def _state_of_pair(values: Any, pairs: int, states: Sequence[Hashable]) -> Ints:
@@ -162,7 +162,7 @@ def _state_of_pair(values: Any, pairs: int, states: Sequence[Hashable]) -> Ints:
         raise InputError(f"state_of_pair must be {pairs} whole numbers, one for each row of transitions")
     if (bad := (owner < 0) | (owner >= len(states))).any():
         raise InputError(f"pair {first(bad)} is in state {owner[first(bad)]}, but there are {len(states)} states")
-    if len(idle := np.flatnonzero(~indicator(owner, len(states)))):
+    if len(idle := np.flatnonzero(~indicator(owner, len(states)))[:9].tolist()):
         raise InputError(
             f"state {listing(states[each] for each in idle)} has no action; "
             "if the process ends there, give it one that stays put"
@@ -196,7 +196,9 @@ def _refuse_duplicates(keys: Ints, place: Place) -> None:
 
 def _mend(matrix: Sparse, place: Place, normalize: bool) -> Floats:
     """Make the rows sum to 1, in place, and return what they summed to."""
-    refuse_negative(matrix.data, "a probability", lambda at: place(np.searchsorted(matrix.indptr, at, "right") - 1))
+    refuse_negative(
+        matrix.data, "a probability", lambda at: place(int(np.searchsorted(matrix.indptr, at, "right")) - 1)
+    )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     sums: Floats = matrix @ np.ones(matrix.shape[1])

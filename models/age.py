@@ -19,12 +19,12 @@ from pydantic import AfterValidator
 from formulations.solution import Solution
 from mdp.arrays import Floats
 from mdp.errors import InputError
+from mdp.parameters import NonNegative, Positive
 from mdp.process import Process
 from mdp.sojourns import Outcomes
 from models.base import Curve, Cycles, Direct, DiscountableModel, Rule, discounted_time, ending_lives, replacement_costs
 from models.discretisation import read_limit, tidy
 from models.laws import Continuous, Law, law
-from mdp.parameters import NonNegative, Positive
 from models.quadrature import gauss
 
 WIDEST_ODDS = 30.0

@@ -36,7 +36,7 @@ class Ageing:
 
         Something has happened once a failure is due, or once ageing has cost as much as a replacement.
         """
-        cheapest, excess, failures, marks = np.inf, 0.0, 0.0, {}
+        cheapest, excess, failures, marks = np.inf, 0.0, 0.0, dict[str, float]()
         price = float(self.replacement_cost(0.0)) or 1.0
         for age in np.geomspace(1e-9, 1e12, 140).tolist():
             running = float(self.running(np.array(age)) + self.failure_rate(age) * min(price, self._typical_bill(age)))

@@ -1,5 +1,6 @@
 """What a replacement model offers: a direct route, a general route, and the real system to simulate."""
 
+import textwrap
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +15,9 @@ from mdp.arrays import Floats, Sparse
 from mdp.criteria import Average, Criterion, Discounted
 from mdp.errors import InputError
 from mdp.estimates import Simulation
+from mdp.parameters import NonNegative, Parameters
 from mdp.process import Process
 from mdp.simulation import generator
-from mdp.parameters import NonNegative, Parameters
 
 MOST_EVENTS = 100_000
 """A simulated cycle that is longer than this is taken never to end."""
@@ -132,8 +133,8 @@ class Model(Parameters):
                 raise NoDirectRoute("the paper's construction rests on an assumption that does not hold")
 
     def __repr__(self) -> str:
-        shown = (f"{name}={value!r}" for name, value in self if name in self.model_fields_set)
-        return f"{type(self).__name__}({', '.join(each if len(each) < 90 else each[:60].split(chr(10))[0] + '...' for each in shown)})"
+        given = (f"{name}={value!r}" for name, value in self if name in self.model_fields_set)
+        return f"{type(self).__name__}({', '.join(textwrap.shorten(each, 80, placeholder=' ...') for each in given)})"
 
 
 class DiscountableModel(Model):
@@ -190,7 +191,7 @@ def keep_or_replace(
 
 def replacement_costs(count: int, replacement_cost: float, failure_cost: float) -> Floats:
     """For every state but the first, of `count`."""
-    return replacement_cost + failure_cost * (np.arange(1, count) == count - 1)
+    return np.asarray(replacement_cost + failure_cost * (np.arange(1, count) == count - 1))
 
 
 def discounted_time(time: Floats, rate: float) -> Floats:

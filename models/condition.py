@@ -1,8 +1,8 @@
 """Pavements and bridges: a deterioration matrix, a list of treatments, and limits on the budget or on condition.
 
-At each inspection one action is taken. It moves the asset at once, and the asset then deteriorates for an interval. This
-is the LP of Golabi, Kulkarni and Way (*Interfaces* 12 (6), 1982), for one asset or, per asset, for a fleet. There is no
-closed form, so it has the general route alone.
+At each inspection one action is taken. It moves the asset at once, and the asset then deteriorates for an interval.
+This is the LP of Golabi, Kulkarni and Way (*Interfaces* 12 (6), 1982), for one asset or, per asset, for a fleet. There
+is no closed form, so it has the general route alone.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -17,12 +17,12 @@ from formulations.solution import Solution
 from mdp.arrays import Floats
 from mdp.criteria import Criterion
 from mdp.errors import InputError, unknown
+from mdp.parameters import Chance, Number, Parameters
 from mdp.policy import Policy, as_plan, parts_of
 from mdp.process import Process
 from models.base import Curve, Cycles, Direct, Model, NoDirectRoute, Rule
 from models.deterioration import Deterioration
 from models.discretisation import NoSuchShape
-from mdp.parameters import Chance, Number, Parameters
 
 Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 ByState = Number | tuple[Number, ...] | dict[Label, Number]

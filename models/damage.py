@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -76,12 +77,12 @@ class Damage:
 
     def edges(self, cells: int) -> Floats:
         """Even cells over the usual range, with an edge at each jump, and then ever wider ones."""
-        tail = (
+        tail: Any = (
             np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)[1:]
             if self.usual < self.end
             else []
         )
-        return np.r_[cells_between(np.r_[0, self.breaks, self.usual], cells), tail]
+        return np.asarray(np.r_[cells_between(np.r_[0, self.breaks, self.usual], cells), tail])
 
     def on_grid(self, cells: int) -> Steps:
         """A new unit, and then the middle of each cell. Damage past the last cell stays in it, unless it is fatal."""
@@ -140,7 +141,7 @@ class Damage:
         rate = self.rate(levels)
         matrix = sp.diags_array(rate + self.discount_rate) - sp.diags_array(rate) @ kernel
         right = np.column_stack([np.ones(len(levels)), self.failure_rate(levels)])
-        return np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL")).reshape(-1, 2)[0]
+        return np.asarray(np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL")).reshape(-1, 2)[0])
 
     def _collocation(self, limit: float) -> tuple[Floats, Sparse]:
         """Polynomials on panels that shrink toward each point where the solution is not smooth, with 0 as a first node.
@@ -185,7 +186,7 @@ class Damage:
     @cached_property
     def _quantiles(self) -> Floats:
         assert isinstance(self.size, Continuous)
-        return np.r_[self.size.span()[0], self.size.at_odds(4 * np.sinh(np.linspace(-2.4, 2.9, 36)))]
+        return np.asarray(np.r_[self.size.span()[0], self.size.at_odds(4 * np.sinh(np.linspace(-2.4, 2.9, 36)))])
 
     @cached_property
     def _typical(self) -> float:

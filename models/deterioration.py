@@ -10,8 +10,8 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from mdp.arrays import Floats, frozen
 from mdp.errors import InputError, unknown
-from mdp.validation import mend_rows
 from mdp.parameters import Chance, Parameters, Positive
+from mdp.validation import mend_rows
 
 Size = Annotated[int, Field(ge=1, le=5_000, strict=False)]
 
@@ -25,7 +25,7 @@ class _Power(Parameters):
     def matrix(self) -> Floats:
         level = np.arange(1.0, self.worst_state + 2)
         stops = np.r_[-np.expm1(-self.exponent * np.log1p(1 / level[:-1])), 1]
-        return np.triu(np.minimum(level[:, None] / level, 1) ** self.exponent * stops)
+        return np.asarray(np.triu(np.minimum(level[:, None] / level, 1) ** self.exponent * stops))
 
 
 class _Uniform(Parameters):
@@ -48,7 +48,7 @@ class _Parallel(Parameters):
         before, after = np.ogrid[: self.worst_state + 1, : self.worst_state + 1]
         failing, left, chance = np.maximum(after - before, 0), self.worst_state - after, self.failure_probability
         ways = gammaln(failing + left + 1) - gammaln(failing + 1) - gammaln(left + 1)
-        return np.triu(np.exp(ways + xlogy(failing, chance) + xlog1py(left, -chance)))
+        return np.asarray(np.triu(np.exp(ways + xlogy(failing, chance) + xlog1py(left, -chance))))
 
 
 _FAMILIES: dict[str, type[_Power | _Uniform | _Parallel]] = {

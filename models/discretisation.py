@@ -53,7 +53,7 @@ def refined(solve_on: Callable[[int], Solution], grid: int | None, finest: int) 
 
 
 def jumps(function: Callable[[Floats], Floats], probes: Floats) -> Floats:
-    """Where a function jumps: the probes' intervals are bisected toward their steeper half, and a step survives that."""
+    """Where a function jumps: each probe's interval is bisected toward its steeper half, and only a step lasts."""
     left, right = probes[:-1], probes[1:]
     at_left, at_right = function(left), function(right)
     for _ in range(64):
@@ -80,7 +80,7 @@ def cells_between(breaks: Sequence[float] | Floats, cells: int) -> Floats:
     """The edges of about this many cells, equal between one break and the next."""
     breaks = np.unique(breaks)
     counts = np.ceil(np.diff(breaks) / np.ptp(breaks) * cells - 1e-9).astype(int).clip(1)
-    pieces = [np.linspace(*ends, count + 1)[1:] for *ends, count in zip(breaks, breaks[1:], counts)]
+    pieces = [np.linspace(begin, end, count + 1)[1:] for begin, end, count in zip(breaks, breaks[1:], counts)]
     return np.concatenate([breaks[:1], *pieces])
 
 

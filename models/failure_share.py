@@ -6,9 +6,9 @@ A unit is inspected once an interval and found in a state from 0 (new) to N (fai
 and in state N it must be. Assume that it never improves, that a worse state deteriorates faster, that no working state
 lasts for ever, and that 0 < p₀N < p₁N. Then the optimum is a control limit with one randomised state.
 
-Let vⱼ be the expected number of intervals that a unit which is never replaced begins in state j. Under the control limit
-i, its life is Lᵢ = Σ vⱼ and ends in failure with chance Fᵢ = Σ vⱼ pⱼN, both over j < i. The optimum takes the last i
-with Fᵢ within the limit, and lets just enough units go on to the limit i + 1 to use up the rest.
+Let vⱼ be the expected number of intervals that a unit which is never replaced begins in state j. Under the control
+limit i, its life is Lᵢ = Σ vⱼ and ends in failure with chance Fᵢ = Σ vⱼ pⱼN, both over j < i. The optimum takes the
+last i with Fᵢ within the limit, and lets just enough units go on to the limit i + 1 to use up the rest.
 """
 
 from collections.abc import Mapping
@@ -23,6 +23,7 @@ from formulations.solution import Solution
 from mdp.arrays import Floats
 from mdp.errors import InputError
 from mdp.evaluation import evaluate
+from mdp.parameters import Chance, NonNegative
 from mdp.policy import Policy
 from mdp.process import Process
 from models.base import (
@@ -40,7 +41,6 @@ from models.base import (
 )
 from models.deterioration import Deterioration, next_states
 from models.discretisation import read_limit
-from mdp.parameters import Chance, NonNegative
 
 ROUNDING = 1e-13
 

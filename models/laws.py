@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -53,7 +54,7 @@ class Continuous:
         (lower, upper), middle = self.span(age), self.at_odds(0.0, age)
         cuts = np.broadcast_arrays(*(np.minimum(each, limit) for each in (lower, middle, upper)))
         total = cuts[0]
-        for begin, end in zip(cuts, cuts[1:]):
+        for begin, end in pairwise(cuts):
             points, weights = tanh_sinh(begin, end)
             total = total + (self.sf(points, np.asarray(age)[..., None]) * weights).sum(axis=-1)
         return np.asarray(total)
@@ -62,7 +63,7 @@ class Continuous:
         return float(self.family.mean(**self._at(0.0)))
 
     def sample(self, random: np.random.Generator, age: Floats) -> Floats:
-        return np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0)
+        return np.asarray(np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0))
 
     @property
     def varies(self) -> bool:
@@ -76,7 +77,7 @@ class Continuous:
             result = np.asarray(getattr(self.family, method)(value, **self._at(age)))
         if self.varies and np.isnan(result).any():
             raise InputError(f"{self.key}: at some age, the parameters are not valid for {self.family.name}")
-        return result + np.zeros(np.shape(age))
+        return np.asarray(result + np.zeros(np.shape(age)))
 
     def __repr__(self) -> str:
         return f"{self.family.name}({', '.join(f'{name}={each!r}' for name, each in self.parameters.items())})"
@@ -103,7 +104,7 @@ class Discrete:
         return float(self.at(0.0) @ self.chances)
 
     def sample(self, random: np.random.Generator, age: Floats) -> Floats:
-        return self.scale(age) * random.choice(self.values, len(age), p=self.chances)
+        return np.asarray(self.scale(age) * random.choice(self.values, len(age), p=self.chances))
 
     @property
     def varies(self) -> bool:
@@ -171,7 +172,7 @@ def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
     lower, upper = found.span(1.0)
     if found.varies or not upper - lower < MOST_ATOMS:
         raise InputError(f"a discrete distribution needs fixed parameters and at most {MOST_ATOMS:,} likely values")
-    values = getattr(family, "xk", np.arange(lower, upper + 1))
+    values = getattr(family, "xk", np.arange(float(lower), float(upper) + 1))
     return _from_atoms(values, family.pmf(values, **parameters))
 
 

@@ -23,10 +23,10 @@ from pydantic import Field, model_validator
 from formulations.solution import Solution
 from mdp.criteria import Average, Criterion
 from mdp.errors import InputError
+from mdp.parameters import Chance, NonNegative, Number, Parameters, Positive
 from mdp.process import Process
 from models.base import MOST_EVENTS, Curve, Cycles, Direct, Model, NoDirectRoute, Rule, never_ending
 from models.discretisation import read_limit
-from mdp.parameters import Chance, NonNegative, Number, Parameters, Positive
 
 LATEST = 2**40
 """A replacement later than this failure is no replacement."""
@@ -137,7 +137,7 @@ class Monotone(Model):
         return self._scaled_g0(failures) * (self.mean_uptime * b**failures + self.mean_repair_time * a**failures)
 
     def process(self, grid: int | None = None) -> Process:
-        """State n is the nth failure. A repair from the last leads to "repair for ever", which has the limiting rates."""
+        """State n is the nth failure. A repair from the last leads to "repair for ever", at the limiting rates."""
         count, system = min(grid or 64, self._longest()), self.equivalent()
         number = np.arange(1, count + 1)
         up = self.mean_uptime * system.uptime_ratio ** -number.astype(float)

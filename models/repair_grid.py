@@ -51,7 +51,9 @@ def repair_process(unit: Ageing, cells: int) -> Process:
     edges, (names, _, scrapped, paid) = unit.ages(cells), choices(unit, cells)
     age, width, count = (edges[:-1] + edges[1:])[:, None] / 2, np.diff(edges)[:, None], len(edges) - 1
     points, weights = gauss(edges[:-1], edges[1:], 4)
-    failing, running = ((each(points) * weights).sum(axis=1, keepdims=True) / width for each in (unit.failure_rate, unit.running))
+    failing, running = (
+        (each(points) * weights).sum(axis=1, keepdims=True) / width for each in (unit.failure_rate, unit.running)
+    )
     ending = failing * scrapped
     rates = {
         "cost": running + failing * paid + ending * unit.replacement_cost(age),

@@ -3,11 +3,11 @@
 P. L'Ecuyer and A. Haurie, The repair vs. replacement problem: a stochastic control approach, *Optimal Control
 Applications and Methods* 8, 1987.
 
-At age s a unit costs c₀(s) per unit of time and fails at the rate λ(s). A failure costs c_f(s), and then either a random
-bill for a repair that leaves the age as it is, or c_r(s) for a new unit. With V the least discounted cost, it is best
-to repair if the bill is under L(s) = c_r(s) + V(0) - V(s), and to replace at the age where L has fallen to 0, which is
-where c₀ + λ c_f + c_r' - ρ c_r reaches ρ V(0). Condition 2 is enough for that shape, but not needed, so an answer of
-that shape is accepted whenever it satisfies the optimality equation.
+At age s a unit costs c₀(s) per unit of time and fails at the rate λ(s). A failure costs c_f(s), and then either a
+random bill for a repair that leaves the age as it is, or c_r(s) for a new unit. With V the least discounted cost, it is
+best to repair if the bill is under L(s) = c_r(s) + V(0) - V(s), and to replace at the age where L has fallen to 0,
+which is where c₀ + λ c_f + c_r' - ρ c_r reaches ρ V(0). Condition 2 is enough for that shape, but not needed, so an
+answer of that shape is accepted whenever it satisfies the optimality equation.
 """
 
 from collections.abc import Callable
@@ -157,7 +157,7 @@ class RepairLimit(DiscountableModel):
         return RepairLimits(read_limit(solution, edges), tuple(ages.tolist()), tuple(mean_limit.tolist()))
 
     def _cycles(self, rule: RepairLimits, count: int, random: np.random.Generator) -> Cycles:
-        """Failures come from inverting the cumulative failure rate, which is tabulated far more finely than any grid."""
+        """Failures come from inverting the cumulative failure rate, tabulated far more finely than any grid."""
         rate, table = self.discount_rate, self._unit().ages(50_000, rule.age_limit or np.inf)
         points, weights = gauss(table[:-1], table[1:], 2)
         hazard, operating = (

@@ -110,7 +110,7 @@ def condition_one(unit: Ageing, delay: float) -> ConditionOne:
 
 
 def successive_approximations(unit: Ageing, start: CostToGo | None, tolerance: float, most: int) -> Approximation:
-    """Section 5: apply T, fit a spline W, and bound V by the errors of both steps. It stops early after `most` steps."""
+    """Section 5: apply T, fit a spline W, and bound V by the errors of both steps; `most` times at most."""
     least, stage_cost, stage_discount = condition_one(unit, unit.scales[0])
     highest = stage_cost / (1 - stage_discount)
     if not (least > 0 and 0 <= highest < np.inf):

@@ -3,8 +3,8 @@
 D. Zuckerman, Optimal replacement rule: discounted cost criterion, *RAIRO Recherche opérationnelle* 13 (1), 1979.
 
 Shocks arrive at the rate λ(x) when the damage is x, and their sizes add up. A unit survives a shock that brings it to x
-with chance r(x), and so survives its next with chance R(x) = E r(x + Y). A replacement costs C, and K more at a failure.
-If r does not rise and λ does not fall, it is best to replace from the first damage at which (Theorem 2)
+with chance r(x), and so survives its next with chance R(x) = E r(x + Y). A replacement costs C, and K more at a
+failure. If r does not rise and λ does not fall, it is best to replace from the first damage at which (Theorem 2)
 
     K λ(x) (1 - R(x)) ≥ α (U + C),
 
@@ -21,6 +21,7 @@ import scipy.sparse as sp
 from formulations.solution import Solution
 from mdp.arrays import Floats, first
 from mdp.errors import InputError
+from mdp.parameters import NonNegative, Positive
 from mdp.process import Process
 from models.base import (
     MOST_EVENTS,
@@ -40,7 +41,6 @@ from models.damage import Damage
 from models.discretisation import read_limit, tidy
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
-from mdp.parameters import NonNegative, Positive
 
 
 @dataclass(frozen=True)

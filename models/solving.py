@@ -92,7 +92,7 @@ def _general(model: Model, grid: int | None, question: dict[str, Any]) -> tuple[
             solution = solve(larger, **question)
         return solution, None
     # The grid is chosen by the quickest method, and only the last is solved as the user asked.
-    quick = question | {"method": "decomposition", "steps": False, "deterministic": False}
+    quick: dict[str, Any] = question | {"method": "decomposition", "steps": False, "deterministic": False}
     solution, found = refined(lambda size: solve(model.process(size), **quick), grid, model._finest)
     if question.get("method", "auto") != "auto" or question.get("steps") or question.get("deterministic"):
         solution = solve(solution.process, **question)
@@ -107,7 +107,7 @@ def _compare(direct: Direct, general: Solution, found: Discretisation | None, to
     if not abs(direct.objective - general.objective) <= allowed * abs(direct.objective) + 4 * (upper - lower):
         both = sorted([direct.objective, general.objective])
         raise NotCertifiedError(
-            f"the routes disagree: the direct one gives {direct.objective:.12g} and the general {general.objective:.12g}",
+            f"the routes disagree: direct gives {direct.objective:.12g} and general {general.objective:.12g}",
             (both[0], both[1]),
         )
 

@@ -21,6 +21,7 @@ from pydantic import Field, PlainValidator, model_validator
 from formulations.solution import Solution
 from mdp.arrays import Floats, first, frozen
 from mdp.errors import InputError
+from mdp.parameters import Chance, NonNegative, Number
 from mdp.process import Process
 from models.base import (
     Curve,
@@ -34,7 +35,6 @@ from models.base import (
     replacement_costs,
 )
 from models.discretisation import read_limit
-from mdp.parameters import Chance, NonNegative, Number
 
 DECREASING = "the mean income does not rise with wear"
 NOT_STUCK = "no working state lasts for ever"

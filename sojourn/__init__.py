@@ -43,8 +43,9 @@ if TYPE_CHECKING:
     from sojourn.sweeping import sweep
 
 _HOMES = {
-    "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture NotCertifiedError "
-    "Policy Process Simulation SojournError SojournWarning Total UnboundedError describe evaluate simulate to_networkx",
+    "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture "
+    "NotCertifiedError Policy Process Simulation SojournError SojournWarning Total UnboundedError "
+    "describe evaluate simulate to_networkx",
     "formulations": "Constraint Expression Formulation Frontier Solution formulate quantity",
     "sojourn.files": "from_pymdptoolbox from_quantecon load read_matrix to_quantecon",
     "sojourn.records": "fit",

@@ -77,7 +77,7 @@ def export(subject: Subject, path: PathLike | None = None, **question: Any) -> s
 
 
 def save(subject: Process | Solution, path: PathLike) -> None:
-    """Write a process (.npz, .drn, .drn.gz, .csv, .tsv, .xlsx), or a solution's policy and values (.csv, .tsv, .xlsx)."""
+    """Write a solution's policy and values, or a process: as .csv, .tsv or .xlsx, and a process as .npz or .drn too."""
     if isinstance(subject, Solution):
         from formulations.tables import policy_table
 

@@ -34,7 +34,8 @@ def price_in_words(result: ConstraintResult) -> str:
         return "no marginal price"
     if result.shadow_price == 0:
         return "costs nothing"
-    return f"the optimum {'rises' if result.shadow_price > 0 else 'falls'} by {shown(abs(result.shadow_price))} per unit added to the bound"
+    way = "rises" if result.shadow_price > 0 else "falls"
+    return f"the optimum {way} by {shown(abs(result.shadow_price))} per unit added to the bound"
 
 
 def checks(solution: Solution) -> list[str]:

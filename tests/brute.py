@@ -1,4 +1,4 @@
-"""Small processes in exact fractions, solved by trying every deterministic policy. It shares no code with the solver."""
+"""Small processes in exact fractions, solved by trying every deterministic policy. No solver code is used."""
 
 import itertools
 import math

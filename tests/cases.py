@@ -69,7 +69,13 @@ def grid_walk(side, seed=0):
     """A walk on a square, pushed one way or the other. It mixes slowly."""
     random, size = np.random.default_rng(seed), side * side
     row, column = np.divmod(np.arange(size), side)
-    moves = [(row + down).clip(0, side - 1) * side + (column + right).clip(0, side - 1) for down, right in ((1, 0), (-1, 0), (0, 1), (0, -1))]
-    blocks = [sp.csr_array((np.repeat(push, size), (np.tile(np.arange(size), 4), np.concatenate(moves)))) for push in ([0.26, 0.24, 0.25, 0.25], [0.25, 0.25, 0.24, 0.26])]
+    moves = [
+        (row + down).clip(0, side - 1) * side + (column + right).clip(0, side - 1)
+        for down, right in ((1, 0), (-1, 0), (0, 1), (0, -1))
+    ]
+    blocks = [
+        sp.csr_array((np.repeat(push, size), (np.tile(np.arange(size), 4), np.concatenate(moves))))
+        for push in ([0.26, 0.24, 0.25, 0.25], [0.25, 0.25, 0.24, 0.26])
+    ]
     quantities = {"cost": random.random(2 * size) + np.tile(row / side, 2), "risk": random.random(2 * size)}
     return Process.from_pairs(np.tile(np.arange(size), 2), sp.vstack(blocks), quantities)

@@ -1,8 +1,8 @@
 """Three ways to solve a chain's linear equations, and the choice among them.
 
 *Substitution* is tried first. It finishes in one pass on replacement chains, which are triangular but for the return to
-"new", and on small chains. Where it would fill in, *iteration* is next, which suits chains that mix fast. Once iteration
-has cost what a sparse *factorisation* would, that takes over.
+"new", and on small chains. Where it would fill in, *iteration* is next, which suits chains that mix fast. Once
+iteration has cost what a sparse *factorisation* would, that takes over.
 """
 
 from dataclasses import dataclass, field

@@ -31,7 +31,7 @@ class Fronts:
 
     @classmethod
     def planned(cls, matrix: Sparse, earlier: "Fronts | None") -> "Fronts | None":
-        """For this matrix and any that the earlier plan served, if they are alike. None if it would not fit in memory."""
+        """For this matrix and, if they are alike, those of the earlier plan. None if it would not fit in memory."""
         if earlier and _is_within(*parts(matrix)[:2], *parts(earlier.pattern)[:2]):
             return earlier
         ones = sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -77,7 +77,7 @@ def _children_first(parent: Ints) -> Ints:
     """An order of the elimination tree in which each subtree is a run. Numbered backwards, roots are met first."""
     last, child = len(parent) - 1, np.flatnonzero(parent >= 0)
     tree = sp.csr_array((np.ones(len(child)), (last - parent[child], last - child)), shape=(last + 1, last + 1))
-    return last - depth_first(compact(tree)).astype(int)
+    return np.asarray(last - depth_first(compact(tree)).astype(int))
 
 
 @Kernel

@@ -34,9 +34,10 @@ class Substitution:
         """The factors, or None once they take `allowance` steps more than a few for each entry so far."""
         size, order = jumps.size, depth_first(jumps.matrix)
         room = min(allowance + 6 * (jumps.matrix.nnz + size), size**2) + 2 * size
-        factors = np.zeros(2 * size + 1, np.uint32), np.empty(room, np.uint32), np.empty(room), np.empty(size)
-        done = _eliminate(*parts(jumps.matrix), readable(jumps.weight), order, allowance, *factors)
-        return cls(order, *factors) if done else None
+        made = cls(order, np.zeros(2 * size + 1, np.uint32), np.empty(room, np.uint32), np.empty(room), np.empty(size))
+        factors = made.cuts, made.columns, made.entries, made.pivots
+        indptr, indices, data = parts(jumps.matrix)
+        return made if _eliminate(indptr, indices, data, readable(jumps.weight), order, allowance, *factors) else None
 
     @cached_property
     def accurate(self) -> bool:

@@ -99,7 +99,7 @@ class HorizonSetting(Setting):
         )
 
     def unrolled(self) -> Process:
-        """The stages side by side, and then the terminal values and an end. Its total until the end is this horizon's."""
+        """The stages side by side, then the terminal values, then an end. Its total until the end is the horizon's."""
         process, size, stages = self.process, self.dynamics.size, self.stages
         moves = sp.kron(sp.eye_array(stages, stages + 1, k=1), process.transitions)
         discounts = self.dynamics.factor ** np.arange(stages + 1)

@@ -17,7 +17,7 @@ from mdp.chains import EndingChain, EndlessChain, Estimate
 from mdp.criteria import Total
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Search
-from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError, listing
+from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from mdp.graph import closed_classes, reachable, reaching
 from mdp.linear import Route
 from mdp.policy import Policy, Staged
@@ -98,8 +98,8 @@ class TotalSetting(Setting):
         doubtful |= paying & (values > 1e-12 * np.nanmax(np.abs(values)))
         if doubtful.any():
             raise NotCertifiedError(
-                f"a policy could circle for ever through {self._named(doubtful)}, where the total is infinite or "
-                "undefined but not plainly worse; name a target with --until (Total(until=...)), or discount"
+                f"a policy could circle for ever through {self.process._named(doubtful)}, where the total is "
+                "infinite or undefined but not plainly worse; name a target with --until (Total(until=...)), or discount"
             )
 
     def be_patient(self) -> None:
@@ -141,7 +141,7 @@ class TotalSetting(Setting):
             return
         traps = dynamics.end_components(lost[dynamics.state_of_pair])[0]
         traps = np.where(reachable(dynamics.between_states(), stranded), traps, -1)
-        state, loop = self.process.states[first(stranded)], self._named(traps == traps.max())
+        state, loop = self.process.states[first(stranded)], self.process._named(traps == traps.max())
         if self.has_target:
             raise InfeasibleError(
                 f"no policy surely reaches the target from state {state!r}: it can be trapped in {loop}"
@@ -160,9 +160,6 @@ class TotalSetting(Setting):
             merged.equation.route = Route(patient=self.equation.route.patient)
             self._merged = allowed, free, merged
         return self._merged[2]
-
-    def _named(self, states: Mask) -> str:
-        return f"state{'s' * (int(states.sum()) > 1)} {listing(self.process.states[each] for each in np.flatnonzero(states))}"
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def _say(message: str) -> None:
 
 def _fail(message: str, status: int) -> None:
     _say(message)
+    sys.stdout.flush()
     if any(thread.name == "sojourn-call" for thread in threading.enumerate()) and sys.stdout is sys.__stdout__:
-        sys.stdout.flush()
         os._exit(status)  # A solver that is still running would crash as the interpreter is taken down around it.
     raise typer.Exit(status)

@@ -36,13 +36,7 @@ def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
         )
     table("Quantities", [], solution.quantities.items())
     if projection:
-        rows = [
-            (at + 1, projection.quantities["spend"][at], *(f"{each:.1f}" for each in counts))
-            for at, counts in enumerate(projection.counts[:-1])
-        ]
-        table(
-            "The fleet: its spend, and its assets by state", ["interval", "spend", *projection.states], rows, intervals
-        )
+        _print_projection(projection)
     say("", *wording.checks(solution), *(f"Note: {each}." for each in solution.notes))
 
 
@@ -61,6 +55,12 @@ def _projection(solution: Solution, intervals: int) -> Any:
     return model.project(
         solution._plan, min(intervals, len(solution._plan)) if isinstance(solution._plan, tuple) else intervals
     )
+
+
+def _print_projection(projection: Any) -> None:
+    spends = projection.quantities["spend"]
+    rows = ((at + 1, spend, *(f"{each:.1f}" for each in projection.counts[at])) for at, spend in enumerate(spends))
+    table("The fleet: its spend, and its assets by state", ["interval", "spend", *projection.states], rows, len(spends))
 
 
 def _print_steps(steps: tuple[Step, ...]) -> None:

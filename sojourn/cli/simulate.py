@@ -36,7 +36,8 @@ def simulate(
     else:
         found = sojourn.simulate(
             solution.process if solution else process, plan or solution._plan, statement.get("criterion"),
-            start=statement.get("start"), steps=steps, seed=seed, confidence=confidence, paths=paths, path_length=path_length,
+            start=statement.get("start"), steps=steps, seed=seed, confidence=confidence,
+            paths=paths, path_length=path_length,
         )  # fmt: skip
     _print(found, _ratios(found, statement, ratio or []), as_json)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from formulations import solve
 from formulations.routes import METHODS
-from mdp import InfeasibleError, NotCertifiedError, Total, UnboundedError, describe
+from mdp import InfeasibleError, Total, UnboundedError, describe
 from tests import brute
 
 DURATIONS = (1, 1, 0, 2, 5)

@@ -15,15 +15,25 @@ from tests.cases import budget, scattered, tijms
 @given(data=st.data())
 def test_the_best_deterministic_policy_is_that_of_brute_force(name, data):
     names = ("cost", "risk", "use")
-    small = data.draw(brute.small_processes(names, signed=False, rare=True, durations=(0, 1, 2), most=2 if name == "horizon" else 4))
+    small = data.draw(
+        brute.small_processes(names, signed=False, rare=True, durations=(0, 1, 2), most=2 if name == "horizon" else 4)
+    )
     criterion = Total(until=small.size - 1) if name == "until" else brute.CRITERIA[name]
     points = brute.points(small, criterion, names)
     per_use = data.draw(st.booleans()) and name != "total" and all(each[2] for each in points)
     assume(len({each[1] for each in points}) > 1)
-    bound = float(min(each[1] for each in points) + Fraction(data.draw(st.integers(1, 9)), 11) * (max(each[1] for each in points) - min(each[1] for each in points)))
+    bound = float(
+        min(each[1] for each in points)
+        + Fraction(data.draw(st.integers(1, 9)), 11)
+        * (max(each[1] for each in points) - min(each[1] for each in points))
+    )
     assume(all(abs(each[1] - Fraction(bound)) > 1e-9 * bound for each in points) and not (per_use and name == "until"))
     best = min(cost / (use if per_use else 1) for cost, risk, use in points if risk <= bound)
-    question = {"minimize": "cost / use" if per_use else "cost", "subject_to": f"risk <= {bound!r}", "criterion": criterion}
+    question = {
+        "minimize": "cost / use" if per_use else "cost",
+        "subject_to": f"risk <= {bound!r}",
+        "criterion": criterion,
+    }
     solution = solve(small.process(), deterministic=True, **question)
     assert solution.objective == pytest.approx(float(best), rel=1e-7)
     assert not any(each.randomised for each in (solution.policy if name == "horizon" else [solution.policy]))

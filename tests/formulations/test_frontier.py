@@ -14,7 +14,12 @@ from tests.cases import budget, scattered
 @pytest.mark.parametrize("at_least", [False, True])
 @pytest.mark.parametrize(
     ("objective", "against", "limits"),
-    [("cost", "risk", []), ("cost / use", "risk / use", []), ("cost", "risk / use", []), ("cost / use", "risk", ["use / duration >= 0.55"])],
+    [
+        ("cost", "risk", []),
+        ("cost / use", "risk / use", []),
+        ("cost", "risk / use", []),
+        ("cost / use", "risk", ["use / duration >= 0.55"]),
+    ],
 )
 def test_every_point_equals_a_separate_constrained_solve(objective, against, limits, at_least, criterion):
     process, question = scattered(7, seed=5), {"minimize": objective, "criterion": criterion}
@@ -33,15 +38,21 @@ def test_the_corners_are_exactly_the_lower_hull_of_all_policies(small):
     points = sorted(brute.points(small, Average(), ("risk", "cost")))
     hull = []
     for point in points:
-        while len(hull) > 1 and (hull[-1][0] - hull[-2][0]) * (point[1] - hull[-2][1]) <= (hull[-1][1] - hull[-2][1]) * (point[0] - hull[-2][0]):
+        while len(hull) > 1 and (hull[-1][0] - hull[-2][0]) * (point[1] - hull[-2][1]) <= (
+            hull[-1][1] - hull[-2][1]
+        ) * (point[0] - hull[-2][0]):
             hull.pop()
         hull.append(point)
     falling = hull[:1] + [later for earlier, later in itertools.pairwise(hull) if later[1] < earlier[1]]
     assume(len(falling) > 1)
     found = frontier(small.process(), minimize="cost", against="risk").points
-    assert np.array([(each.against, each.objective) for each in found]) == pytest.approx(np.array(falling, float), abs=1e-10)
+    assert np.array([(each.against, each.objective) for each in found]) == pytest.approx(
+        np.array(falling, float), abs=1e-10
+    )
     for each in found:
-        assert evaluate(small.process(), each.policy or each.mixture).quantities == pytest.approx({"cost": each.objective, "risk": each.against})
+        assert evaluate(small.process(), each.policy or each.mixture).quantities == pytest.approx(
+            {"cost": each.objective, "risk": each.against}
+        )
 
 
 def test_between_corners_with_different_denominators_the_curve_is_an_arc():
@@ -54,11 +65,15 @@ def test_between_corners_with_different_denominators_the_curve_is_an_arc():
 
 
 def test_a_limit_that_costs_nothing_gives_one_point():
-    assert [(each.against, each.objective) for each in frontier(budget(), minimize="reward", against="cost").points] == [(0, 1)]
+    assert [
+        (each.against, each.objective) for each in frontier(budget(), minimize="reward", against="cost").points
+    ] == [(0, 1)]
 
 
 def test_a_tolerance_thins_the_corners_and_keeps_the_curve_close():
     process = scattered(120)
     exact, thin = (frontier(process, minimize="cost", against="risk", tolerance=each) for each in (1e-10, 1e-3))
     assert len(thin.points) < len(exact.points) / 2
-    assert [thin.objective_at(each.against) for each in exact.points] == pytest.approx([each.objective for each in exact.points], rel=1e-3)
+    assert [thin.objective_at(each.against) for each in exact.points] == pytest.approx(
+        [each.objective for each in exact.points], rel=1e-3
+    )

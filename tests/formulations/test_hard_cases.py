@@ -7,7 +7,16 @@ import pytest
 
 from formulations import solve
 from formulations.routes import DYNAMIC, METHODS
-from mdp import Discounted, FiniteHorizon, InfeasibleError, InputError, NotCertifiedError, Process, Total, UnboundedError
+from mdp import (
+    Discounted,
+    FiniteHorizon,
+    InfeasibleError,
+    InputError,
+    NotCertifiedError,
+    Process,
+    Total,
+    UnboundedError,
+)
 from tests.cases import budget, forest, table, tijms
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -28,7 +37,9 @@ def test_textbook_optima(method):
 @every_method
 def test_a_slight_discount_is_not_cut_short(method):
     process = table("reward\n s stay s 1 1")
-    assert solve(process, maximize="reward", criterion=Discounted(1 - 2**-40), method=method).objective == exactly(2**40)
+    assert solve(process, maximize="reward", criterion=Discounted(1 - 2**-40), method=method).objective == exactly(
+        2**40
+    )
 
 
 @every_method
@@ -74,10 +85,18 @@ def test_a_walk_that_hardly_ever_ends(method):
     """Haddad and Monmege (2018): 3 × 2¹⁹ - 2 steps on average, and the first end is reached with chance 0.7."""
 
     def step(state, action):
-        return {1: 0.7, -1: 0.3} if state == 0 else {state: 1} if abs(state) == 20 else {0: 0.5, state + np.sign(state): 0.5}
+        return (
+            {1: 0.7, -1: 0.3}
+            if state == 0
+            else {state: 1}
+            if abs(state) == 20
+            else {0: 0.5, state + np.sign(state): 0.5}
+        )
 
     process = Process.from_functions(0, lambda state: ["go"], step, {"won": lambda state, action: state == 20})
-    assert solve(process, minimize="duration", criterion=Total(until=[20, -20]), method=method).objective == exactly(1572862)
+    assert solve(process, minimize="duration", criterion=Total(until=[20, -20]), method=method).objective == exactly(
+        1572862
+    )
     assert solve(process, minimize="won", method=method).objective == exactly(0.7)
 
 
@@ -90,7 +109,9 @@ def test_a_tied_free_loop_does_not_keep_the_policy_from_its_reward(method):
 
 @every_method
 def test_only_policies_that_arrive_count_for_a_target(method):
-    process = table("cost\n s idle s 1 0\n s go goal 1 3\n s gamble goal .5 0\n s gamble pit .5 0\n pit stay pit 1 0\n goal rest goal 1 0")
+    process = table(
+        "cost\n s idle s 1 0\n s go goal 1 3\n s bet goal .5 0\n s bet pit .5 0\n pit stay pit 1 0\n goal rest goal 1 0"
+    )
     solution = solve(process, minimize="cost", criterion=Total(until="goal"), method=method)
     assert solution.objective == exactly(3)
     assert math.isnan(solution.values["pit"])
@@ -103,7 +124,7 @@ def test_only_policies_that_arrive_count_for_a_target(method):
 @pytest.mark.parametrize("until", [None, "end"])
 def test_an_endless_reward_names_its_loop(method, until):
     process = table("reward\n s on t 1 3\n t back s 1 -1\n s leave end 1 3\n end rest end 1 0")
-    with pytest.raises(UnboundedError, match="loop through 's', 't'"):
+    with pytest.raises(UnboundedError, match="loop through states 's', 't'"):
         solve(process, maximize="reward", criterion=Total(until), method=method)
 
 
@@ -158,7 +179,11 @@ def test_instant_decisions_take_no_time(method):
 def test_a_horizon_has_terminal_values_and_a_policy_for_each_stage(method):
     process = table("reward\n poor work poor 1 1\n poor invest rich 1 -1\n rich work rich 1 2")
     solution = solve(process, maximize="reward", criterion=FiniteHorizon(5), method=method)
-    assert (solution.objective, solution.policy[0]["poor"], solution.policy[-1]["poor"]) == (7, {"invest": 1}, {"work": 1})
+    assert (solution.objective, solution.policy[0]["poor"], solution.policy[-1]["poor"]) == (
+        7,
+        {"invest": 1},
+        {"work": 1},
+    )
     criterion = FiniteHorizon(1, terminal={"reward": {"rich": 10}})
     assert solve(process, maximize="reward", criterion=criterion, method=method).objective == 9
 

@@ -16,7 +16,9 @@ def test_a_constraint_written_in_cvxpy_equals_the_built_in_one(criterion, solver
     built_in = sj.solve(process, maximize="cost", subject_to="risk / use <= 0.8", criterion=criterion)
     lp = sj.formulate(process, criterion)
     row = lp.quantity("risk") <= 0.8 * lp.quantity("use")
-    assert lp.solve(maximize=lp.quantity("cost"), subject_to=[row], solver=solver).objective == pytest.approx(built_in.objective, rel=1e-6)
+    assert lp.solve(maximize=lp.quantity("cost"), subject_to=[row], solver=solver).objective == pytest.approx(
+        built_in.objective, rel=1e-6
+    )
     mixed = lp.solve(maximize=lp.quantity("cost"), subject_to="risk / use <= 0.8", solver=solver)
     assert mixed.constraints[0].shadow_price == pytest.approx(built_in.constraints[0].shadow_price, rel=1e-4)
     assert lp.solve(maximize="cost", subject_to="risk / use <= 0.8").bounds == pytest.approx(built_in.bounds)
@@ -41,7 +43,9 @@ def test_an_entropy_bonus_gives_the_softmax_and_says_what_was_not_checked():
 def test_two_processes_share_one_budget():
     one, other = sj.formulate(budget()), sj.formulate(table("reward cost\n s cheap s 1 0 0\n s dear s 1 4 2"))
     shared = one.quantity("cost") + other.quantity("cost") <= 3
-    problem = cp.Problem(cp.Maximize(one.quantity("reward") + other.quantity("reward")), [*one.balance, *other.balance, shared])
+    problem = cp.Problem(
+        cp.Maximize(one.quantity("reward") + other.quantity("reward")), [*one.balance, *other.balance, shared]
+    )
     problem.solve(cp.HIGHS)
     assert other.solution(problem).policy["s"] == {"dear": 1}
     assert one.solution(problem).policy["s"]["dear"] == pytest.approx(0.25)
@@ -75,7 +79,10 @@ def test_what_is_not_convex_or_not_feasible_is_refused():
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
 @pytest.mark.parametrize("objective", [{"minimize": "cost + 2"}, {"maximize": "cost / use"}], ids=str)
 def test_highspy_alone_finds_the_same_optimum_in_an_exported_file(tmp_path, criterion, suffix, objective):
-    process, question = scattered(8, seed=2), {"subject_to": ["risk / use <= 0.8", "use / duration >= 0.4"], "criterion": criterion, **objective}
+    process, question = (
+        scattered(8, seed=2),
+        {"subject_to": ["risk / use <= 0.8", "use / duration >= 0.4"], "criterion": criterion, **objective},
+    )
     sj.export(process, tmp_path / f"model{suffix}", **question)
     highs = highspy.Highs()
     highs.silent()
@@ -92,5 +99,12 @@ def test_exported_names_are_readable_and_distinct(tmp_path):
 
 def test_a_small_lp_is_printed_with_its_dual_and_reduced_costs():
     process = table("reward cost\n s cheap s 1 1 0\n s dear s 1 7 4\n s poor s 1 2 2")
-    lines = [" ".join(line.split()) for line in sj.export(process, maximize="reward", subject_to="cost <= 1").splitlines()]
-    assert {"maximise x(s, cheap) + 7 x(s, dear) + 2 x(s, poor)", "x(s, dear): time + 4 limit(cost) >= 7", "x(s, poor) 0 -2", "limit(cost) 1.5"} <= set(lines)
+    lines = [
+        " ".join(line.split()) for line in sj.export(process, maximize="reward", subject_to="cost <= 1").splitlines()
+    ]
+    assert {
+        "maximise x(s, cheap) + 7 x(s, dear) + 2 x(s, poor)",
+        "x(s, dear): time + 4 limit(cost) >= 7",
+        "x(s, poor) 0 -2",
+        "limit(cost) 1.5",
+    } <= set(lines)

@@ -24,19 +24,32 @@ CRITERIA = {"average": Average(), "discounted": Discounted(0.9), "until": Total(
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize("sense", ["minimize", "maximize"])
 @pytest.mark.parametrize("relation", ["<=", ">=", "=="])
-@pytest.mark.parametrize(("objective", "limited"), [("cost", "risk"), ("cost", "risk / use"), ("cost / use", "2 * risk + 1"), ("cost / risk", "risk / use")])
+@pytest.mark.parametrize(
+    ("objective", "limited"),
+    [("cost", "risk"), ("cost", "risk / use"), ("cost / use", "2 * risk + 1"), ("cost / risk", "risk / use")],
+)
 def test_shadow_prices_are_finite_differences(objective, limited, relation, sense, criterion, method):
     process, question = scattered(6, seed=3), {sense: objective, "criterion": CRITERIA[criterion], "method": method}
     free = solve(process, subject_to=f"{limited} >= 0", **question).constraints[0].value
-    extreme = solve(process, criterion=CRITERIA[criterion], **{"maximize" if relation == ">=" else "minimize": limited}).objective
+    extreme = solve(
+        process, criterion=CRITERIA[criterion], **{"maximize" if relation == ">=" else "minimize": limited}
+    ).objective
     bound = 0.63 * free + 0.37 * extreme
-    below, at, above = (solve(process, subject_to=f"{limited} {relation} {bound * step!r}", **question) for step in (1 - 1e-6, 1, 1 + 1e-6))
+    below, at, above = (
+        solve(process, subject_to=f"{limited} {relation} {bound * step!r}", **question)
+        for step in (1 - 1e-6, 1, 1 + 1e-6)
+    )
     assert at.constraints[0].value == pytest.approx(bound, rel=1e-9)
-    assert at.constraints[0].shadow_price == pytest.approx((above.objective - below.objective) / (2e-6 * bound), rel=1e-5)
+    assert at.constraints[0].shadow_price == pytest.approx(
+        (above.objective - below.objective) / (2e-6 * bound), rel=1e-5
+    )
 
 
 def plain_lp(process, rows, bounds):
-    balance = sp.csr_array((np.ones(len(process.duration)), (process.state_of_pair, np.arange(len(process.duration))))) - process.transitions.T
+    balance = (
+        sp.csr_array((np.ones(len(process.duration)), (process.state_of_pair, np.arange(len(process.duration)))))
+        - process.transitions.T
+    )
     equal = sp.vstack([balance, process.duration[None]])
     return linprog(process.amount("cost"), rows, bounds, equal, np.r_[np.zeros(len(process.states)), 1]).fun
 
@@ -46,8 +59,16 @@ def plain_lp(process, rows, bounds):
 def test_several_constraints_match_a_plain_lp_and_randomise_in_as_many_states(size, count):
     names = [f"risk{number}" for number in range(count)]
     process = scattered(size, names=["cost", *names])
-    solution = solve(process, minimize="cost", subject_to=[f"{name} <= 0.53" for name in names], method="decomposition", tolerance=1e-6)
-    assert solution.objective == pytest.approx(plain_lp(process, [process.amount(name) for name in names], [0.53] * count), rel=1e-6)
+    solution = solve(
+        process,
+        minimize="cost",
+        subject_to=[f"{name} <= 0.53" for name in names],
+        method="decomposition",
+        tolerance=1e-6,
+    )
+    assert solution.objective == pytest.approx(
+        plain_lp(process, [process.amount(name) for name in names], [0.53] * count), rel=1e-6
+    )
     assert 1 <= len(solution.policy.randomised) <= count
 
 
@@ -80,7 +101,9 @@ def test_the_check_rejects_a_wrong_answer(dear, multiplier, passes):
     process = budget()
     problem = Problem.stated(setting_for(process, None, None), None, "reward", "cost <= 1")
     appraisal = Appraisal(problem, Policy(process, {"s": {"dear": dear, "cheap": 1 - dear}}))
-    verdict = check(appraisal, problem.prove(np.array([multiplier]), appraisal.objective, appraisal.scale, Search()), 1e-8)
+    verdict = check(
+        appraisal, problem.prove(np.array([multiplier]), appraisal.objective, appraisal.scale, Search()), 1e-8
+    )
     assert verdict.passed == passes
     assert verdict.bounds[0] <= -2.5 <= verdict.bounds[1]
 

@@ -60,7 +60,11 @@ def replacement_chain(size):
     keep = sp.diags_array([np.full(size, 0.5), np.full(size - 1, 0.5)], offsets=[0, 1], format="lil")
     keep[-1, -1] = 1
     renew = sp.csr_array((np.ones(size), (np.arange(size), np.zeros(size, int))), shape=(size, size))
-    return Process.from_pairs(np.tile(np.arange(size), 2), sp.vstack([keep, renew]), {"cost": np.r_[np.arange(size) / size, np.full(size, 200.0)]})
+    return Process.from_pairs(
+        np.tile(np.arange(size), 2),
+        sp.vstack([keep, renew]),
+        {"cost": np.r_[np.arange(size) / size, np.full(size, 200.0)]},
+    )
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,15 @@ def test_the_three_builders_agree():
     cost = dict(zip(moves, [0, 3, 10]))
     by_pairs = Process.from_pairs([0, 1, 1], ROWS, {"cost": [0, 3, 10]}, **NAMES)
     by_functions = Process.from_functions(
-        "up", lambda state: [a for s, a in moves if s == state], lambda *pair: moves[pair], {"cost": lambda *pair: cost[pair]}
+        "up",
+        lambda state: [a for s, a in moves if s == state],
+        lambda *pair: moves[pair],
+        {"cost": lambda *pair: cost[pair]},
     )
     rows = [(*pair, target, chance, cost[pair]) for pair in moves for target, chance in moves[pair].items()]
-    by_table = Process.from_table(pandas.DataFrame(rows, columns=["state", "action", "next_state", "probability", "cost"]))
+    by_table = Process.from_table(
+        pandas.DataFrame(rows, columns=["state", "action", "next_state", "probability", "cost"])
+    )
     for process in (by_pairs, by_functions, by_table):
         assert [process.pair_label(pair) for pair in range(3)] == list(moves)
         assert process.transitions.toarray().tolist() == ROWS
@@ -94,7 +99,11 @@ def test_functions_that_reach_states_without_end_are_stopped():
 
 @pytest.mark.parametrize(
     ("rule", "words"),
-    [({"2": "run"}, "no action for state '3', '4'"), ({"2": "rnu"}, "did you mean 'run'"), ({"2": {"run": 0.5}, "3": "run", "4": "run"}, "sum to 0.5")],
+    [
+        ({"2": "run"}, "no action for states '3', '4'"),
+        ({"2": "rnu"}, "did you mean 'run'"),
+        ({"2": {"run": 0.5}, "3": "run", "4": "run"}, "sum to 0.5"),
+    ],
 )
 def test_a_bad_policy_names_the_state(rule, words):
     with pytest.raises(InputError, match=words):

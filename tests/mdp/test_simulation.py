@@ -6,7 +6,9 @@ from tests.cases import table, tijms
 
 RUN = {"2": "run", "3": "run", "4": "run"}
 COIN = {"2": {"run": 0.7, "preventive": 0.3}, "3": "run", "4": "preventive"}
-SPLIT = table("duration cost\n t go a .3 1 0\n t go b .7 1 0\n a go a 1 5 5\n b go c 1 1 8\n c go b .5 2 0\n c go c .5 2 0")
+SPLIT = table(
+    "duration cost\n t go a .3 1 0\n t go b .7 1 0\n a go a 1 5 5\n b go c 1 1 8\n c go b .5 2 0\n c go c .5 2 0"
+)
 CASES = {
     "average": (tijms(), COIN, Average()),
     "multichain": (SPLIT, {}, Average()),
@@ -38,7 +40,9 @@ def test_a_seed_fixes_the_result():
 
 
 def test_a_path_follows_the_policy_and_the_clock():
-    (path,) = simulate(table("duration cost\n a go b 1 2 1\n b back a 1 3 0"), {}, steps=100, paths=1, path_length=3).paths
+    (path,) = simulate(
+        table("duration cost\n a go b 1 2 1\n b back a 1 3 0"), {}, steps=100, paths=1, path_length=3
+    ).paths
     assert path == ((0, "a", "go"), (2, "b", "back"), (5, "a", "go"))
 
 

@@ -38,7 +38,9 @@ def test_a_discounted_limit_costs_what_integration_says():
     assert model.cost(600) == pytest.approx((renewing + 4 * failing) / (1 - renewing), rel=1e-9)
 
 
-@pytest.mark.parametrize("lifetime", [stats.expon(scale=7), stats.weibull_min(0.6), stats.pareto(1.5, loc=-1), stats.lognorm(1.5)])
+@pytest.mark.parametrize(
+    "lifetime", [stats.expon(scale=7), stats.weibull_min(0.6), stats.pareto(1.5, loc=-1), stats.lognorm(1.5)]
+)
 def test_running_to_failure_is_an_ordinary_answer(lifetime):
     solution = sj.solve(Age(lifetime=lifetime, replacement_cost=1, failure_cost=4))
     assert (solution.rule.age_limit, solution.objective) == (None, pytest.approx(5 / lifetime.mean()))
@@ -46,13 +48,19 @@ def test_running_to_failure_is_an_ordinary_answer(lifetime):
 
 @pytest.mark.parametrize("share", [0.1, 1e-6])
 def test_a_failure_share_sets_the_limit_at_that_quantile(share):
-    solution, limit = sj.solve(WEIBULL, subject_to=f"failures / replacements <= {share}"), 1000 * (-math.log1p(-share)) ** 0.4
+    solution, limit = (
+        sj.solve(WEIBULL, subject_to=f"failures / replacements <= {share}"),
+        1000 * (-math.log1p(-share)) ** 0.4,
+    )
     assert solution.rule.age_limit == pytest.approx(limit, rel=1e-3)
     assert solution.objective == pytest.approx(weibull_cost(limit), rel=1e-4)
 
 
 def test_a_policy_with_no_age_limit_s_shape_says_so():
-    solution = sj.solve(Age(lifetime=stats.weibull_min(0.6), replacement_cost=1, failure_cost=4), subject_to="failures / replacements <= 0.5")
+    solution = sj.solve(
+        Age(lifetime=stats.weibull_min(0.6), replacement_cost=1, failure_cost=4),
+        subject_to="failures / replacements <= 0.5",
+    )
     assert solution.rule is None
     assert any("not a rule" in note for note in solution.notes)
 
@@ -62,7 +70,16 @@ def test_the_error_falls_fourfold_as_the_grid_doubles():
 
     def worst_error(cells):
         grids = range(cells, cells + cells // 4, cells // 32)
-        return max(sj.solve(WEIBULL.process(each), minimize="cost", subject_to="failures / replacements <= 0.1", method="decomposition").objective - exact for each in grids)
+        return max(
+            sj.solve(
+                WEIBULL.process(each),
+                minimize="cost",
+                subject_to="failures / replacements <= 0.1",
+                method="decomposition",
+            ).objective
+            - exact
+            for each in grids
+        )
 
     assert math.log(worst_error(64) / worst_error(512), 8) == pytest.approx(2, abs=0.2)
 

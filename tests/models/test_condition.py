@@ -7,7 +7,11 @@ ROADS = {
     "deterioration": [[0.8, 0.2, 0], [0, 0.5, 0.5], [0, 0, 1]],
     "states": ["good", "fair", "poor"],
     "poor_states": ["poor"],
-    "actions": [{"name": "nothing"}, {"name": "patch", "to": {"good": 0.5, "fair": 0.5}, "cost": {"fair": 300}}, {"name": "replace", "cost": 100}],
+    "actions": [
+        {"name": "nothing"},
+        {"name": "patch", "to": {"good": 0.5, "fair": 0.5}, "cost": {"fair": 300}},
+        {"name": "replace", "cost": 100},
+    ],
 }
 
 
@@ -23,7 +27,12 @@ def test_a_budget_is_the_same_trade_off_seen_from_the_other_side():
 
 
 def test_a_failure_share_counts_replacements_in_the_worst_state():
-    solution = sj.solve(Condition(**ROADS | {"actions": [{"name": "nothing", "states": ["good", "fair"]}, ROADS["actions"][2]]}, max_failure_share=0.5))
+    solution = sj.solve(
+        Condition(
+            **ROADS | {"actions": [{"name": "nothing", "states": ["good", "fair"]}, ROADS["actions"][2]]},
+            max_failure_share=0.5,
+        )
+    )
     assert solution.objective == pytest.approx(100 / 6)
 
 

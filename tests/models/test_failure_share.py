@@ -64,7 +64,11 @@ def test_parallel_parts_by_both_routes_and_by_simulation(parts, chance, position
     assert model.deterioration[1, 1:] == pytest.approx(stats.binom(parts - 1, chance).pmf(range(parts)))
     solution = sj.solve(model)
     assert solution.check.general == pytest.approx(solution.check.direct, rel=1e-8)
-    assert model.simulate(solution.rule, cycles=4000, confidence=1 - 1e-6).ratio("duration", "replacements").covers(solution.objective)
+    assert (
+        model.simulate(solution.rule, cycles=4000, confidence=1 - 1e-6)
+        .ratio("duration", "replacements")
+        .covers(solution.objective)
+    )
 
 
 def test_the_pre_randomised_mixture_has_the_same_life_and_share():
@@ -72,7 +76,9 @@ def test_the_pre_randomised_mixture_has_the_same_life_and_share():
     solution = sj.solve(model)
     pre, limits = solution.rule.pre, tuple(model.control_limit(solution.rule.threshold + step) for step in (0, 1))
     rates = sj.evaluate(model.process(), sj.Mixture((1 - pre, pre), limits)).quantities
-    assert (1 / rates["replacements"], rates["failures"] / rates["replacements"]) == pytest.approx((solution.objective, 0.5))
+    assert (1 / rates["replacements"], rates["failures"] / rates["replacements"]) == pytest.approx(
+        (solution.objective, 0.5)
+    )
 
 
 def test_both_stationary_distributions_are_stationary():

@@ -26,7 +26,24 @@ def test_arithmetic_is_worked_out_over_arrays(source, values):
 
 @pytest.mark.parametrize(
     "source",
-    ["__import__('os').getcwd()", "age.real", "[1] * 9", "'a' * 9", "lambda: 1", "age +", "aeg", "exp(age, age)", "min(age)", "1 << 9", "9" * 400, "-" * 999 + "1", "(" * 400 + "1" + ")" * 400, "1+" * 900 + "1", True, [1]],
+    [
+        "__import__('os').getcwd()",
+        "age.real",
+        "[1] * 9",
+        "'a' * 9",
+        "lambda: 1",
+        "age +",
+        "aeg",
+        "exp(age, age)",
+        "min(age)",
+        "1 << 9",
+        "9" * 400,
+        "-" * 999 + "1",
+        "(" * 400 + "1" + ")" * 400,
+        "1+" * 900 + "1",
+        True,
+        [1],
+    ],
 )
 def test_anything_else_is_refused(source):
     with pytest.raises(InputError):

@@ -25,8 +25,14 @@ BETTER = [(0.5, 1, 40), (0.5, 0.9, 50)], [(0.5, 1, 20), (0.5, 1.1, 30)]
 def equation_13(model, failures):
     """In exact fractions."""
     up, down, swap = map(Fraction, (model.mean_uptime, model.mean_repair_time, model.mean_replacement_time))
-    a, r = (sum(Fraction(each.probability * weight(each) / each.ratio) for each in model.working) for weight in (lambda _: 1, lambda s: s.reward_rate))
-    b, c = (sum(Fraction(each.probability * weight(each) / each.ratio) for each in model.failed) for weight in (lambda _: 1, lambda s: s.cost_rate))
+    a, r = (
+        sum(Fraction(each.probability * weight(each) / each.ratio) for each in model.working)
+        for weight in (lambda _: 1, lambda s: s.reward_rate)
+    )
+    b, c = (
+        sum(Fraction(each.probability * weight(each) / each.ratio) for each in model.failed)
+        for weight in (lambda _: 1, lambda s: s.cost_rate)
+    )
     ups, downs = sum(a**n for n in range(failures - 1)), sum(b**n for n in range(failures - 1))
     fixed = Fraction(model.replacement_cost + model.replacement_cost_rate * swap - model.working[0].reward_rate * up)
     return float((c * down * downs - r * up * ups + fixed) / (up + up * a * ups + down * b * downs + swap))
@@ -53,7 +59,12 @@ def test_lemma_1_in_all_three_cases(shift):
 def test_the_equivalent_two_state_system_has_the_same_costs():
     model = system(*WORSE)
     two = model.equivalent()
-    twin = system([(1, two.uptime_ratio, two.reward_rate)], [(1, two.repair_ratio, two.repair_cost_rate)], two.replacement_cost, replacement_cost_rate=0)
+    twin = system(
+        [(1, two.uptime_ratio, two.reward_rate)],
+        [(1, two.repair_ratio, two.repair_cost_rate)],
+        two.replacement_cost,
+        replacement_cost_rate=0,
+    )
     assert [twin.cost(each) for each in (1, 5, 40)] == pytest.approx([equation_13(model, each) for each in (1, 5, 40)])
 
 
@@ -70,7 +81,11 @@ def test_the_equivalent_two_state_system_has_the_same_costs():
 )
 def test_the_ends_of_the_range(model, failures, cost):
     solution = sj.solve(model)
-    assert (solution.rule.replace_at_failure, solution.objective, solution.check.general) == (failures, pytest.approx(cost), pytest.approx(cost))
+    assert (solution.rule.replace_at_failure, solution.objective, solution.check.general) == (
+        failures,
+        pytest.approx(cost),
+        pytest.approx(cost),
+    )
 
 
 def test_an_optimum_far_beyond_the_first_cut_is_found():
@@ -81,12 +96,18 @@ def test_an_optimum_far_beyond_the_first_cut_is_found():
 
 @given(st.floats(0.7, 1.5), st.floats(0.7, 1.3), st.floats(-20, 80), st.sampled_from([0, 300, 3000, 1e5]))
 def test_both_routes_and_simulation_agree(ratio, repair_ratio, reward, price):
-    model = system([(0.4, 1, 50), (0.6, round(ratio, 2), reward)], [(0.5, 1, 20), (0.5, round(repair_ratio, 2), 30)], price)
+    model = system(
+        [(0.4, 1, 50), (0.6, round(ratio, 2), reward)], [(0.5, 1, 20), (0.5, round(repair_ratio, 2), 30)], price
+    )
     solution = sj.solve(model)
     assert solution.check.general == pytest.approx(solution.objective, rel=1e-7)
     assert solution.objective <= min(map(model.cost, range(1, 200))) + 1e-7 * abs(solution.objective)
     if (solution.rule.replace_at_failure or np.inf) < 20:
-        assert model.simulate(solution.rule, cycles=20_000, confidence=1 - 1e-6).quantities["cost"].covers(solution.objective)
+        assert (
+            model.simulate(solution.rule, cycles=20_000, confidence=1 - 1e-6)
+            .quantities["cost"]
+            .covers(solution.objective)
+        )
 
 
 def test_a_limit_on_downtime_randomises_between_two_failures():

@@ -44,7 +44,9 @@ def test_the_optimum_satisfies_the_optimality_equation_and_condition_26(method):
 
 def test_the_paper_s_age_limit_costs_what_it_says_but_is_not_optimal():
     values = shot(6.7058, 56.365)
-    assert MODEL.cost(6.7058, lambda age: (76.365 - values(np.ravel(age))[0].reshape(np.shape(age))).clip(0)) == pytest.approx(56.36494, abs=1e-5)
+    assert MODEL.cost(
+        6.7058, lambda age: (76.365 - values(np.ravel(age))[0].reshape(np.shape(age))).clip(0)
+    ) == pytest.approx(56.36494, abs=1e-5)
     assert 6.7058 + math.exp(-6.7058) + 0.67058 - 7.6365 == pytest.approx(-0.259, abs=1e-3)
 
 
@@ -61,7 +63,9 @@ def test_section_5_s_algorithm_from_zero_brackets_the_optimum():
 
 
 def test_drinkwater_and_hastings_with_constant_rates_has_a_closed_form():
-    model = RepairLimit.drinkwater_hastings(failure_rate=0.5, mean_repair_cost=8, replacement_cost=20, discount_rate=0.1)
+    model = RepairLimit.drinkwater_hastings(
+        failure_rate=0.5, mean_repair_cost=8, replacement_cost=20, discount_rate=0.1
+    )
     solution = sj.solve(model)
     assert (solution.objective, solution.rule.age_limit) == (pytest.approx(0.5 * 8 * -math.expm1(-2.5) / 0.1), None)
 
@@ -69,7 +73,10 @@ def test_drinkwater_and_hastings_with_constant_rates_has_a_closed_form():
 @pytest.mark.parametrize("rate", [0, 0.1])
 def test_with_repairs_too_dear_it_is_age_replacement(rate):
     costs = {"replacement_cost": 1, "failure_cost": 4, "discount_rate": rate}
-    ours, age = sj.solve(RepairLimit(failure_rate="2.5 * age ** 1.5", repair_cost=1e3, **costs)), sj.solve(Age(lifetime=stats.weibull_min(2.5), **costs))
+    ours, age = (
+        sj.solve(RepairLimit(failure_rate="2.5 * age ** 1.5", repair_cost=1e3, **costs)),
+        sj.solve(Age(lifetime=stats.weibull_min(2.5), **costs)),
+    )
     assert (ours.objective, ours.rule.age_limit) == pytest.approx((age.objective, age.rule.age_limit), rel=1e-7)
 
 
@@ -80,7 +87,10 @@ def test_with_cheap_repairs_it_is_periodic_replacement():
 
 
 def test_the_error_falls_fourfold_as_the_grid_doubles():
-    errors = [sj.solve(MODEL.process(cells), minimize="cost", criterion=sj.Discounted(rate=0.1)).objective - 56.338734478 for cells in (64, 1024)]
+    errors = [
+        sj.solve(MODEL.process(cells), minimize="cost", criterion=sj.Discounted(rate=0.1)).objective - 56.338734478
+        for cells in (64, 1024)
+    ]
     assert math.log(errors[0] / errors[1], 16) == pytest.approx(2, abs=0.3)
 
 
@@ -99,14 +109,20 @@ def test_a_price_that_jumps_is_left_to_the_general_route():
 
 @settings(max_examples=10)
 @given(
-    failure_rate=st.sampled_from([0.3, "0.05 * age", "0.1 + 0.4 * (age > 3)", "0.01 * exp(age / 2)", "0.2 / sqrt(age)"]),
+    failure_rate=st.sampled_from(
+        [0.3, "0.05 * age", "0.1 + 0.4 * (age > 3)", "0.01 * exp(age / 2)", "0.2 / sqrt(age)"]
+    ),
     operating_cost=st.sampled_from([0, "age", "5 * exp(-age) + age ** 2 / 10"]),
     replacement_cost=st.sampled_from([20, "20 - 8 * exp(-age / 3)"]),
-    repair_cost=st.sampled_from([stats.gamma(2, scale=4), stats.uniform(2, 20), 6, "2 + age", {"distribution": "expon", "scale": "3 + age"}]),
+    repair_cost=st.sampled_from(
+        [stats.gamma(2, scale=4), stats.uniform(2, 20), 6, "2 + age", {"distribution": "expon", "scale": "3 + age"}]
+    ),
     discount_rate=st.sampled_from([0.01, 0.2]),
 )
 def test_both_routes_and_simulation_agree(**parameters):
     model = RepairLimit(failure_cost=3, **parameters)
     solution = sj.solve(model)
     assert solution.check.general == pytest.approx(solution.objective, rel=1e-4)
-    assert model.simulate(solution.rule, cycles=5_000, confidence=1 - 1e-6).quantities["cost"].covers(solution.objective)
+    assert (
+        model.simulate(solution.rule, cycles=5_000, confidence=1 - 1e-6).quantities["cost"].covers(solution.objective)
+    )

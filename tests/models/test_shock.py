@@ -9,7 +9,14 @@ from scipy import optimize, stats
 import sojourn as sj
 from models import Shock
 
-BASE = {"shock_rate": 1, "shock_size": stats.expon(), "survival": "damage < 10", "replacement_cost": 10, "failure_cost": 50, "discount_rate": 0.1}
+BASE = {
+    "shock_rate": 1,
+    "shock_size": stats.expon(),
+    "survival": "damage < 10",
+    "replacement_cost": 10,
+    "failure_cost": 50,
+    "discount_rate": 0.1,
+}
 
 
 def exponential_cost(limit):
@@ -25,7 +32,10 @@ def test_the_paper_s_example(failure_cost):
     model = Shock(**BASE | {"shock_rate": "1 + damage", "shock_size": 1, "failure_cost": failure_cost})
     assert [model.cost(limit) for limit in range(1, 11)] == pytest.approx(costs)
     solution = sj.solve(model)
-    assert (solution.objective, solution.rule.damage_limit) == (pytest.approx(costs.min()), 9 if failure_cost > 1 else None)
+    assert (solution.objective, solution.rule.damage_limit) == (
+        pytest.approx(costs.min()),
+        9 if failure_cost > 1 else None,
+    )
     assert solution.discretisation is None
 
 
@@ -33,13 +43,19 @@ def test_the_paper_s_example(failure_cost):
 def test_exponential_shocks_match_their_closed_form(method):
     best = optimize.minimize_scalar(exponential_cost, bounds=(1, 10), options={"xatol": 1e-9})
     solution = sj.solve(Shock(**BASE), method=method)
-    assert (solution.objective, solution.rule.damage_limit) == (pytest.approx(best.fun, rel=1e-10), pytest.approx(best.x, rel=1e-6))
+    assert (solution.objective, solution.rule.damage_limit) == (
+        pytest.approx(best.fun, rel=1e-10),
+        pytest.approx(best.x, rel=1e-6),
+    )
     assert solution.check.general == pytest.approx(best.fun, rel=solution.discretisation.error)
 
 
 def test_the_error_falls_fourfold_as_the_grid_doubles():
     model = Shock(**BASE | {"failure_cost": 0})
-    errors = [sj.solve(model.process(cells), minimize="cost", criterion=sj.Discounted(rate=0.1)).objective - model.cost(None) for cells in (32, 64, 128)]
+    errors = [
+        sj.solve(model.process(cells), minimize="cost", criterion=sj.Discounted(rate=0.1)).objective - model.cost(None)
+        for cells in (32, 64, 128)
+    ]
     assert np.divide(errors[:-1], errors[1:]) == pytest.approx(4, rel=0.02)
 
 
@@ -51,7 +67,10 @@ def test_fixed_shocks_meet_the_failure_level_exactly(survival, limit):
 def test_a_failure_share_sets_the_limit_by_the_overshoot():
     solution = sj.solve(Shock(**BASE), subject_to="failures / replacements <= 0.01", criterion=sj.Average())
     limit = 10 + math.log(0.01)
-    assert (solution.rule.damage_limit, solution.objective) == (pytest.approx(limit, rel=1e-3), pytest.approx(10.5 / (1 + limit), rel=1e-4))
+    assert (solution.rule.damage_limit, solution.objective) == (
+        pytest.approx(limit, rel=1e-3),
+        pytest.approx(10.5 / (1 + limit), rel=1e-4),
+    )
 
 
 def test_a_coin_between_two_damages_is_interpolated_and_simulated():
@@ -76,14 +95,28 @@ SURVIVALS = ["damage < 7.3", "exp(-(damage / 9) ** 3)", "max(0, 1 - damage / 20)
 
 @settings(max_examples=14)
 @given(
-    size=st.sampled_from(SIZES), survival=st.sampled_from(SURVIVALS), rate=st.sampled_from([2, "1 + damage / 4", "1 + 2 * (damage > 3.3)"]),
-    failure_cost=st.sampled_from([1, 30, 300]), discount=st.sampled_from([0, 0.05, 0.5]),
-)  # fmt: skip
+    size=st.sampled_from(SIZES),
+    survival=st.sampled_from(SURVIVALS),
+    rate=st.sampled_from([2, "1 + damage / 4", "1 + 2 * (damage > 3.3)"]),
+    failure_cost=st.sampled_from([1, 30, 300]),
+    discount=st.sampled_from([0, 0.05, 0.5]),
+)
 def test_both_routes_and_simulation_agree(size, survival, rate, failure_cost, discount):
-    model = Shock(**BASE | {"shock_size": size, "survival": survival, "shock_rate": rate, "failure_cost": failure_cost, "discount_rate": discount})
+    model = Shock(
+        **BASE
+        | {
+            "shock_size": size,
+            "survival": survival,
+            "shock_rate": rate,
+            "failure_cost": failure_cost,
+            "discount_rate": discount,
+        }
+    )
     solution = sj.solve(model)
     assert solution.check.general == pytest.approx(solution.check.direct, rel=1e-4)
-    assert model.simulate(solution.rule, cycles=40_000, confidence=1 - 1e-6).quantities["cost"].covers(solution.objective)
+    assert (
+        model.simulate(solution.rule, cycles=40_000, confidence=1 - 1e-6).quantities["cost"].covers(solution.objective)
+    )
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,9 @@ def test_the_searches_and_bounds_agree_with_trying_every_threshold(model):
 def test_both_routes_and_simulation_agree_even_if_incomes_rise(model, method):
     solution = sj.solve(model, method=method)
     assert solution.check.general == pytest.approx(solution.check.direct, rel=1e-7)
-    assert model.simulate(solution.rule, cycles=3000, confidence=1 - 1e-6).quantities["profit"].covers(solution.objective)
+    assert (
+        model.simulate(solution.rule, cycles=3000, confidence=1 - 1e-6).quantities["profit"].covers(solution.objective)
+    )
 
 
 def test_incomes_by_transition_and_maintenance_come_to_the_mean_income():
