@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn.cli import bench, describe, evaluate, examples, export, fit, frontier, simulate, solve
+from sojourn.cli import bench, describe, evaluate, examples, export, fit, frontier, simulate, solve, sweep
 from sojourn.cli.failures import reporting_failures
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
     simulate.simulate,
     export.export,
     fit.fit,
+    sweep.sweep,
     bench.bench,
     examples.examples,
 ):

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,7 +45,8 @@ def mdpsolver(algorithm: str, update: str, parallel: bool, task: Task) -> Answer
 def pymdptoolbox(method: str, task: Task) -> Answer:
     """Its stopping rules promise a good policy but not good values, so only the policy is judged."""
     arrays = task.arrays
-    with task.building():
+    # Its check of the input and its bound on the iterations take states² of memory, and would bar it from large tasks.
+    with task.building(), patch("mdptoolbox.util.check"), patch("mdptoolbox.mdp.ValueIteration._boundIter"):
         pairs = _pair_by_state_and_action(arrays)
         matrices = [sp.csr_matrix(arrays.transitions[column]) for column in pairs.T]
         model = _toolbox_model(method, matrices, -arrays.cost[pairs], arrays.discount, task.epsilon)
@@ -53,11 +55,8 @@ def pymdptoolbox(method: str, task: Task) -> Answer:
 
 
 def _toolbox_model(method: str, matrices: list[Any], rewards: Any, discount: float | None, epsilon: float) -> Any:
-    from mdptoolbox import mdp, util
+    from mdptoolbox import mdp
 
-    # Its check of the input and its bound on the iterations both take states² of memory or time, and would keep it out
-    # of every large task. The process is this run's own, so nothing else sees the change.
-    util.check = mdp.ValueIteration._boundIter = lambda *_: None
     if discount is None:
         return mdp.RelativeValueIteration(matrices, rewards, epsilon, _ENDLESS)
     if method == "value-iteration":
