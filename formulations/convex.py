@@ -64,7 +64,9 @@ def checked(polytope: Polytope, problem: Any, built_in: Mapping[int, tuple[Const
             polytope.variable.value = _amounts(polytope, evaluation, theirs)
             value = float(problem.objective.value)
             if abs(value - claimed) <= WITHIN * size and all(_holds(each, polytope.variable) for each in constraints):
-                results = tuple(_result(polytope, each, built_in, sign) for each in constraints if each.size == 1)
+                results = tuple(
+                    _result(polytope, *each, built_in, sign) for each in enumerate(constraints, 1) if each[1].size == 1
+                )
                 method, goal = (
                     problem.solver_stats.solver_name,
                     f"{'least' if sign > 0 else 'greatest'} custom objective",
@@ -99,7 +101,7 @@ def _plans(polytope: Polytope) -> Iterator[Plan]:
         return np.where(route >= 0, route, least_by(graph.state_of_pair, -flow, graph.size))
 
     flows = polytope.flows()
-    for flow in [*(np.where(each > 1e-7 * each.max(), each, 0) for each in flows), *flows]:
+    for flow in [*(np.where(each > dust * each.max(), each, 0) for dust in (1e-5, 1e-7) for each in flows), *flows]:
         yield setting.following(flow, heading_for(flow))
     if isinstance(setting, AverageSetting):
         number, inside = graph.end_components(flows[0] > 1e-7 * flows[0].max())
@@ -140,7 +142,7 @@ def _holds(constraint: Any, variable: Any) -> bool:
 
 
 def _result(
-    polytope: Polytope, row: Any, built_in: Mapping[int, tuple[Constraint, float]], sign: int
+    polytope: Polytope, number: int, row: Any, built_in: Mapping[int, tuple[Constraint, float]], sign: int
 ) -> ConstraintResult:
     dual = None if row.dual_value is None or isinstance(row.dual_value, list) else float(np.ravel(row.dual_value)[0])
     if row.id in built_in:
@@ -151,4 +153,4 @@ def _result(
         return ConstraintResult(constraint.text, above / below if below else None, dual and sign * dual * slope)
     mirrored = row.args[0].is_constant()
     value = float(np.ravel(row.args[-1 if mirrored else 0].value)[0])
-    return ConstraintResult(f"custom constraint {row.id}", value, dual and sign * dual * (1 if mirrored else -1))
+    return ConstraintResult(f"custom constraint {number}", value, dual and sign * dual * (1 if mirrored else -1))

@@ -20,6 +20,8 @@ from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError, listi
 from mdp.monitor import tick
 from mdp.settings import Optimum
 
+PATIENCE = 3
+"""After this many single steps in a row that gain next to nothing, the pricing runs to the end."""
 LEEWAYS = (0.0, 1e-14, 1e-13, 1e-12, 1e-11)
 """A bound at the very edge of what can be attained is met only to rounding. These shares of a row are tried in turn."""
 
@@ -40,31 +42,30 @@ class Decomposition:
         mixer = self._feasible(problem)
         if problem.is_ratio:
             self._require_denominator(problem)
-        best: Proof | None = None
-        mixer = Mixer(problem, self.columns, mixer.leeway)
+        return self._generate(Mixer(problem, self.columns, mixer.leeway), enough)
+
+    def _generate(self, mixer: Mixer, enough: float) -> tuple[Mix, Proof]:
+        """While single steps of policy iteration yield columns, the prices are not worth solving for exactly."""
+        problem, idle = mixer.problem, 0
         while True:
             mix = self._solved(mixer)
-            gap = mix.value - best.lower if best else np.inf
-            loose = replace(self.search, absolute=max(self.search.absolute, gap / 16 if np.isfinite(gap) else 0))
-            proof = problem.prove(mix.multipliers, mix.value, mix.scale(problem), loose)
-            best = proof if best is None or proof.lower >= best.lower else best
+            hasty = idle < PATIENCE
+            proof = problem.prove(mix.multipliers, mix.value, mix.scale(problem), replace(self.search, hasty=hasty))
             if self.report:
-                self.report(proof.optimum, (best.lower, mix.value))
-            if (
-                mix.value - best.lower <= 2 * max(self.search.relative * abs(mix.value), self.search.absolute)
-                or mix.value < enough
-            ):
-                return mix, best
+                self.report(proof.optimum, (proof.lower, mix.value))
+            close = max(self.search.relative * abs(mix.value), self.search.absolute)
+            if mix.value < enough or (mix.value - proof.lower <= 2 * close and proof.optimum.final):
+                return mix, proof
             form = problem.numerator + mix.multipliers @ problem.rows - mix.value * problem.denominator
             if column := self._improving(problem, proof.optimum, form):
                 mixer.add(column)
-            elif loose.absolute > self.search.absolute:
-                best = None  # Price once more, to full accuracy.
-            else:
-                return mix, best
+            elif proof.optimum.final:
+                return mix, proof
+            slight = not column or -(form @ column.point) < close * mix.scale(problem).denominator
+            idle = idle + 1 if slight else 0
 
     def _seed(self, problem: Problem) -> None:
-        rough = replace(self.search, relative=max(self.search.relative, 1e-3))
+        rough = replace(self.search, relative=max(self.search.relative, 0.1))
         for form in (problem.numerator, 0 * problem.numerator):
             optimum = problem.price(form, rough)[0]
             self.columns.append(Column.of(problem.space, optimum.choice, optimum.loop))
@@ -103,17 +104,19 @@ class Decomposition:
         terms = np.abs(problem.rows) @ self.columns[-1].sizes
         excess = np.where(terms > 0, terms, 1.0)
         for leeway in LEEWAYS:
-            mixer = Mixer(problem, self.columns, leeway, excess)
+            mixer, hasty = Mixer(problem, self.columns, leeway, excess), True
             while (mix := self._solved(mixer)).value > 0:
                 form = mix.multipliers @ problem.rows
-                optimum = problem.price(form, replace(self.search, relative=0.1))[0]
+                optimum = problem.price(form, replace(self.search, relative=0.1, hasty=hasty))[0]
                 rounding = 256 * EPSILON * np.abs(mix.multipliers) @ np.abs(problem.rows) @ mix.sizes
                 if optimum.lower > rounding:
                     problem.setting.vouch(problem.space.cost(form), optimum)
                     raise Infeasible
-                if not (column := self._improving(problem, optimum, form - mix.value * problem.space.unit)):
+                if column := self._improving(problem, optimum, form - mix.value * problem.space.unit):
+                    mixer.add(column)
+                elif optimum.final:
                     break
-                mixer.add(column)
+                hasty = bool(column)
             else:
                 return mixer
         raise NotCertifiedError("no policy was found to meet the constraints, but neither is it proven that none does")
@@ -147,23 +150,24 @@ def endless(problem: Problem, loop: Floats) -> UnboundedError:
 
 def explained(problem: Problem, search: Search) -> InfeasibleError:
     """Name the first constraint that cannot be met, alone or else with those before it, and the best it can do."""
-    constraints, solver = problem.constraints, Decomposition(search)
-    trials = [(each, ()) for each in constraints] + [
-        (each, constraints[:at]) for at, each in enumerate(constraints) if at
-    ]
+    constraints, columns = problem.constraints, list[Column]()
+    trials = [(each, constraints[:0]) for each in constraints]
+    trials += [(each, constraints[:at]) for at, each in enumerate(constraints) if at]
     for constraint, others in trials:
+        rough = len(others) > 1 and len(problem.setting.start) > 1_000
+        solver = Decomposition(replace(search, relative=1e-4) if rough else search)
+        solver.columns = columns
         for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[constraint.relation]:
             try:
-                best = sign * solver.solve(Problem(problem.space, constraint.expression, sign, others))[0].value
+                best = sign * solver.solve(Problem(problem.space, constraint.expression, sign, others))[0].value + 0.0
             except (UnboundedError, NotCertifiedError, Infeasible):
                 continue
             if sign * (best - constraint.bound) > 0:
                 together = f" together with {listing(each.text for each in others)}" if others else ""
-                shown = next(
-                    text for digits in (10, 13, 17) if float(text := f"{best + 0.0:.{digits}g}") != constraint.bound
-                )
+                spellings = (f"{best:.{digits}g}" for digits in (4 if rough else 10, 13, 17))
+                shown = next(text for text in spellings if float(text) != constraint.bound)
                 return InfeasibleError(
                     f"no policy meets {constraint.text!r}{together}: the {'least' if sign > 0 else 'greatest'} "
-                    f"attainable value of {constraint.expression} is {shown}"
+                    f"attainable value of {constraint.expression} is {'about ' * rough}{shown}"
                 )
     return InfeasibleError(f"no policy meets {listing(each.text for each in constraints)}")

@@ -204,7 +204,7 @@ class Problem:
         )
         if optimum.lower < 0 and optimum.value > -max(margin, 1e-9 * terms @ scale.sizes):
             # A policy whose denominator is 0 gains nothing from the margin, and may be tied to within rounding.
-            optimum, cost = self.price(form, replace(search, relative=0.25, absolute=0.0))
+            optimum, cost = self.price(form, replace(search, relative=0.25, absolute=0.0, hasty=False))
             presence = self.setting.run(self.setting.policy(optimum.choice)).presence()
             own = [*(np.abs(each[optimum.choice] * presence).sum() for each in self.space.vectors), 1]
             rounding = max(rounding, 64 * EPSILON * float(terms @ own))

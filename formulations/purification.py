@@ -66,7 +66,7 @@ def _line(
     if isinstance(problem.setting, AverageSetting):
         line -= (line * dynamics.weight).sum() * flow
     changes = [(each * line).sum() for each in problem.space.vectors]
-    return np.concatenate([changes, [0.0], line[pairs]]) * float(flow[spare])
+    return np.asarray(np.array([*changes, 0.0, *line[pairs]], float) * float(flow[spare]))
 
 
 def _slide(flow: Floats, table: Floats) -> Floats:

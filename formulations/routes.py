@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from formulations import linearisation
 from formulations.check import Appraisal, Verdict, check
 from formulations.columns import Column
 from formulations.decomposition import Decomposition, Infeasible, endless, explained
@@ -16,7 +17,7 @@ from mdp.dynamics import Values
 from mdp.equation import Bounds, Search
 from mdp.errors import InputError, NotCertifiedError, unknown
 from mdp.monitor import OutOfTime
-from mdp.settings import HorizonSetting, Optimum
+from mdp.settings import AverageSetting, DiscountedSetting, HorizonSetting, Optimum
 
 DYNAMIC = ("policy-iteration", "value-iteration", "modified-policy-iteration")
 METHODS = ("auto", "lp", "decomposition", *DYNAMIC)
@@ -141,9 +142,22 @@ def _by_decomposition(problem: Problem, search: Search, log: Log) -> Iterator[Pr
     def report(optimum: Optimum, bounds: Bounds) -> None:
         log.step("decomposition", optimum.choice, None, bounds)
 
+    if _suits_linearisation(problem):
+        for policy, multipliers in linearisation.proposals(problem, search):
+            appraisal = Appraisal(problem, policy)
+            yield (
+                appraisal,
+                problem.prove(multipliers, appraisal.objective, appraisal.scale, search, policy._likeliest()),
+            )
     mix, proof = Decomposition(search, report, log.seeds).solve(problem)
     for plan in plans(problem, mix, proof, 16 * search.relative):
         yield Appraisal(problem, plan), proof
+
+
+def _suits_linearisation(problem: Problem) -> bool:
+    """It treats the states as a continuum, so it needs very many of them."""
+    suited = isinstance(problem.setting, AverageSetting | DiscountedSetting) and not problem.is_ratio
+    return suited and len(problem.constraints) > 1 and len(problem.setting.start) >= 10 * linearisation.NEAREST
 
 
 def _by_lp(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:

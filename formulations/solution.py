@@ -136,13 +136,18 @@ class Solution:
         return self._evaluation._plan
 
     def _repr_html_(self) -> str:
+        policies = titled(self._plan)
+        facts = [("bounds", "[{:.12g}, {:.12g}]".format(*self.bounds) + self._bounds_caveat), *self.quantities.items()]
         limits = [(each.text, each.value, each.shadow_price) for each in self.constraints]
-        parts = [
-            html_table(repr(self)[1:-1], ["lower bound", "upper bound"], [[f"{each:.12g}" for each in self.bounds]])
-        ]
+        notes = [*self.notes, *[f"{len(policies) - 4} more policies are not shown"] * (len(policies) > 4)]
+        parts = [html_table(repr(self)[1:-1], [], facts)]
         parts += [html_table("Constraints", ["constraint", "value", "shadow price"], limits)] * bool(limits)
-        parts += [html_table(title, ["states", "action"], policy._runs()) for title, policy in titled(self._plan)[:4]]
-        return "".join(parts + [html_table("Notes", [], [[each] for each in self.notes])] * bool(self.notes))
+        parts += [html_table(title, ["states", "action"], policy._runs()) for title, policy in policies[:4]]
+        return "".join(parts + [html_table("Notes", [], [[each] for each in notes])] * bool(notes))
+
+    @property
+    def _bounds_caveat(self) -> str:
+        return ""
 
     def __repr__(self) -> str:
         return f"<Solution: {self.goal} = {self.objective:.10g}, by {self.method}>"

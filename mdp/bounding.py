@@ -16,7 +16,7 @@ import numpy as np
 from mdp.arrays import EPSILON, Floats, Ints
 from mdp.dynamics import Residuals, Values
 from mdp.equation import Equation, Iterate, Search
-from mdp.policy_iteration import iterate_policies, resolve
+from mdp.policy_iteration import FORCING, improved, iterate_policies, resolve
 from mdp.value_iteration import iterate_values
 
 ROUNDS = 4
@@ -30,15 +30,45 @@ class Solved(NamedTuple):
     choice: Ints
     values: Values
     lower: Floats
+    final: bool = True
 
 
 def solve_equation(equation: Equation, cost: Floats, search: Search, hint: Ints | None = None) -> Solved:
     """Start from the hinted choice, or else from where the equation was last left."""
     with np.errstate(all="ignore"):
+        if (
+            search.hasty
+            and search.method == "policy-iteration"
+            and equation.latest
+            and (step := _one_step(equation, cost, equation.latest))
+        ):
+            return step
         choice, guess = _first_choice(equation, cost, search, hint)
         polishing = search if search.method == "policy-iteration" else search.quiet()
         equation.latest = iterate_policies(equation, cost, choice, guess, polishing)
         return _bounded(equation, cost, equation.latest, search)
+
+
+def _one_step(equation: Equation, cost: Floats, latest: Iterate) -> Solved | None:
+    """Improve the latest policy once, for a new cost. None if nothing changes."""
+    chain, margin = equation.chain(latest.choice), float((latest.sweep.held - latest.sweep.best).max())
+    stale = np.ptp(chain.dynamics.sweep(cost[latest.choice], latest.values).best) if not chain.accurate else 0.0
+    values = chain.values(cost[latest.choice], latest.values, FORCING * max(stale, margin) / 3)
+    now = Iterate(latest.choice, values, equation.dynamics.sweep(cost, values, latest.choice, equation.screen))
+    equation.latest = now._replace(choice=improved(equation, cost, now))
+    if equation.latest.choice is now.choice:
+        return None
+    return Solved(equation.latest.choice, values, _shifted_at_once(equation, cost, now), final=False)
+
+
+def _shifted_at_once(equation: Equation, cost: Floats, now: Iterate) -> Floats:
+    """The first proof, from the sweep in hand and one bound on all its rounding."""
+    dynamics = equation.dynamics
+    lower = np.full(dynamics.size, 0 if cost.min() >= 0 else -np.inf)
+    if dynamics.least_weight == 0:
+        return lower
+    shortfall = min(now.sweep.best.min(), 0) - dynamics.rounding(max(cost.max(), -cost.min()), now.values)
+    return np.asarray(np.fmax(lower, now.values.level + shortfall / dynamics.least_weight))
 
 
 def _first_choice(equation: Equation, cost: Floats, search: Search, hint: Ints | None) -> tuple[Ints, Values | None]:
@@ -55,11 +85,7 @@ def _first_choice(equation: Equation, cost: Floats, search: Search, hint: Ints |
 def _bounded(equation: Equation, cost: Floats, now: Iterate, search: Search) -> Solved:
     dynamics, values = equation.dynamics, now.values
     below: Floats = np.zeros(dynamics.size)
-    lower = below - (0 if cost.min() >= 0 else np.inf)
-    if dynamics.least_weight > 0:
-        rounding = dynamics.rounding(max(cost.max(), -cost.min()), values)
-        lower = np.fmax(lower, values.level + (min(now.sweep.best.min(), 0) - rounding) / dynamics.least_weight)
-    forgiven = np.zeros(len(cost))
+    lower, forgiven = _shifted_at_once(equation, cost, now), np.zeros(len(cost))
 
     def tight() -> bool:
         return search.allows(equation.at_start(lower), equation.at_start(values.level))

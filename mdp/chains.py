@@ -70,11 +70,20 @@ class EndingChain:
             slack,
         )
 
-    def visits(self, start: Floats) -> Floats:
+    def presence(self, start: Floats) -> Floats:
+        self.route.presence = np.maximum(self.visits(start, self.route.presence), 0)
+        return self.route.presence
+
+    def response(self, inflow: Floats) -> Floats:
+        return self.visits(inflow)
+
+    def visits(self, start: Floats, guess: Floats | None = None) -> Floats:
         """The expected number of decisions in each state."""
+        if guess is not None and not self.accurate:
+            guess = guess * self.jumps.outflow * reachable(self.jumps.matrix, start != 0)
         jumps = self._solved(
             start,
-            None,
+            guess,
             lambda flow: start + flow @ self.jumps.matrix - flow,
             lambda left, reduction: self.solver.solve_transposed(left, reduction),
             0.0,
@@ -197,8 +206,10 @@ class EndlessChain:
     def busiest_states(self) -> Ints:
         return self._busiest(self.stationary)
 
-    def response(self, inflow: Floats) -> Floats:
+    def response(self, inflow: Floats) -> Floats | None:
         """With one class: the extra visits, up to a multiple of the stationary ones, for an inflow that sums to 0."""
+        if self.count > 1:
+            return None
         if iteration := self._iteration:
             try:
                 return iteration.balance(inflow, FINEST_REDUCTION) / iteration.jumps.outflow
@@ -268,10 +279,12 @@ class EndlessChain:
 
     def _visits_per_cycle(self) -> Floats:
         if iteration := self._iteration:
-            guess, jumps = (self.classes >= 0).astype(float), iteration.jumps
+            recurrent, jumps, earlier = self.classes >= 0, iteration.jumps, self.route.presence
+            guess = recurrent * (1.0 if earlier is None else (earlier + 1e-6 * earlier.mean()) * jumps.outflow)
             try:
-                flow = _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 0.0)
-                return np.asarray(flow * guess / jumps.outflow)
+                flow = _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 1e-13 * guess.max())
+                self.route.presence = np.abs(flow) * recurrent / jumps.outflow / np.abs(flow).mean()
+                return np.asarray(self.route.presence)
             except Crawling:
                 self._give_up_iteration()
         return self._anchored[1]

@@ -26,4 +26,5 @@ def html_table(caption: str, header: Sequence[object], rows: Iterable[Sequence[o
 
     some = list(islice(rows, MOST_ROWS + 1))
     body = "".join(line("td", row) for row in some[:MOST_ROWS]) + line("td", ["..."]) * (len(some) > MOST_ROWS)
-    return f"<p><b>{escape(printable(caption))}</b></p><table>{line('th', header)}{body}</table>"
+    content = f"<p><b>{escape(printable(caption))}</b></p><table>{line('th', header)}{body}</table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'

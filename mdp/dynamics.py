@@ -92,12 +92,7 @@ class Dynamics(Graph):
         return Dynamics(self.state_of_pair, matrix, np.where(ends, 1.0, self.weight * self.leaky), True, self.factor)
 
     def sweep(self, cost: Floats, values: Values, held: Ints | None = None, screen: "Screen | None" = None) -> Sweep:
-        result = Sweep(np.empty(self.size), np.empty(self.size, np.int64), np.empty(self.size))
-        incumbent = readable(self.offsets[:-1] if held is None else held.astype(np.int64, copy=False))
-        memory = screen.moved_to(values) if screen else (np.empty(0), np.empty(0))
-        inputs = (readable(self.offsets), *self._inputs(cost, values), incumbent, *memory, *result)
-        in_parallel(_sweep, inputs, self.size, self.matrix.nnz)
-        return result
+        return self._swept(cost, values, held, screen.moved_to(values) if screen else (np.empty(0), np.empty(0)))
 
     def relaxed(self, cost: Floats, values: Values) -> Values:
         """The values after a Gauss-Seidel sweep each way."""
@@ -105,6 +100,12 @@ class Dynamics(Graph):
         level = relative if self.leaky else values.level.copy()
         _relax(readable(self.offsets), *self._inputs(cost, values)[:-2], level, relative)
         return Values(level, relative)
+
+    def advantages(self, cost: Floats, values: Values) -> Floats:
+        """Of every pair, as a sweep that may skip none leaves them on record."""
+        known = np.full(len(cost), -np.inf)
+        self._swept(cost, values, None, (known, np.zeros(self.size)))
+        return np.asarray(cost + known)
 
     def residuals(self, cost: Floats, values: Values, pairs: Ints | None = None) -> Residuals:
         pairs = np.arange(len(cost)) if pairs is None else pairs
@@ -123,6 +124,13 @@ class Dynamics(Graph):
     @cached_property
     def _longest_row(self) -> int:
         return int(self._lengths.max())
+
+    def _swept(self, cost: Floats, values: Values, held: Ints | None, memory: tuple[Floats, Floats]) -> Sweep:
+        result = Sweep(np.empty(self.size), np.empty(self.size, np.int64), np.empty(self.size))
+        incumbent = readable(self.offsets[:-1] if held is None else held.astype(np.int64, copy=False))
+        inputs = (readable(self.offsets), *self._inputs(cost, values), incumbent, *memory, *result)
+        in_parallel(_sweep, inputs, self.size, self.matrix.nnz)
+        return result
 
     def _gathered(self, pairs: Ints, lengths: Ints) -> Sparse:
         """The first `lengths` entries of each of these rows."""

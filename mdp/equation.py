@@ -29,6 +29,8 @@ class Search:
     absolute: float = 0.0
     offset: float = 0.0
     """Added to the cost before `relative` applies."""
+    hasty: bool = False
+    """One step of policy iteration may do, if it changes the policy."""
     report: Report | None = None
     notes: list[str] = field(default_factory=list)
 

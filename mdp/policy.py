@@ -76,7 +76,10 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
             ends = [shown(states[each]) for each in range(begin, end)[:: max(end - begin - 1, 1)]]
             span = ", ".join(ends) if end - begin < 3 else f"{ends[0]} to {ends[1]} ({end - begin:,} states)"
             actions = self[states[begin]].items()
-            yield span, ", ".join(shown(name) + f" ({chance:.6g})" * (len(actions) > 1) for name, chance in actions)
+            yield (
+                span,
+                " or ".join(shown(name) + f" ({100 * chance:.5g}%)" * (len(actions) > 1) for name, chance in actions),
+            )
 
     def _repr_html_(self) -> str:
         return html_table("Policy", ["states", "action"], self._runs())

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdp.arrays import Floats, Ints
-from mdp.dynamics import Values
+from mdp.arrays import Floats, Ints, Mask
+from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Iterate, Search
 from mdp.monitor import tick
 
@@ -43,10 +43,7 @@ def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = Fal
     """Switch where the gain is more than rounding can explain. Ties keep their action, so nothing cycles."""
     margin = now.sweep.held - now.sweep.best
     states = np.flatnonzero(margin > (2 * np.abs(now.sweep.held).max() if inexact else 0))
-    if len(states):
-        rivals = np.concatenate([now.choice[states], now.sweep.choice[states]])
-        noise = equation.dynamics.residuals(cost, now.values, rivals).noise
-        states = states[margin[states] > noise.reshape(2, -1).sum(axis=0)]
+    states = states[_clear_of_noise(equation.dynamics, cost, now, states)] if len(states) else states
     if not len(states):
         return now.choice
     choice = now.choice.copy()
@@ -56,6 +53,17 @@ def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = Fal
     ):
         choice = _looking_ahead(equation, cost, now, choice, sweeps)
     return equation.admissible(choice, cost, now.choice)
+
+
+def _clear_of_noise(dynamics: Dynamics, cost: Floats, now: Iterate, states: Ints) -> Mask:
+    """One bound on all the noise settles most switches. The close ones are judged by their own."""
+    rivals, margin = np.array([now.choice[states], now.sweep.choice[states]]), (now.sweep.held - now.sweep.best)[states]
+    largest = np.abs(cost[rivals]).max() + 2 * np.abs(now.values.relative).max()
+    clear = margin > 4 * dynamics.rounding(largest, now.values)
+    if not clear.all():
+        noise = dynamics.residuals(cost, now.values, rivals[:, ~clear].ravel()).noise
+        clear[~clear] = margin[~clear] > noise.reshape(2, -1).sum(axis=0)
+    return clear
 
 
 def _looking_ahead(equation: Equation, cost: Floats, now: Iterate, choice: Ints, sweeps: int) -> Ints:

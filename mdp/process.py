@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mdp import building, validation
 from mdp.arrays import Floats, Ints, Mask, Sparse, frozen, indicator
-from mdp.display import html_table
+from mdp.display import html_table, shown
 from mdp.errors import InputError, listing, unknown
 from mdp.graph import Graph
 from mdp.sojourns import Outcomes, Shape, Sojourns
@@ -227,7 +227,7 @@ class Process:
     def _repr_html_(self) -> str:
         def row(pair: int) -> list[object]:
             moves = self.transitions[[pair]]
-            targets = [f"{self.states[at]} ({chance:.3g})" for at, chance in zip(moves.indices[:4], moves.data)]
+            targets = [f"{shown(self.states[at])} ({chance:.3g})" for at, chance in zip(moves.indices[:4], moves.data)]
             amounts = [self.amount(name)[pair] for name in ("duration", *self.names)]
             return [*self.pair_label(pair), ", ".join(targets) + ", ..." * (moves.nnz > 4), *amounts]
 

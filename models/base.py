@@ -136,6 +136,8 @@ class Model(Parameters):
         given = (f"{name}={value!r}" for name, value in self if name in self.model_fields_set)
         return f"{type(self).__name__}({', '.join(textwrap.shorten(each, 80, placeholder=' ...') for each in given)})"
 
+    __str__ = __repr__
+
 
 class DiscountableModel(Model):
     """A model in continuous time, for which the discount is a parameter."""

@@ -35,6 +35,11 @@ class ModelSolution(Solution):
     assumptions: Mapping[str, bool] = field(default_factory=dict)
     discretisation: Discretisation | None = None
 
+    @property
+    def _bounds_caveat(self) -> str:
+        found = self.discretisation
+        return f" on a grid of {found.grid:,} cells, whose estimated error is {found.error:.1e}" if found else ""
+
     def __repr__(self) -> str:
         return f"<Solution: {self.goal} = {self.objective:.10g}. {self.rule or 'The policy has no simple shape.'}>"
 

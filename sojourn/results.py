@@ -51,6 +51,16 @@ def plan_content(plan: Plan) -> dict[str, Any]:
     return {"policy": plan, "mixture": None}
 
 
+def projection_of(solution: Solution, intervals: int) -> Any:
+    """The fleet's future, if the solution's model has a fleet; over a horizon, no further than that."""
+    model: Any = getattr(solution, "model", None)
+    if getattr(model, "fleet", None) is None:
+        return None
+    return model.project(
+        solution._plan, min(intervals, len(solution._plan)) if isinstance(solution._plan, tuple) else intervals
+    )
+
+
 def gap(solution: Solution) -> float:
     """The distance between the bounds, relative to the objective unless that is 0."""
     return (solution.bounds[1] - solution.bounds[0]) / (abs(solution.objective) or 1)

@@ -1,5 +1,8 @@
 """A solution in sentences, for the terminal and the report."""
 
+import math
+from itertools import islice
+
 from formulations import Solution
 from formulations.solution import ConstraintResult
 from mdp import Average, Policy
@@ -19,14 +22,11 @@ def rule_in_words(solution: Solution) -> str | None:
     """The model's rule, or a small policy's."""
     if rule := getattr(solution, "rule", None):
         return str(rule)
-    if not isinstance(solution.policy, Policy):
+    if not isinstance(solution.policy, Policy) or len(runs := list(islice(solution.policy._runs(), 7))) == 7:
         return None
-    where: dict[str, list[str]] = {}
-    for count, (states, action) in enumerate(solution.policy._runs()):
-        if count == 6:
-            return None
-        where.setdefault(action, []).append(states)
-    return " ".join(f"In {', '.join(states)}: {action}." for action, states in where.items())
+    return " ".join(
+        f"In state{'s' * (', ' in states or ' to ' in states)} {states}: {action}." for states, action in runs
+    )
 
 
 def price_in_words(result: ConstraintResult) -> str:
@@ -44,6 +44,10 @@ def checks(solution: Solution) -> list[str]:
     found = getattr(solution, "discretisation", None)
     subject = f"The optimum on a grid of {found.grid:,} cells" if found else "The optimum"
     lines = [f"{subject} lies in [{lower:.12g}, {upper:.12g}]; solved by {solution.method}."]
+    if math.isinf(upper - lower):
+        lines = [
+            f"Solved by {solution.method}. The policy attains this objective; that none does better is not proven."
+        ]
     if found:
         lines.append(f"The grid's estimated error is {found.error:.1e}, relative.")
     if (both := getattr(solution, "check", None)) and both.direct is not None:

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from mdp.arrays import Ints
+from mdp.arrays import Floats, Ints
 from mdp.linear.factorisation import Factorisation
 from mdp.linear.fronts import Fronts
 from mdp.linear.iteration import Crawling, Iteration
@@ -33,6 +33,7 @@ class Route:
     patient: bool = False
     """Iterate only if the factors do not fit, for the sake of elimination's accuracy."""
     busiest: Ints = field(default_factory=lambda: np.zeros(1, int))
+    presence: Floats | None = None
     fronts: Fronts | None = None
 
     def solver(self, jumps: Jumps) -> Solver:

@@ -4,12 +4,23 @@ from mdp.criteria import Average, Criterion, Discounted, FiniteHorizon, Total
 from mdp.errors import InputError
 from mdp.process import Process, Start
 from mdp.settings.average import AverageSetting
-from mdp.settings.base import Balance, Optimum, Run, Setting
+from mdp.settings.base import Balance, ChainRun, Optimum, Run, Setting
 from mdp.settings.discounted import DiscountedSetting
 from mdp.settings.horizon import HorizonSetting
 from mdp.settings.total import TotalSetting
 
-__all__ = ["AverageSetting", "Balance", "HorizonSetting", "Optimum", "Run", "Setting", "TotalSetting", "setting_for"]
+__all__ = [
+    "AverageSetting",
+    "Balance",
+    "ChainRun",
+    "DiscountedSetting",
+    "HorizonSetting",
+    "Optimum",
+    "Run",
+    "Setting",
+    "TotalSetting",
+    "setting_for",
+]
 
 
 def setting_for(process: Process, criterion: Criterion | None, start: Start | None) -> Setting:

@@ -5,7 +5,7 @@ a state that cannot reach the best class, the problem is split: first the least 
 choice of the component to settle in, which is a total-cost problem with those gains as the cost of stopping.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from mdp.arrays import Floats, Ints, indicator
 from mdp.bounding import solve_equation
-from mdp.chains import EndlessChain, Estimate
+from mdp.chains import EndlessChain
 from mdp.criteria import Average
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Search, SeveralGains
@@ -21,7 +21,7 @@ from mdp.linear import Route
 from mdp.policy import Policy, Staged
 from mdp.policy_iteration import resolve
 from mdp.process import Process
-from mdp.settings.base import Balance, Optimum, Run, Setting, net_outflow, placement
+from mdp.settings.base import Balance, ChainRun, Optimum, Setting, net_outflow, placement
 from mdp.settings.components import Components, Merged, one_state_each
 
 
@@ -35,13 +35,12 @@ class AverageSetting(Setting):
     def optimise(self, cost: Floats, search: Search, hint: Ints | None = None) -> Optimum:
         if not self.several_gains:
             try:
-                choice, values, lower = solve_equation(self.equation, cost, search, hint)
-                return Optimum(choice, float(values.level[0]), float(lower[0]), values)
+                return self._optimum(solve_equation(self.equation, cost, search, hint))
             except SeveralGains:
                 self.several_gains = True
-        search = replace(search, relative=search.relative / 2, absolute=search.absolute / 2)
+        search = replace(search, relative=search.relative / 2, absolute=search.absolute / 2, hasty=False)
         within = self._components.least_gains(cost, search)
-        choice, values, lower = self._merged.solve(np.zeros(len(cost)), within.lower, within.choice, search)
+        choice, values, lower, _ = self._merged.solve(np.zeros(len(cost)), within.lower, within.choice, search)
         choice = self._least_bias(cost, choice, values.level)
         return Optimum(choice, self.at_start(values.level), self.at_start(lower))
 
@@ -106,23 +105,11 @@ class AverageSetting(Setting):
         return better if (after.value <= before.value + before.error).all() else choice
 
 
-@dataclass(frozen=True)
-class AverageRun(Run):
-    policy: Policy
+class AverageRun(ChainRun):
     chain: EndlessChain
-    start: Floats
-
-    def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
-        return self.chain.estimate(self.policy._mean(vector), guess, slack)
 
     def bias(self, vector: Floats) -> Floats:
         return self.chain.bias(self.policy._mean(vector))
 
-    def presence(self) -> Floats:
-        return self.chain.presence(self.start)
-
     def passage(self) -> Floats:
         return np.maximum(self.chain.to_anchors.visits(self.start), 0) * (self.chain.classes < 0)
-
-    def response(self, inflow: Floats) -> Floats | None:
-        return self.chain.response(inflow) if self.chain.count == 1 else None

@@ -5,12 +5,14 @@ Under each criterion a policy has an *occupation measure* x over the pairs, and 
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from mdp.arrays import Floats, Ints, Mask, Sparse, owners, sum_by
+from mdp.bounding import Solved
 from mdp.chains import Chain, EndingChain, EndlessChain, Estimate
 from mdp.criteria import Criterion
 from mdp.dynamics import Dynamics, Values
@@ -29,6 +31,8 @@ class Optimum(NamedTuple):
     values: Values | None = None
     loop: Floats | None = None
     """If the cost can fall without end: how often each state is visited on a loop that lowers it."""
+    final: bool = True
+    """False for a hasty search's choice, which is only an improvement, of unknown value."""
 
 
 class Balance(NamedTuple):
@@ -63,6 +67,27 @@ class Run(ABC):
     def response(self, inflow: Floats) -> Floats | None:
         """How the presence changes if this much more enters each state, or None if it has no such simple answer."""
         return None
+
+
+@dataclass(frozen=True)
+class ChainRun(Run):
+    """A stationary policy whose chain answers for it."""
+
+    policy: Policy
+    chain: Chain
+    start: Floats
+
+    def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
+        return self.chain.estimate(self.policy._mean(vector), guess, slack)
+
+    def values(self, vector: Floats, guess: Values | None, slack: float) -> Values:
+        return self.chain.values(self.policy._mean(vector), guess, slack)
+
+    def presence(self) -> Floats:
+        return self.chain.presence(self.start)
+
+    def response(self, inflow: Floats) -> Floats | None:
+        return self.chain.response(inflow)
 
 
 class Setting(ABC):
@@ -113,6 +138,10 @@ class Setting(ABC):
     def at_start(self, values: Floats) -> float:
         with np.errstate(invalid="ignore"):
             return float((self.start[self.start > 0] * values[self.start > 0]).sum())
+
+    def _optimum(self, solved: Solved) -> Optimum:
+        value = self.at_start(solved.values.level) if solved.final else -np.inf
+        return Optimum(solved.choice, value, self.at_start(solved.lower), solved.values, final=solved.final)
 
     def _stationary(self, policy: Policy | Staged) -> Policy:
         if not isinstance(policy, Policy):

@@ -62,7 +62,9 @@ class Merged:
             search.report(method, self._lifted(choice, resting), self._by_state(values), bounds)
 
         merged_cost = np.where(self.pair >= 0, cost[self.pair], stop_cost[self.state])
-        found = solve_equation(self.equation, merged_cost, replace(search, report=search.report and report))
+        found = solve_equation(
+            self.equation, merged_cost, replace(search, report=search.report and report, hasty=False)
+        )
         values = self._by_state(found.values.level)
         return Solved(self._lifted(found.choice, resting), Values(values, values), self._by_state(found.lower))
 

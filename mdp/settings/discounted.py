@@ -1,6 +1,5 @@
 """Discounting, as a chance that the process ends: a sojourn of length T is survived with chance exp(-rate × T)."""
 
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -8,14 +7,13 @@ import scipy.sparse as sp
 
 from mdp.arrays import Floats, Ints, compact, first, sum_by
 from mdp.bounding import solve_equation
-from mdp.chains import EndingChain, Estimate
 from mdp.criteria import Discounted
-from mdp.dynamics import Dynamics, Values
+from mdp.dynamics import Dynamics
 from mdp.equation import Equation, Search
 from mdp.errors import InputError
 from mdp.policy import Policy, Staged
 from mdp.process import Process
-from mdp.settings.base import Optimum, Run, Setting
+from mdp.settings.base import ChainRun, Optimum, Setting
 from mdp.sojourns import Shape, discounting
 
 
@@ -37,30 +35,11 @@ class DiscountedSetting(Setting):
         return self.process.quantities.get(name, 0.0) + self.process.rates[name] * discounted_time
 
     def optimise(self, cost: Floats, search: Search, hint: Ints | None = None) -> Optimum:
-        choice, values, lower = solve_equation(self.equation, cost, search, hint)
-        return Optimum(choice, self.at_start(values.level), self.at_start(lower), values)
+        return self._optimum(solve_equation(self.equation, cost, search, hint))
 
-    def run(self, policy: Policy | Staged) -> Run:
+    def run(self, policy: Policy | Staged) -> ChainRun:
         policy = self._stationary(policy)
-        chain = self._chain(policy)
-        assert isinstance(chain, EndingChain)
-        return _DiscountedRun(policy, chain, self.start)
-
-
-@dataclass(frozen=True)
-class _DiscountedRun(Run):
-    policy: Policy
-    chain: EndingChain
-    start: Floats
-
-    def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
-        return self.chain.estimate(self.policy._mean(vector), guess, slack)
-
-    def presence(self) -> Floats:
-        return np.maximum(self.response(self.start), 0)
-
-    def response(self, inflow: Floats) -> Floats:
-        return self.chain.visits(inflow)
+        return ChainRun(policy, self._chain(policy), self.start)
 
 
 def _rates(process: Process, criterion: Discounted) -> Floats:

@@ -99,7 +99,7 @@ class TotalSetting(Setting):
         if doubtful.any():
             raise NotCertifiedError(
                 f"a policy could circle for ever through {self.process._named(doubtful)}, where the total is "
-                "infinite or undefined but not plainly worse; name a target with --until (Total(until=...)), or discount"
+                "infinite or undefined but not plainly worse; name a target (--until), or discount"
             )
 
     def be_patient(self) -> None:

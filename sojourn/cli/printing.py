@@ -9,14 +9,14 @@ from formulations.solution import Step
 from mdp.policy import Plan, titled
 from sojourn import wording
 from sojourn.cli.terminal import say, table
-from sojourn.results import dumps, solution_content
+from sojourn.results import dumps, projection_of, solution_content
 
 FEW_STATES = 12
 MOST_STEPS = 60
 
 
 def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
-    projection = _projection(solution, intervals)
+    projection = projection_of(solution, intervals)
     if as_json:
         typer.echo(dumps(solution_content(solution) | ({"projection": projection} if projection else {})))
         return
@@ -46,15 +46,6 @@ def print_plan(plan: Plan) -> None:
         table(title, ["states", "action"], policy._runs())
     if len(parts) > FEW_STATES:
         say("  ... (--json has the rest)")
-
-
-def _projection(solution: Solution, intervals: int) -> Any:
-    model: Any = getattr(solution, "model", None)
-    if getattr(model, "fleet", None) is None:
-        return None
-    return model.project(
-        solution._plan, min(intervals, len(solution._plan)) if isinstance(solution._plan, tuple) else intervals
-    )
 
 
 def _print_projection(projection: Any) -> None:

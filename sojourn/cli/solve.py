@@ -59,4 +59,4 @@ def solve(
     if output:
         sojourn.save(solution, output)
     if report:
-        sojourn.report(solution, report, title=file.name)
+        sojourn.report(solution, report, title=file.name, intervals=intervals)

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
@@ -14,15 +14,12 @@ from mdp.policy import Mixture
 from sojourn import files, wording
 from sojourn.files.disk import PathLike, naming
 from sojourn.reporting import pictures, tables
+from sojourn.results import projection_of
 
-if TYPE_CHECKING:
-    from models.condition import Projection
-
-INTERVALS = 20
 """How far a fleet is projected."""
 
 
-def report(solution: Solution, path: PathLike, *, title: str | None = None) -> None:
+def report(solution: Solution, path: PathLike, *, title: str | None = None, intervals: int = 20) -> None:
     """Write an HTML page with the rule, its cost, each limit's price, pictures, the checks and the inputs.
 
     The page needs no other file and no network. A file that is already at `path` is replaced whole or not at all.
@@ -33,7 +30,7 @@ def report(solution: Solution, path: PathLike, *, title: str | None = None) -> N
         if Path(path).suffix.lower() not in (".html", ".htm"):
             raise InputError("a report's file must end in .html")
     with files.atomic(path) as draft:
-        draft.write_text(_template().render(_content(solution, title)), encoding="utf-8")
+        draft.write_text(_template().render(_content(solution, title, intervals)), encoding="utf-8")
 
 
 def _template() -> jinja2.Template:
@@ -45,8 +42,8 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html")
 
 
-def _content(solution: Solution, title: str | None) -> dict[str, Any]:
-    model, fleet = getattr(solution, "model", None), _projection(solution)
+def _content(solution: Solution, title: str | None, intervals: int) -> dict[str, Any]:
+    model, fleet = getattr(solution, "model", None), projection_of(solution, intervals)
     # A grid's states are the solver's business, where the model has a rule to say the same in its own terms.
     by_state = not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None))
     return {
@@ -72,12 +69,3 @@ def _rule_in_outline(solution: Solution) -> str:
         return f"Draw lots once, at the start, among the {len(plan.policies)} policies below, and keep to that one."
     depends = "the stage and the state" if isinstance(plan, tuple) else "the state"
     return f"The action depends on {depends}, as the picture and the policy below show."
-
-
-def _projection(solution: Solution) -> "Projection | None":
-    model: Any = getattr(solution, "model", None)
-    if getattr(model, "fleet", None) is None:
-        return None
-    plan = solution._plan
-    found: Projection = model.project(plan, min(len(plan), INTERVALS) if isinstance(plan, tuple) else INTERVALS)
-    return found

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from formulations import lp, solve
+from formulations import linearisation, lp, solve
 from formulations.check import Appraisal, check
 from formulations.problem import Problem
 from mdp import Average, Discounted, FiniteHorizon, Interrupted, NotCertifiedError, Policy, Process, Total
@@ -70,6 +70,21 @@ def test_several_constraints_match_a_plain_lp_and_randomise_in_as_many_states(si
         plain_lp(process, [process.amount(name) for name in names], [0.53] * count), rel=1e-6
     )
     assert 1 <= len(solution.policy.randomised) <= count
+
+
+@pytest.mark.parametrize("criterion", [Average(), Discounted(0.95)])
+def test_newton_s_short_cut_agrees_with_column_generation(criterion, monkeypatch):
+    process, limits = scattered(4000), ["risk / duration <= 0.5", "use / duration == 0.65", "risk + use >= 0"]
+    short = solve(process, minimize="cost", subject_to=limits, criterion=criterion, steps=True)
+    monkeypatch.setattr(linearisation, "MOST_STEPS", 0)
+    long = solve(process, minimize="cost", subject_to=limits, criterion=criterion, steps=True)
+    assert (short.objective, len(short.policy.randomised)) == (pytest.approx(long.objective, rel=1e-8), 2)
+    assert len(short.steps) < 5 < len(long.steps)
+
+
+def test_value_iteration_s_own_bounds_meet_on_a_semi_markov_process():
+    last = solve(tijms(), minimize="cost", method="value-iteration", tolerance=1e-3, steps=True).steps[-1]
+    assert last.bounds == pytest.approx((95 / 219, 95 / 219), rel=1e-3)
 
 
 def test_a_slowly_mixing_process_matches_a_plain_lp():
