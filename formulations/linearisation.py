@@ -33,17 +33,22 @@ class Proposal(NamedTuple):
 
 @dataclass(frozen=True)
 class _Local:
-    """The objective and then the rows: their values at a policy, and what taking each pair would add to them."""
+    """The objective and then the rows: their values at a policy, and each pair's advantage for them."""
 
     values: Floats
-    effects: Floats
+    presence: Floats
     advantages: Floats
     owner: Ints
     offsets: Ints
 
+    def switches(self, pairs: Ints, best: Ints) -> tuple[Floats, Floats]:
+        """What taking these pairs in place of the best would add: for each decision, and in all."""
+        each = self.advantages[:, pairs] - self.advantages[:, best[self.owner[pairs]]]
+        return each, each * self.presence[self.owner[pairs]]
+
     def ranked(self, multipliers: Floats) -> tuple[Ints, Floats]:
         """The best pair of each state at these prices, and how far each pair is behind its state's best."""
-        priced = np.r_[1, multipliers] @ self.advantages
+        priced = np.einsum("i,ij->j", np.r_[1, multipliers], self.advantages)
         behind = priced - np.minimum.reduceat(priced, self.offsets[:-1])[self.owner]
         best, tied = np.empty(len(self.offsets) - 1, int), np.flatnonzero(behind == 0)
         best[self.owner[tied]] = tied
@@ -53,52 +58,67 @@ class _Local:
 
 def proposals(problem: Problem, search: Search) -> Iterator[Proposal]:
     """Policies that meet the constraints, while the steps keep shrinking."""
-    setting, forms = problem.setting, np.vstack([problem.numerator, problem.rows])
-    policy = Policy._of(setting.process, problem.price(problem.numerator, Search(relative=1e-2))[0].choice)
-    costs, multipliers = [problem.space.cost(form) for form in forms], np.zeros(len(problem.rows))
-    guesses: list[Values | None] = [None] * len(forms)
-    share, errors = 1.0, []
+    choice = problem.price(problem.numerator, Search(relative=1e-1))[0].choice
+    now = Proposal(Policy._of(problem.setting.process, choice), np.zeros(len(problem.rows)))
+    surveyor, changed, misses = _Surveyor(problem), 1.0, list[float]()
     for _ in range(MOST_STEPS):
         tick()
-        run = setting.run(policy)
+        run = problem.setting.run(now.policy)
         assert isinstance(run, ChainRun)
         presence = run.presence()
-        guesses = [
-            run.values(cost, guess, max(1e-3 * share, search.relative / 16) * np.ptp(cost))
-            for cost, guess in zip(costs, guesses)
-        ]
-        advantages = np.array([setting.dynamics.advantages(*each) for each in zip(costs, guesses)])
-        values = np.array([(policy._mean(cost) * presence).sum() for cost in costs]) + forms[:, -1]
-        sizes = np.array([(policy._mean(np.abs(cost)) * presence).sum() for cost in costs[1:]]) + np.abs(forms[1:, -1])
-        errors.append(
-            float((np.where(problem.equal | (multipliers > 0), np.abs(values[1:]), values[1:]) / sizes).max())
-        )
-        if errors[-1] <= 1e-11 and share < 1:
-            yield Proposal(policy, multipliers)
-        if len(errors) > 4 and not errors[-1] < max(errors[-5:-1]):
+        values, sizes = surveyor.totals(now.policy, presence)
+        binding = problem.equal | (now.multipliers > 0)
+        misses.append(float((np.where(binding, np.abs(values[1:]), values[1:]) / sizes[1:]).max()))
+        if misses[-1] <= 1e-11 and changed < 1:
+            yield now
+        if len(misses) > 4 and not misses[-1] < max(misses[-5:-1]):
             return
-        owner = setting.process.state_of_pair
-        centred = advantages - np.array([policy._mean(each) for each in advantages])[:, owner]
-        local = _Local(values, centred * presence[owner], centred, owner, setting.dynamics.offsets)
+        advantages, graph = surveyor.advantages(run, max(1e-2 * changed, search.relative)), problem.setting.dynamics
         try:
-            following, multipliers = _step(problem, local, multipliers)
+            following = _step(
+                problem, _Local(values, presence, advantages, graph.state_of_pair, graph.offsets), now.multipliers
+            )
         except ValueError:  # Ties or dependent rows leave the dual with no curvature to go by.
             return
-        share, policy = float(np.mean(following._likeliest() != policy._likeliest())), following
+        changed, now = float(np.mean(following.policy._likeliest() != now.policy._likeliest())), following
+
+
+class _Surveyor:
+    """Measures the objective and the rows at one policy after another."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.dynamics, self.forms = problem.setting.dynamics, np.vstack([problem.numerator, problem.rows])
+        self.costs = [problem.space.cost(form) for form in self.forms]
+        self.guesses: list[Values | None] = [None] * len(self.forms)
+
+    def totals(self, policy: Policy, presence: Floats) -> tuple[Floats, Floats]:
+        """Each form's value, and the size of its terms."""
+        terms = np.array([policy._mean(cost) * presence for cost in self.costs])
+        return terms.sum(axis=1) + self.forms[:, -1], np.abs(terms).sum(axis=1) + np.abs(self.forms[:, -1])
+
+    def advantages(self, run: ChainRun, slack: float) -> Floats:
+        """Each pair's, against the policy's own mix in its state. The slack is a share of each cost's range."""
+        table = np.empty((len(self.costs), len(self.dynamics.weight)))
+        for row, cost in enumerate(self.costs):
+            self.guesses[row] = values = run.values(cost, self.guesses[row], slack * float(np.ptp(cost)))
+            table[row] = self.dynamics.advantages(cost, values)
+            table[row] -= np.repeat(run.policy._mean(table[row]), np.diff(self.dynamics.offsets))
+        return table
 
 
 def _step(problem: Problem, local: _Local, multipliers: Floats) -> Proposal:
     for _ in range(6):
         best, behind = local.ranked(multipliers)
-        values = local.values + local.effects[:, best].sum(axis=1)
+        values = local.values + np.einsum("ij,j->i", local.advantages.take(best, axis=1), local.presence)
         nearest = np.argpartition(behind, NEAREST)[:NEAREST]
-        if exact := _vertex(problem, local, best, nearest[np.isfinite(behind[nearest])], values):
-            if (
-                np.abs(exact.multipliers - multipliers) @ np.abs(local.advantages[1:, nearest]).mean(axis=1)
-                <= 2 * behind[nearest].max()
-            ):
-                return exact
-        multipliers = _newton(problem, local, best, behind, values, multipliers)
+        nearest, guess = (
+            nearest[np.isfinite(behind[nearest])],
+            _newton(problem, local, best, behind, values, multipliers),
+        )
+        shifts = np.abs((guess - multipliers) @ local.switches(nearest, best)[0][1:])
+        if shifts.mean() <= behind[nearest].max() and (exact := _vertex(problem, local, best, nearest, values)):
+            return exact
+        multipliers = guess
     return Proposal(Policy._of(problem.setting.process, local.ranked(multipliers)[0]), multipliers)
 
 
@@ -106,11 +126,9 @@ def _newton(problem: Problem, local: _Local, best: Ints, behind: Floats, values:
     """The dual is concave, and its curvature is the density of ties, each weighted by what its switch does."""
     from scipy.optimize import lsq_linear
 
-    width = float(np.quantile(behind[np.isfinite(behind)][::7], 0.03))
-    near = np.flatnonzero(behind <= width)
-    rivals = best[local.owner[near]]
-    switches = [each[1:, near] - each[1:, rivals] for each in (local.effects, local.advantages)]
-    curvature = switches[0] @ switches[1].T / (2 * width)
+    width = float(np.quantile(behind[::7][np.isfinite(behind[::7])], 0.03))
+    each, in_all = local.switches(np.flatnonzero(behind <= width), best)
+    curvature = in_all[1:] @ each[1:].T / (2 * width)
     root = np.linalg.cholesky(curvature + 1e-9 * np.diag(np.diag(curvature)))
     target = root.T @ multipliers + np.linalg.solve(root, values[1:])
     return np.asarray(lsq_linear(root.T, target, (np.where(problem.equal, -np.inf, 0), np.inf), "bvls").x)
@@ -120,8 +138,7 @@ def _vertex(problem: Problem, local: _Local, best: Ints, pairs: Ints, values: Fl
     """The local LP: how much of its state each of these pairs takes from the best one."""
     from scipy.optimize import linprog
 
-    rivals = best[local.owner[pairs]]
-    table = local.effects[:, pairs] - local.effects[:, rivals]
+    rivals, table = best[local.owner[pairs]], local.switches(pairs, best)[1]
     scales = np.abs(table).max(axis=1) + 1e-300
     table, right, equal = table / scales[:, None], -(values / scales)[1:], problem.equal
     by_state = sp.csr_array((np.ones(len(pairs)), (np.unique(rivals, return_inverse=True)[1], np.arange(len(pairs)))))

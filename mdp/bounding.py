@@ -53,7 +53,7 @@ def _one_step(equation: Equation, cost: Floats, latest: Iterate) -> Solved | Non
     """Improve the latest policy once, for a new cost. None if nothing changes."""
     chain, margin = equation.chain(latest.choice), float((latest.sweep.held - latest.sweep.best).max())
     stale = np.ptp(chain.dynamics.sweep(cost[latest.choice], latest.values).best) if not chain.accurate else 0.0
-    values = chain.values(cost[latest.choice], latest.values, FORCING * max(stale, margin) / 3)
+    values = chain.values(cost[latest.choice], latest.values, FORCING * max(float(stale), margin) / 3)
     now = Iterate(latest.choice, values, equation.dynamics.sweep(cost, values, latest.choice, equation.screen))
     equation.latest = now._replace(choice=improved(equation, cost, now))
     if equation.latest.choice is now.choice:
@@ -98,9 +98,8 @@ def _bounded(equation: Equation, cost: Floats, now: Iterate, search: Search) -> 
             forgiven = FORGIVEN * equation.level_loops * (found.noise + found.noise[now.choice][dynamics.state_of_pair])
         lower = np.fmax(lower, _sum_down(below, _shifted(equation, now.values, found, forgiven)))
         if not tight() and (attempt or dynamics.least_weight == 0):
-            padded = resolve(equation, cost - _padding(equation, now, found) * (forgiven == 0), now.choice).values
-            shifted = _shifted(equation, padded, dynamics.residuals(cost, padded), forgiven)
-            lower = np.fmax(lower, _sum_down(below, shifted))
+            padding = _padding(equation, now, found) * (forgiven == 0)
+            lower = np.fmax(lower, _sum_down(below, _padded(equation, cost, padding, now.choice, forgiven)))
         if tight():
             break
         below, cost = _sum_down(below, now.values.level), found.advantage - found.rounding
@@ -118,11 +117,26 @@ def _shifted(equation: Equation, values: Values, found: Residuals, forgiven: Flo
     return _sum_down(values.level, shift[equation.blocks])
 
 
+def _padded(equation: Equation, cost: Floats, padding: Floats, choice: Ints, forgiven: Floats) -> Floats:
+    """The second proof. If the chain is so slow that the padded values' own last digits undo it, they get more."""
+    below: Floats = np.zeros(len(choice))
+    for _ in range(3):
+        choice, values = resolve(equation, cost - padding, choice)[:2]
+        found = equation.dynamics.residuals(cost, values)
+        lower = _sum_down(below, _shifted(equation, values, found, forgiven))
+        if np.isfinite(lower).all():
+            break
+        below, cost = _sum_down(below, values.level), found.advantage - found.rounding
+    return lower
+
+
 def _padding(equation: Equation, now: Iterate, found: Residuals) -> Floats:
-    own = found.noise[now.choice] + np.abs(found.advantage[now.choice])
+    """A few times the noise of each pair and of the pair held in its state, less for a pair that seldom moves."""
+    owner, held = equation.dynamics.state_of_pair, found.noise[now.choice] + np.abs(found.advantage[now.choice])
     if not equation.chain(now.choice).accurate:
-        own = np.full(len(own), own.max())
-    return 4 * (found.noise + own[equation.dynamics.state_of_pair])
+        return np.asarray(4 * (found.noise + held.max()))
+    moving = np.fmin(found.grain / found.grain[now.choice][owner], 1)
+    return 3 * (found.noise + moving * held[owner])
 
 
 def _sum_down(one: Floats, other: Floats) -> Floats:

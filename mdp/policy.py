@@ -91,6 +91,8 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
         return sum_by(self._states, self._chances * vector[self._pairs], len(self))
 
     def _likeliest(self) -> Ints:
+        if len(self._pairs) == len(self):
+            return self._pairs
         return self._pairs[least_by(self._states, -self._chances, len(self))]
 
     @cached_property
