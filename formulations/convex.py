@@ -4,7 +4,7 @@ The policy is evaluated exactly, and the user's objective and constraints are wo
 measure. That no other policy does better is the solver's word, so one of the bounds is infinite.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -49,6 +49,19 @@ def run(objective: Any, minimise: bool, constraints: list[Any], solver: str | No
     return problem
 
 
+def for_ratio(above: Any, below: Any, solved: Callable[..., Any]) -> Any:
+    """Dinkelbach's method, scaled so that the last problem's value and duals are those of the ratio."""
+    solved(below, False)
+    for _ in range(50):
+        if not below.value > 0:
+            raise UnboundedError("the ratio has no finite optimum: its denominator can be 0")
+        ratio, per = float(above.value / below.value), float(below.value)
+        problem = solved((above - ratio * below) / per + ratio)
+        if abs(problem.value - ratio) <= 1e-8 * abs(ratio) and abs(below.value - per) <= 1e-4 * per:
+            return problem
+    raise NotCertifiedError("the ratio did not settle")
+
+
 def checked(polytope: Polytope, problem: Any, built_in: Mapping[int, tuple[Constraint, float]]) -> Solution:
     _require_answer(polytope, problem)
     claimed, theirs, sign = (
@@ -76,12 +89,18 @@ def checked(polytope: Polytope, problem: Any, built_in: Mapping[int, tuple[Const
                 )
     finally:
         polytope.variable.value = theirs
-    raise NotCertifiedError("no policy reproduces the solver's answer; rescale the quantities or try another solver")
+    raise NotCertifiedError(
+        "no policy reproduces the solver's answer: it is inaccurate, or it mixes policies that settle in different "
+        "places; try another solver, or the built-in constraints"
+    )
 
 
 def _require_answer(polytope: Polytope, problem: Any) -> None:
     if problem.status is None or polytope.balance.id not in {each.id for each in problem.constraints}:
         raise InputError("the problem must include this formulation's balance constraints, and be solved first")
+    present = {each.id for each in problem.constraints}
+    if any(getattr(each, "balanced_by", polytope.balance.id) not in present for each in problem.variables()):
+        raise InputError("the problem uses an expression from another formulation, without that one's balance")
     if problem.status not in cp.settings.SOLUTION_PRESENT:
         kinds = {cp.INFEASIBLE: InfeasibleError, cp.UNBOUNDED: UnboundedError}
         raise kinds.get(problem.status, NotCertifiedError)(

@@ -1,6 +1,6 @@
 """The open LP: the occupation measure as a cvxpy variable, for objectives and constraints of the user's own."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,9 +13,9 @@ from formulations.solution import Solution
 from formulations.solving import TOLERANCE, watched
 from mdp.arrays import indicator
 from mdp.criteria import Average, Criterion, Discounted
-from mdp.errors import InputError
+from mdp.errors import InputError, unknown
 from mdp.process import Process, Start
-from mdp.settings import setting_for
+from mdp.settings import Setting, TotalSetting, setting_for
 from mdp.settings.base import placement
 from mdp.validation import numbers
 
@@ -23,12 +23,14 @@ from mdp.validation import numbers
 class Formulation:
     """Made by `formulate`. Every expression is linear in `variable`, and its unit is given by `unit`."""
 
-    def __init__(self, process: Process, criterion: Criterion | None, start: Start | None) -> None:
+    def __init__(
+        self, process: Process, criterion: Criterion | None, start: Start | None, quantities: Sequence[str] | None
+    ) -> None:
         from formulations.lp import Polytope
 
-        self.process, self._names = process, [*process.names, "duration"]
+        self.process, self._names = process, [*(process.names if quantities is None else quantities), "duration"]
         space = Space.of(setting_for(process, criterion, start), map(quantity, self._names))
-        space.setting.concern([space.setting.vector(name) for name in process.names], [], plain=False)
+        _announce(space.setting, self._names[:-1], chosen=quantities is not None)
         self._polytope, self._rows = Polytope(space), dict[int, tuple[Constraint, float]]()
 
     @property
@@ -106,7 +108,7 @@ class Formulation:
 
         With nothing of cvxpy's and no solver named, this is `solve(..., method="lp")`, with its proven bounds.
         """
-        from formulations.convex import run
+        from formulations.convex import for_ratio, run
 
         constraints, goal = as_list(subject_to), maximize if minimize is None else minimize
         if goal is None or not (minimize is None or maximize is None):
@@ -119,8 +121,18 @@ class Formulation:
             with watched(log := Log(problem), options.get("time_limit")):
                 return certified(problem, "lp", TOLERANCE, log)
         rows = [self.constraint(each) if isinstance(each, str | Constraint) else each for each in constraints]
-        objective = self.quantity(goal) if isinstance(goal, str | Expression) else goal
-        return self.solution(run(objective, minimize is not None, [*self.balance, *rows], solver, options))
+
+        def solved(objective: Any, minimise: bool = minimize is not None) -> Any:
+            return run(objective, minimise, [*self.balance, *rows], solver, options)
+
+        if not isinstance(goal, str | Expression):
+            return self.solution(solved(goal))
+        goal = as_expression(goal, self._names)
+        if not goal._is_ratio:
+            return self.solution(solved(self.quantity(goal)))
+        self._polytope.space.refuse_negative(goal)
+        above, below = (self.quantity(Expression(each)) for each in (goal._numerator, goal._denominator))
+        return self.solution(for_ratio(above, below, solved))
 
     def solution(self, problem: Any) -> Solution:
         """This process's part of a solved `cvxpy.Problem`, which may hold other formulations too."""
@@ -130,7 +142,8 @@ class Formulation:
 
     def _known(self, expression: Expression) -> Expression:
         for name in expression._names:
-            self.process.amount(name)
+            if name not in self._names:
+                raise unknown("quantity", name, self._names)
         return expression
 
     def __repr__(self) -> str:
@@ -138,6 +151,25 @@ class Formulation:
         return f"<Formulation: {columns:,} variables, {rows:,} balance rows; amounts {self.unit}>"
 
 
-def formulate(process: Process, criterion: Criterion | None = None, *, start: Start | None = None) -> Formulation:
-    """The occupation-measure LP of a process, open for any convex objective and constraints."""
-    return Formulation(process, criterion, start)
+def _announce(setting: Setting, names: list[str], chosen: bool) -> None:
+    """Where a total may rest depends on the quantities, and an open LP cannot know which will be used."""
+    resting = set()
+    for some in [*([[name] for name in names] if isinstance(setting, TotalSetting) and not chosen else []), names]:
+        setting.concern(map(setting.vector, some), [], plain=False)
+        resting.add((setting.rest >= 0).tobytes() if isinstance(setting, TotalSetting) else b"")
+    if len(resting) > 1:
+        raise InputError("some loops pay one quantity and not another; name those you will use with quantities=[...]")
+
+
+def formulate(
+    process: Process,
+    criterion: Criterion | None = None,
+    *,
+    start: Start | None = None,
+    quantities: Sequence[str] | None = None,
+) -> Formulation:
+    """The occupation-measure LP of a process, open for any convex objective and constraints.
+
+    `quantities` are those that will be used. They matter for a total with no target, which rests only where all are 0.
+    """
+    return Formulation(process, criterion, start, quantities)

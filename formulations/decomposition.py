@@ -46,13 +46,19 @@ class Decomposition:
 
     def _generate(self, mixer: Mixer, enough: float) -> tuple[Mix, Proof]:
         """While single steps of policy iteration yield columns, the prices are not worth solving for exactly."""
-        problem, idle = mixer.problem, 0
+        problem, idle, lower = mixer.problem, 0, -np.inf
         while True:
             mix = self._solved(mixer)
             hasty = idle < PATIENCE
             proof = problem.prove(mix.multipliers, mix.value, mix.scale(problem), replace(self.search, hasty=hasty))
+            lower = max(lower, proof.lower)
+            if (
+                not mixer.leeway
+                and lower > mix.value + 1e-9 * np.abs(problem.numerator) @ mix.sizes / mix.scale(problem).denominator
+            ):
+                raise NotCertifiedError("the policies could not be evaluated accurately enough")
             if self.report:
-                self.report(proof.optimum, (proof.lower, mix.value))
+                self.report(proof.optimum, (proof.lower, mix.value + 1e-9 * abs(mix.value)))
             close = max(self.search.relative * abs(mix.value), self.search.absolute)
             if mix.value < enough or (mix.value - proof.lower <= 2 * close and proof.optimum.final):
                 return mix, proof
@@ -69,6 +75,8 @@ class Decomposition:
         for form in (problem.numerator, 0 * problem.numerator):
             optimum = problem.price(form, rough)[0]
             self.columns.append(Column.of(problem.space, optimum.choice, optimum.loop))
+            if not np.isfinite(self.columns[-1].point).all():
+                raise NotCertifiedError("a policy's totals are too large to hold")
             if optimum.loop is None:
                 return
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Literal, TypeAlias
+from typing import Literal, NoReturn, TypeAlias
 
 from mdp.errors import InputError
 
@@ -92,6 +92,10 @@ class Expression:
     def __eq__(self, other: "Expression | float") -> "Constraint":  # type: ignore[override]
         return compare(self, "==", _expression(other))
 
+    def __lt__(self, other: object) -> NoReturn:
+        raise InputError(f"a strict limit on {self} may have no best policy; use <= or >=")
+
+    __gt__ = __lt__
     __hash__ = object.__hash__
 
     @property

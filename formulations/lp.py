@@ -39,6 +39,7 @@ class Polytope:
         self.balance = (
             sp.diags_array(scales) @ self.layout.matrix
         ) @ self.variable == scales * self.layout.right * self.mass
+        self.variable.balanced_by = self.balance.id
 
     def coefficients(self, form: Floats) -> Floats:
         return np.asarray(self.space.cost(form) @ self.layout.counted)

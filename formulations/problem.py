@@ -128,7 +128,7 @@ class Problem:
     def announce(self, plain: bool) -> None:
         """Tell the setting which quantities matter."""
         cost = self.space.cost
-        capped = [*self.rows, *-self.rows[self.equal], *([] if self.is_ratio else [self.numerator])]
+        capped = [*self.rows, *-self.rows[self.equal], self.numerator * (not self.is_ratio)]
         vectors = map(cost, [self.numerator]) if plain else self.space.vectors
         self.setting.concern(vectors, map(cost, capped), plain)
 

@@ -44,7 +44,8 @@ class Log:
 
     @property
     def bounds(self) -> Bounds:
-        return signed_bounds((self.lower, self.upper), self.problem.sign)
+        """An upper bound under the proven lower one came from a policy that was evaluated badly."""
+        return signed_bounds((self.lower, self.upper if self.upper >= self.lower else np.inf), self.problem.sign)
 
     def narrow(self, bounds: Bounds) -> None:
         self.lower, self.upper = max(self.lower, bounds[0]), min(self.upper, bounds[1])
@@ -106,9 +107,12 @@ def _first_success(problem: Problem, method: str, tolerance: float, search: Sear
         if isinstance(error, OutOfTime):
             raise
     problem.setting.be_patient()
+    log.upper = np.inf
     careful = replace(search, method="policy-iteration", relative=search.relative / 64)
     if verdict := first_to_pass(route(problem, careful, log), tolerance, log):
         return verdict, method
+    if log.upper - log.lower <= tolerance * abs(log.upper):
+        raise NotCertifiedError("the optimum is approached, but no policy was found to attain it")
     raise NotCertifiedError(f"the bounds could not be brought within the tolerance of {tolerance:g}")
 
 

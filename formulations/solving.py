@@ -43,8 +43,8 @@ def solve(
     >>> solve(process, maximize="reward", subject_to="cost <= 1").policy
     Policy({0: {0: 0.75, 1: 0.25}})
     """
-    if not 0 < tolerance < 1:
-        raise InputError(f"the tolerance is {tolerance}; it must lie between 0 and 1")
+    if not isinstance(tolerance, float) or not 0 < tolerance < 1:
+        raise InputError(f"the tolerance is {tolerance!r}; it must be a number between 0 and 1")
     problem = Problem.stated(setting_for(process, criterion, start), minimize, maximize, subject_to)
     method, log = chosen(problem, method), Log(problem, steps, progress)
     with watched(log, time_limit):

@@ -181,6 +181,8 @@ def frontier(
             )
         except Infeasible:
             raise explained(problem, search) from None
+        except UnboundedError as error:
+            raise UnboundedError(f"the frontier has no end, so add a constraint that caps it: {error}") from None
         low, high = axes.level(tightest), axes.level(loosest)
         if not np.isfinite(high) or not problem.denominator @ tightest.point > 0:
             raise UnboundedError(

@@ -17,6 +17,7 @@ from mdp.arrays import EPSILON, Floats, Ints
 from mdp.dynamics import Residuals, Values
 from mdp.equation import Equation, Iterate, Search
 from mdp.policy_iteration import FORCING, improved, iterate_policies, resolve
+from mdp.probing import first_choice, prompt
 from mdp.value_iteration import iterate_values
 
 ROUNDS = 4
@@ -43,7 +44,7 @@ def solve_equation(equation: Equation, cost: Floats, search: Search, hint: Ints 
             and (step := _one_step(equation, cost, equation.latest))
         ):
             return step
-        choice, guess = _first_choice(equation, cost, search, hint)
+        choice, guess = _starting_point(equation, cost, search, hint)
         polishing = search if search.method == "policy-iteration" else search.quiet()
         equation.latest = iterate_policies(equation, cost, choice, guess, polishing)
         return _bounded(equation, cost, equation.latest, search)
@@ -71,15 +72,16 @@ def _shifted_at_once(equation: Equation, cost: Floats, now: Iterate) -> Floats:
     return np.asarray(np.fmax(lower, now.values.level + shortfall / dynamics.least_weight))
 
 
-def _first_choice(equation: Equation, cost: Floats, search: Search, hint: Ints | None) -> tuple[Ints, Values | None]:
+def _starting_point(equation: Equation, cost: Floats, search: Search, hint: Ints | None) -> tuple[Ints, Values | None]:
     if search.method != "policy-iteration":
         return iterate_values(equation, cost, search)
     if hint is None and equation.latest:
         return equation.latest.choice, equation.latest.values
-    if hint is None:
-        nothing = np.zeros(equation.dynamics.size)
-        hint = equation.dynamics.sweep(cost, Values(nothing, nothing)).choice
-    return equation.admissible(hint, cost), None
+    choice, guess = first_choice(equation, cost, search) if hint is None else (hint, None)
+    choice = equation.admissible(choice, cost)
+    if equation.dynamics.leaky and equation.dynamics.least_weight == 0:
+        choice = prompt(equation, cost, choice)
+    return choice, guess
 
 
 def _bounded(equation: Equation, cost: Floats, now: Iterate, search: Search) -> Solved:

@@ -1,6 +1,6 @@
 """Two ways to state a process, each turned into the arguments of `Process.from_pairs`."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,20 +13,25 @@ from mdp.validation import Place, factorise, numbers, pair_means, refuse_negativ
 
 Successors: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, float]]
 
+Actions: TypeAlias = Callable[[Any], Iterable[Hashable]] | Sequence[Hashable]
+
 KEYS = ("state", "action", "next_state", "probability")
 
 
 def explore(
     start: Hashable,
-    actions: Callable[[Any], Iterable[Hashable]],
+    actions: Actions,
     transitions: Callable[[Any, Any], Successors],
     max_states: int,
 ) -> tuple[list[tuple[Hashable, Hashable]], dict[str, Any]]:
     """The pairs that can be reached from the start, and their transitions."""
+    if not isinstance(start, Hashable):
+        raise InputError(f"the start {start!r} cannot be a state; use numbers, text or tuples")
     states, position = [start], {start: 0}
     pairs, targets, chances, offsets = [], [], [], [0]
     for state in states:
-        for action in actions(state):
+        offered = actions(state) if callable(actions) else actions
+        for action in [offered] if isinstance(offered, str) or not isinstance(offered, Iterable) else offered:
             for successor, chance in _successors(transitions(state, action), state, action):
                 if successor not in position:
                     position[successor] = len(states)
@@ -50,10 +55,13 @@ def explore(
 def _successors(given: Successors, state: Hashable, action: Hashable) -> list[tuple[Hashable, float]]:
     try:
         items = given.items() if isinstance(given, Mapping) else given
-        return [(successor, float(chance)) for successor, chance in items if chance != 0]
+        found = [(successor, float(chance)) for successor, chance in items if chance != 0]
+        hash(tuple(found))
+        return found
     except (TypeError, ValueError):
         raise InputError(
-            f"state {state!r}, action {action!r}: transitions returned {given!r}, not {{next state: probability}}"
+            f"state {state!r}, action {action!r}: transitions returned {given!r}, "
+            "and not {next state: probability} with hashable states"
         ) from None
 
 

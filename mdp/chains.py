@@ -8,8 +8,8 @@ import numpy as np
 
 from mdp.arrays import EPSILON, Floats, Ints, indicator, least_by, sum_by
 from mdp.dynamics import Dynamics, Values
-from mdp.graph import closed_classes, reachable, reaching, soon_reached
-from mdp.linear import Crawling, Iteration, Jumps, Route, Solver
+from mdp.graph import closed_classes, distances, reachable, reaching, soon_reached
+from mdp.linear import MOST, Crawling, Iteration, Jumps, Route, Solver
 
 FINEST_REDUCTION = 1e-13
 """The most that one pass of an iterative solver is asked for."""
@@ -49,12 +49,20 @@ class EndingChain:
 
     def __init__(self, dynamics: Dynamics, route: Route) -> None:
         self.dynamics, self.route = dynamics, route
-        self.jumps = Jumps.of(dynamics)
-        self.solver: Solver = route.solver(self.jumps)
+        self._iterates = route.method == "iteration"
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        return Jumps.of(self.dynamics)
+
+    @cached_property
+    def solver(self) -> Solver:
+        """Made only when needed: a good guess may leave an iterative solver nothing to do."""
+        return self.route.solver(self.jumps)
 
     @property
     def accurate(self) -> bool:
-        return self.solver.accurate
+        return not self._iterates and self.solver.accurate
 
     def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values:
         totals = self.totals(cost, guess.relative if guess else None, slack)
@@ -94,7 +102,8 @@ class EndingChain:
         totals = self.totals(cost, guess.relative if guess else None, slack)
         if self.accurate:
             size = np.abs(totals) if cost.min() >= 0 or cost.max() <= 0 else self.totals(np.abs(cost))
-            return Estimate(totals, rounding_level(len(cost)) * size)
+            cut_off = reaching(self.dynamics.matrix, size >= MOST)
+            return Estimate(totals, np.where(cut_off, np.inf, rounding_level(len(cost)) * size))
         found = self.dynamics.residuals(cost, Values(totals, totals))
         worst = float((np.abs(found.advantage) + found.rounding).max())
         error = worst * self._most_steps if worst else np.zeros(len(cost))
@@ -121,13 +130,13 @@ class EndingChain:
         correction: Callable[[Floats, float], Floats],
         slack: float,
     ) -> Floats:
-        if not isinstance(self.solver, Iteration):
+        if not self._iterates and not isinstance(self.solver, Iteration):
             return correction(right, 0.0)
         try:
             return _refined(np.zeros(len(right)) if guess is None else guess.copy(), residual, correction, slack)
         except Crawling:
             self.route.method = "factorisation"
-            self.solver = self.route.solver(self.jumps)
+            self.solver, self._iterates = self.route.solver(self.jumps), False
             return self._solved(right, guess, residual, correction, slack)
 
 
@@ -156,7 +165,7 @@ class EndlessChain:
 
     @property
     def accurate(self) -> bool:
-        return self._iteration is None and self.to_anchors.accurate
+        return self._iteration is None and self.to_anchors.accurate and self._anchored[1].max() < MOST
 
     def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values:
         """The gain from each state, and values relative to the anchors."""
@@ -234,12 +243,15 @@ class EndlessChain:
         Values relative to a state that is seldom seen are differences of huge numbers, so the anchors move to where
         the chain is most often.
         """
-        for moves_left in range(8, -1, -1):
+        for moves_left in range(500, -1, -1):
             chain = self._cut_open()
             visits = chain.visits(self.dynamics.successors(self.anchors))
             if np.abs(visits).max() <= 100 or not moves_left:
                 break
-            if np.array_equal(busiest := self._busiest(np.nan_to_num(np.abs(visits), nan=np.inf)), self.anchors):
+            score = np.nan_to_num(np.abs(visits), nan=MOST)
+            if score.max() >= MOST:  # Of the states whose visits are past counting, the farthest is the best guess.
+                score *= 1 + (score >= MOST) * distances(self.dynamics.matrix, self.anchors)
+            if np.array_equal(busiest := self._busiest(score), self.anchors):
                 break
             self.anchors, self._cut = busiest, None
         self.route.busiest = self.anchors
@@ -256,7 +268,7 @@ class EndlessChain:
         if self.count > 1 or self._is_absorbed():
             return None
         if self.route.method == "substitution":
-            self._cut_open()  # The attempt settles the route.
+            self._cut_open().solver  # noqa: B018  The attempt settles the route.
         return Iteration(Jumps.of(self.dynamics)) if self.route.method == "iteration" else None
 
     def _is_absorbed(self) -> bool:
@@ -282,7 +294,9 @@ class EndlessChain:
             recurrent, jumps, earlier = self.classes >= 0, iteration.jumps, self.route.presence
             guess = recurrent * (1.0 if earlier is None else (earlier + 1e-6 * earlier.mean()) * jumps.outflow)
             try:
-                flow = _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 1e-13 * guess.max())
+                if earlier is None:
+                    iteration.require_quick_mixing()
+                flow = _refined(guess, lambda flow: flow @ jumps.matrix - flow, iteration.balance, 3e-14 * guess.max())
                 self.route.presence = np.abs(flow) * recurrent / jumps.outflow / np.abs(flow).mean()
                 return np.asarray(self.route.presence)
             except Crawling:

@@ -21,7 +21,7 @@ import scipy.sparse as sp
 
 from mdp.arrays import EPSILON, Floats, Ints, Mask, Sparse, compact, sum_by
 from mdp.compiled import Kernel, in_parallel, parts, readable
-from mdp.graph import Graph
+from mdp.graph import Graph, distances
 
 
 class Values(NamedTuple):
@@ -93,6 +93,14 @@ class Dynamics(Graph):
 
     def sweep(self, cost: Floats, values: Values, held: Ints | None = None, screen: "Screen | None" = None) -> Sweep:
         return self._swept(cost, values, held, screen.moved_to(values) if screen else (np.empty(0), np.empty(0)))
+
+    def cheapest(self, cost: Floats) -> Ints:
+        """The first pair of least cost in each state."""
+        return _cheapest(readable(self.offsets), readable(cost))
+
+    def drifting_to(self, goals: Ints) -> Ints:
+        """In each state, the pair that leaves the fewest steps to a goal, on average."""
+        return self.cheapest(self.matrix @ (1.0 + distances(self.between_states().T, goals)))
 
     def relaxed(self, cost: Floats, values: Values) -> Values:
         """The values after a Gauss-Seidel sweep each way."""
@@ -192,6 +200,16 @@ def _sweep(
             if cost[pair] + change < least:
                 least, chosen = cost[pair] + change, pair
         best[state], choice[state] = least, chosen
+
+
+@Kernel
+def _cheapest(offsets: Ints, cost: Floats) -> Ints:
+    choice = offsets[:-1].copy()
+    for state in range(len(choice)):
+        for pair in range(offsets[state], offsets[state + 1]):
+            if cost[pair] < cost[choice[state]]:
+                choice[state] = pair
+    return choice
 
 
 @Kernel

@@ -52,6 +52,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
     names = list(islice(known, 10_000))
     by_text = {str(each).lower(): each for each in names}
-    nearest = difflib.get_close_matches(str(name).lower(), by_text, n=1)
+    nearest = difflib.get_close_matches(str(name).lower(), by_text, n=5)
+    nearest = sorted(nearest, key=lambda each: not each.startswith(str(name).lower()))
     hint = f"did you mean {by_text[nearest[0]]!r}?" if nearest else f"choose from {listing(names, 12) or 'nothing'}"
     return InputError(f"unknown {kind} {name!r}; {hint}")

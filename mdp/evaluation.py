@@ -1,5 +1,6 @@
 """What a given policy achieves."""
 
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 from itertools import islice
@@ -11,7 +12,7 @@ from mdp.arrays import Floats, frozen, sum_by
 from mdp.chains import Estimate
 from mdp.criteria import Criterion
 from mdp.dynamics import Values
-from mdp.errors import InputError, NotCertifiedError
+from mdp.errors import InputError, SojournWarning
 from mdp.policy import Plan, Policy, as_plan, parts_of
 from mdp.process import Process, Start
 from mdp.settings import HorizonSetting, Run, Setting, setting_for
@@ -54,11 +55,11 @@ class Evaluation:
     @cached_property
     def quantities(self) -> dict[str, float]:
         """Every quantity's rate or total from the start; infinite or NaN where it has no finite one."""
-        return {name: self._setting.at_start(self._estimate(name).value) + 0.0 for name in self._setting.process.names}
+        return {name: self._setting.at_start(self._sharp(name)) + 0.0 for name in self._setting.process.names}
 
     def values(self, quantity: str) -> StateValues:
         """A quantity's rate or total from each state."""
-        return StateValues(self._setting.process, self._estimate(quantity).value)
+        return StateValues(self._setting.process, self._sharp(quantity))
 
     def bias(self, quantity: str) -> StateValues:
         """For the average: how much more than its gain each state pays in all, with a long-run mean of 0."""
@@ -109,14 +110,23 @@ class Evaluation:
     def _estimate_vector(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
         return Estimate(*self._mixed(lambda run: run.estimate(vector, guess, slack)))
 
-    def _is_sharp(self) -> bool:
-        """Whether every quantity is known to eight digits of the largest that it might be."""
-        for name in self._setting.process.names or ["duration"]:
+    def _sharp(self, name: str) -> Floats:
+        """A quantity from each state, by a more careful solver if iteration leaves it in doubt."""
+        vector = self._setting.vector(name)
+        for attempt in range(3):
+            if attempt:  # The first estimate may have been made only as sharp as a solve's tolerance.
+                del self._estimates[name]
+            if attempt == 2:
+                self._setting.be_patient()
+                del self._runs
             value, error = self._estimate(name)
-            finite, largest = np.isfinite(value), np.abs(self._setting.vector(name)).max()
-            if not (error[finite] <= 1e-8 * np.maximum(np.abs(value[finite]), 1e-3 * largest)).all():
-                return False
-        return True
+            doubtful = np.isfinite(value) & ~(error <= 1e-6 * np.maximum(np.abs(value), 1e-3 * np.abs(vector).max()))
+            if not doubtful.any():
+                return value
+        warnings.warn(
+            f"{name!r} could not be worked out from {self._setting.process._named(doubtful)}", SojournWarning, 3
+        )
+        return np.where(doubtful, np.nan, value)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name!r}: {value:.10g}" for name, value in self.quantities.items())
@@ -127,10 +137,7 @@ def evaluate(
     process: Process, policy: Any, criterion: Criterion | None = None, *, start: Start | None = None
 ) -> Evaluation:
     """Price a policy exactly. It may be anything that `Policy` takes, a list of those by stage, or a `Mixture`."""
-    evaluation = Evaluation(setting_for(process, criterion, start), as_plan(process, policy))
-    if not evaluation._is_sharp():
-        evaluation._setting.be_patient()
-        evaluation = Evaluation(evaluation._setting, evaluation._plan)
-        if not evaluation._is_sharp():
-            raise NotCertifiedError("the policy's chain is too ill-conditioned to evaluate at this size")
-    return evaluation
+    setting, plan = setting_for(process, criterion, start), as_plan(process, policy)
+    for _, part in parts_of(plan):
+        setting.run(part)  # A plan that does not fit the criterion is refused now, and not at the first question.
+    return Evaluation(setting, plan)

@@ -27,6 +27,12 @@ def closed_classes(square: Sparse, leaking: Mask) -> Ints:
     return np.where(is_open, -1, np.cumsum(~is_open) - 1)[component]
 
 
+def distances(square: Sparse, sources: Ints) -> Ints:
+    """The fewest steps from the sources to each state, or the number of states where there is no path."""
+    steps = csgraph.dijkstra(square, indices=sources, unweighted=True, min_only=True)
+    return np.asarray(np.minimum(steps, square.shape[0]).astype(int))
+
+
 def depth_first(square: Sparse) -> Ints:
     """Each state after those it leads to, but for the ones that close a loop."""
     return _postorder(*parts(square)[:2])

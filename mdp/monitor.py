@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Real
 from typing import TypeVar
 
 from mdp.errors import InputError, NotCertifiedError
@@ -21,8 +22,8 @@ class OutOfTime(NotCertifiedError):
 
 @contextmanager
 def time_limited(seconds: float | None) -> Iterator[None]:
-    if seconds is not None and not seconds > 0:
-        raise InputError(f"time_limit must be a positive number of seconds, not {seconds}")
+    if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
+        raise InputError(f"time_limit must be a positive number of seconds, not {seconds!r}")
     token = _deadline.set(min(_deadline.get(), time.monotonic() + (seconds or math.inf)))
     try:
         yield

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mdp.arrays import Floats, Ints, Mask
+from mdp.chains import EndlessChain, rounding_level
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Iterate, Search
 from mdp.monitor import tick
 
 FORCING = 0.03
 """An iterative evaluation need only bring its residual to this share of the last step's largest advantage."""
+ABYSS = 1e120
 LOOK_AHEAD = 30
 """A factorisation may take this many times the steps of the sweeps that follow it."""
 
@@ -20,6 +22,7 @@ def iterate_policies(equation: Equation, cost: Floats, choice: Ints, guess: Valu
     """From an admissible choice, to one that no action clearly improves or whose bounds meet."""
     dynamics, largest, seen = equation.dynamics, float(max(cost.max(), -cost.min())), set()
     slack = FORCING * float(np.ptp(cost[choice])) if dynamics.least_weight > 0 else 0.0
+    faint = 0
     while True:
         tick()
         chain = equation.chain(choice)
@@ -33,13 +36,17 @@ def iterate_policies(equation: Equation, cost: Floats, choice: Ints, guess: Valu
         settled = chain.accurate or slack == 0
         if settled:
             seen.add(_fingerprint(choice))
-        choice = improved(equation, cost, now, settled and not chain.accurate)
-        if settled and _fingerprint(choice) in seen:
+        if (escape := _escape(equation, cost, now)) is not None and _fingerprint(escape) not in seen:
+            choice, slack = escape, 0.0
+            continue
+        choice = improved(equation, cost, now, settled and not chain.accurate, creeping=len(seen) > 12)
+        faint += settled and _is_faint(now, choice)
+        if settled and (_fingerprint(choice) in seen or faint > 3):
             return now
         slack = _next_slack(slack, now, choice, equation, search)
 
 
-def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = False) -> Ints:
+def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = False, creeping: bool = False) -> Ints:
     """Switch where the gain is more than rounding can explain. Ties keep their action, so nothing cycles."""
     margin = now.sweep.held - now.sweep.best
     states = np.flatnonzero(margin > (2 * np.abs(now.sweep.held).max() if inexact else 0))
@@ -48,11 +55,29 @@ def improved(equation: Equation, cost: Floats, now: Iterate, inexact: bool = Fal
         return now.choice
     choice = now.choice.copy()
     choice[states] = now.sweep.choice[states]
-    if (fronts := equation.route.fronts) and (
-        sweeps := min(fronts.work // (LOOK_AHEAD * equation.dynamics.matrix.nnz), 200)
+    fronts = equation.route.fronts
+    if sweeps := max(
+        min(fronts.work // (LOOK_AHEAD * equation.dynamics.matrix.nnz), 200) if fronts else 0, 2 * creeping
     ):
         choice = _looking_ahead(equation, cost, now, choice, sweeps)
     return equation.admissible(choice, cost, now.choice)
+
+
+def _is_faint(now: Iterate, choice: Ints) -> bool:
+    """Whether every switch may be due to the error that a long elimination gathers. Exact ties would go on for ever."""
+    switched = choice != now.choice
+    margin, size = (now.sweep.held - now.sweep.best)[switched], np.abs(now.values.relative)
+    return bool((margin <= rounding_level(len(choice)) * np.maximum(size[switched], np.median(size[::16]))).all())
+
+
+def _escape(equation: Equation, cost: Floats, now: Iterate) -> Ints | None:
+    """If the chain has two wells so deep that its values have no digits left: head for the better from everywhere."""
+    relative, chain = now.values.relative, equation.chain(now.choice)
+    if not isinstance(chain, EndlessChain) or chain.count > 1 or max(relative.max(), -relative.min()) < ABYSS:
+        return None
+    better = np.flatnonzero(relative <= -ABYSS)
+    well = better[[now.sweep.best[better].argmin()]] if len(better) else chain.anchors
+    return equation.admissible(equation.dynamics.drifting_to(well), cost)
 
 
 def _clear_of_noise(dynamics: Dynamics, cost: Floats, now: Iterate, states: Ints) -> Mask:
@@ -67,7 +92,7 @@ def _clear_of_noise(dynamics: Dynamics, cost: Floats, now: Iterate, states: Ints
 
 
 def _looking_ahead(equation: Equation, cost: Floats, now: Iterate, choice: Ints, sweeps: int) -> Ints:
-    """Where an evaluation is dear, some sweeps first let an improvement spread beyond the next state."""
+    """Where evaluations are dear or many, some sweeps first let an improvement spread beyond the next state."""
     dynamics, values = equation.dynamics, now.values
     for _ in range(sweeps):
         values = dynamics.relaxed(cost, values)

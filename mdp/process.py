@@ -69,8 +69,9 @@ class Process:
         "exponential", a scipy distribution or a transform, for all pairs or for each. A row that misses 1 by up to
         1e-5 is mended, and with `normalize` any row is.
         """
+        quantities, rates = validation.by_name(quantities, "quantities"), validation.by_name(rates, "rates")
         given = validation.Given(
-            state_of_pair, transitions, quantities or {}, duration, rates or {}, sojourn, states, actions, normalize
+            state_of_pair, transitions, quantities, duration, rates, sojourn, states, actions, normalize
         )
         process = cls(**validation.fields(given))
         named = {name: frozen(np.flatnonzero(process.select(list(each)))) for name, each in (labels or {}).items()}
@@ -89,7 +90,7 @@ class Process:
     def from_functions(
         cls,
         start: Hashable,
-        actions: Callable[[Any], Iterable[Hashable]],
+        actions: building.Actions,
         transitions: Callable[[Any, Any], building.Successors],
         quantities: Mapping[str, Callable[[Any, Any], float]] | None = None,
         *,
@@ -101,14 +102,19 @@ class Process:
         """From functions of state and action, on the states that can be reached from `start`.
 
         `transitions` returns `{next state: probability}`, or a list of such pairs, in which repeats add up.
+        What is the same for every pair may be given as a value in place of a function.
         """
         pairs, found = building.explore(start, actions, transitions, max_states)
+
+        def at_pairs(given: Any) -> Any:
+            return [given(*pair) for pair in pairs] if callable(given) else given
+
         return cls.from_pairs(
             **found,
-            quantities={name: [each(*pair) for pair in pairs] for name, each in (quantities or {}).items()},
-            rates={name: [each(*pair) for pair in pairs] for name, each in (rates or {}).items()},
-            duration=[duration(*pair) for pair in pairs] if duration else None,
-            sojourn=[sojourn(*pair) for pair in pairs] if callable(sojourn) else sojourn,
+            quantities={name: at_pairs(each) for name, each in validation.by_name(quantities, "quantities").items()},
+            rates={name: at_pairs(each) for name, each in validation.by_name(rates, "rates").items()},
+            duration=at_pairs(duration),
+            sojourn=at_pairs(sojourn),
         )
 
     @property

@@ -16,7 +16,7 @@ from mdp.arrays import Floats, Ints, Mask, indicator
 from mdp.compiled import Kernel, parts, readable
 from mdp.criteria import Average, Criterion
 from mdp.dynamics import Dynamics
-from mdp.errors import InputError, SojournWarning
+from mdp.errors import InputError, SojournWarning, listing
 from mdp.estimates import Simulation, Visit
 from mdp.evaluation import Evaluation
 from mdp.graph import closed_classes
@@ -52,7 +52,16 @@ def simulate(
     totals, taken = walker.cycles(steps) if isinstance(setting, AverageSetting) else walker.episodes(steps)
     by_name = dict(zip(walker.names, totals.T))
     per = by_name["duration"] if isinstance(setting, AverageSetting) else np.ones(len(totals))
+    _warn_of_the_unseen(walker, [name for name, each in by_name.items() if not each.any()])
     return Simulation(by_name, per, taken, confidence, walker.paths(paths, path_length))
+
+
+def _warn_of_the_unseen(walker: "_Walker", never_paid: list[str]) -> None:
+    """An interval of no width around 0 must not pass for knowledge."""
+    exact = Evaluation(walker.setting, walker.plan)
+    if missed := [name for name in never_paid if walker.setting.at_start(exact._estimate(name).value)]:
+        message = f"{listing(missed)} never occurred, although it can: it is too rare for this many steps"
+        warnings.warn(message, SojournWarning, stacklevel=3)
 
 
 def generator(seed: int | None) -> np.random.Generator:

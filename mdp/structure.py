@@ -7,10 +7,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from mdp.arrays import Ints, Mask, Sparse, least_by, owners
-from mdp.graph import Graph, closed_classes
+from mdp.graph import Graph, closed_classes, distances
 from mdp.policy import Policy
 from mdp.process import Process
 
@@ -98,9 +97,9 @@ def _periods(within: Sparse, number: Ints) -> Ints:
     """The gcd, over a class's edges, of how far each misses the depths of a search from one of its states."""
     members = np.flatnonzero(number >= 0)
     roots = members[least_by(number[members], members, number.max() + 1)]
-    depth = csgraph.dijkstra(within, indices=roots, unweighted=True, min_only=True)
+    depth = distances(within, roots)
     source, periods = owners(within.indptr), np.zeros(len(roots), int)
-    np.gcd.at(periods, number[source], (depth[source] + 1 - depth[within.indices]).astype(int))
+    np.gcd.at(periods, number[source], depth[source] + 1 - depth[within.indices])
     return periods
 
 

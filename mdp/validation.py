@@ -106,6 +106,14 @@ def numbers(values: Any, count: int, what: str, place: Place) -> Floats:
     return array
 
 
+def by_name(given: Any, what: str) -> Mapping[str, Any]:
+    if given is not None and not hasattr(given, "items"):
+        raise InputError(
+            f'{what} must map names to amounts, as in {{"cost": ...}}, and not be a {type(given).__name__}'
+        )
+    return {} if given is None else dict(given.items())
+
+
 def refuse_negative(values: Floats, what: str, place: Place) -> None:
     if values.size and not values.min() >= 0:
         bad = first(~(values >= 0))

@@ -2,8 +2,8 @@
 
 Each sweep bounds the optimum by its least and greatest change, and the iteration stops when those bounds meet. They
 meet slowly under a slight discount and not at all for totals, so after 64, 128, 256... sweeps the greedy policy is also
-evaluated exactly, and accepted if no action improves it. A periodic chain is damped by taking half steps from the first
-of these checkpoints on.
+evaluated exactly, and accepted if no action improves it. From the first of these checkpoints on, half steps
+damp a periodic chain, and Gauss-Seidel passes carry values along a long one.
 """
 
 from itertools import count
@@ -30,7 +30,7 @@ def iterate_values(equation: Equation, cost: Floats, search: Search) -> tuple[In
     dynamics, largest = paced.dynamics, float(np.abs(paced_cost).max())
     values, step, checkpoint = Values(np.zeros(dynamics.size), np.zeros(dynamics.size)), 1.0, FIRST_CHECKPOINT
     partial_sweeps = PARTIAL_SWEEPS * (search.method == "modified-policy-iteration")
-    patience = max(4096, min(64 * dynamics.size, 2**18)) // (1 + partial_sweeps // 4)
+    patience = max(4096, min(8 * dynamics.size, 2**16)) // (1 + partial_sweeps // 4)
     for sweeps in count(1):
         tick()
         best, choice, _ = dynamics.sweep(paced_cost, values)
@@ -40,6 +40,8 @@ def iterate_values(equation: Equation, cost: Floats, search: Search) -> tuple[In
             search.report(search.method, choice, tempo * values.relative, (lower[0], upper[0]))
         if search.allows(lower, upper):
             break
+        if sweeps > FIRST_CHECKPOINT:
+            values = dynamics.relaxed(paced_cost, values)
         if partial_sweeps:
             chain, chain_cost = dynamics.rows(choice), paced_cost[choice]
             for _ in range(partial_sweeps):

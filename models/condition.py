@@ -36,7 +36,7 @@ class Treatments(Rule):
         states: dict[str, list[Hashable]] = {}
         for state, actions in self.actions.items():
             what = " or ".join(
-                f"{name} ({chance:.1%})" if chance < 1 else str(name) for name, chance in actions.items()
+                f"{name} ({100 * chance:.4g}%)" if chance < 1 else str(name) for name, chance in actions.items()
             )
             states.setdefault(what, []).append(state)
         return " ".join(f"In state {', '.join(map(str, each))}: {what}." for what, each in states.items())
@@ -57,7 +57,7 @@ class Action(Parameters):
     cost: ByState = 0.0
     to: Label | dict[Label, Chance] | None = None
     replaces: bool | None = None
-    """Whether this is a replacement, which leads to the best state. The default is yes for the name "replace"."""
+    """Whether this is a replacement, which leads to the best state. By default, if its name begins with "replace"."""
     states: tuple[Label, ...] | None = None
     """Where it may be used. The default is those that its cost names, or else all that it can improve."""
 
@@ -95,7 +95,8 @@ class Condition(Model):
             raise InputError(f"states must be {len(self.deterioration)} distinct names, one for each row of the matrix")
         if self.max_poor_share is not None and not self.poor_states:
             raise InputError("max_poor_share needs poor_states")
-        self.process()
+        if not any(self.process().amount(name).any() for name in ("repairs", "replacements")):
+            raise InputError("actions: none changes the state; give one a 'to', or 'replaces = true'")
         return self
 
     def process(self, grid: int | None = None) -> Process:
@@ -167,7 +168,7 @@ class Condition(Model):
     def _pairs(self, action: Action) -> tuple[Any, Floats, Floats, Any]:
         """The states where an action may be used, and for each the state after it, its cost, and if it replaces."""
         key, size = f"action {action.name!r}", len(self._labels)
-        replaces = action.name.lower() == "replace" if action.replaces is None else action.replaces
+        replaces = action.name.lower().startswith("replace") if action.replaces is None else action.replaces
         target = self._labels[0] if action.to is None and replaces else action.to
         after, allowed = np.eye(size), np.ones(size, bool)
         if target is not None:

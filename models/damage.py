@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,14 +9,21 @@ from numpy.polynomial import legendre
 
 from mdp.arrays import Floats, Ints, Sparse, owners, sum_by
 from mdp.errors import InputError
+from mdp.monitor import tick
 from models.discretisation import cells_between, jumps, tidy
 from models.formulas import Formula
 from models.laws import Continuous, Discrete, Law
 from models.quadrature import gauss
 
 MOST_LEVELS = 500_000
+MOST_PANELS = 1_500
 NODES = 8
 """Collocation nodes in each panel."""
+
+
+class TooRough(InputError):
+    def __init__(self) -> None:
+        super().__init__("shock_size varies too little to integrate over; give it as a fixed size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,34 +82,47 @@ class Damage:
         return np.union1d(jumps(self.survival, probes), jumps(self.rate, probes))
 
     def edges(self, cells: int) -> Floats:
-        """Even cells over the usual range, with an edge at each jump, and then ever wider ones."""
-        tail: Any = (
-            np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)[1:]
-            if self.usual < self.end
-            else []
-        )
-        return np.asarray(np.r_[cells_between(np.r_[0, self.breaks, self.usual], cells), tail])
+        """Cells over the usual range, with an edge at each jump, and then ever wider ones.
+
+        Where the shocks are small against a failure level, half the cells crowd toward it.
+        """
+        breaks = np.r_[0, self.breaks, self.usual]
+        if self.usual < self.end:
+            tail = np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)
+            return np.concatenate([cells_between(breaks, cells), tail[1:]])
+        if (near := 5 * self._mean) > self.end / 5:
+            return cells_between(breaks, cells)
+        damage = np.union1d(breaks, self.end - near * np.expm1(np.linspace(0, np.log1p(self.end / near), 50_000)[:-1]))
+        stretched = damage / self.end - np.log1p((self.end - damage) / near) / np.log1p(self.end / near)
+        return np.asarray(np.interp(cells_between(np.interp(breaks, damage, stretched), cells), stretched, damage))
 
     def on_grid(self, cells: int) -> Steps:
-        """A new unit, and then the middle of each cell. Damage past the last cell stays in it, unless it is fatal."""
+        """A new unit, and then the middle of each cell. Damage past the last stays there, unless it is fatal.
+
+        A damage between two levels is split between them so as to keep its mean, however small the shock was.
+        """
         assert isinstance(self.size, Continuous)
         edges = self.edges(cells)
-        levels, count = np.r_[0, (edges[:-1] + edges[1:]) / 2], len(edges) - 1
-        begin = np.maximum(np.arange(count + 1) - 1, 0)
-        offsets = np.r_[0, np.cumsum(np.searchsorted(edges, levels + self.size.span()[1]).clip(1, count) - begin + 1)]
+        levels = np.r_[0, (edges[:-1] + edges[1:]) / 2]
+        own, last = np.arange(len(levels)), len(levels) - 1
+        farthest = np.searchsorted(levels, levels + self.size.span()[1]).clip(max=last)
+        offsets = np.r_[0, np.cumsum(farthest - own + 1)]
         source = owners(offsets)
-        edge = np.arange(offsets[-1]) - offsets[source] + begin[source]
-        beyond, is_last = self.size.sf(edges[edge] - levels[source]), np.isin(np.arange(offsets[-1]), offsets[1:] - 1)
-        fatal = beyond[is_last] * (edges[-1] == self.end) * (edge[is_last] == count)
-        beyond[is_last] = fatal
-        chance = -np.diff(beyond)[~is_last[:-1]].clip(max=0)
-        return self._steps(levels, source[~is_last], edge[~is_last] + 1, chance, fatal)
+        target = np.arange(offsets[-1]) - offsets[source] + source
+        excess = self.size.excess(levels[target] - levels[source])
+        passing = -np.diff(excess, append=0) / np.r_[np.diff(levels), 1][target]
+        fatal = self.size.sf(self.end - levels) * (edges[-1] == self.end)
+        passing[offsets[1:] - 1] = fatal
+        reaching = np.r_[1, passing[:-1]]
+        reaching[offsets[:-1]] = 1
+        return self._steps(levels, source, target, (reaching - passing).clip(0), fatal)
 
     @cached_property
     def on_lattice(self) -> Steps:
         """Every damage that shocks of a few sizes can add up to."""
         assert isinstance(self.size, Discrete)
-        top, levels, sizes = min(self.end, 3 * self.usual), np.zeros(1), self.size.values
+        few = self.end < 20_000 * self._typical and len(self.size.values) == 1
+        top, levels, sizes = self.end if few else min(self.end, 3 * self.usual), np.zeros(1), self.size.values
         for size in sizes[(sizes > 0) & (sizes < top)]:
             if tidy(size) in levels:
                 continue
@@ -129,54 +148,68 @@ class Damage:
             failing = ((1 - self.survival(arrival)) * weight).sum(axis=(1, 2)) + fatal
         return np.asarray(self.rate(damage) * failing)
 
-    def until(self, limit: float) -> Floats:
-        """From new until the damage reaches a limit or the unit fails: the discounted time and chance of failing."""
+    def until(self, limit: float, fineness: int = 1) -> Floats:
+        """From new until the damage reaches a limit or the unit fails, all discounted: the time, the chance of failing,
+        and the chance of being replaced."""
         if isinstance(self.size, Continuous):
-            levels, kernel = self._collocation(limit)
+            levels, kernel, ending = self._collocation(min(limit, self.edges(32)[-1]), fineness)
         else:
-            count = max(int(np.searchsorted(self.on_lattice.levels, limit * (1 - 1e-11))), 1)
-            levels, kernel = self.on_lattice.levels[:count], self.on_lattice.surviving[:count, :count]
+            steps = self.on_lattice
+            count = max(int(np.searchsorted(steps.levels, limit * (1 - 1e-11))), 1)
+            levels, kernel = steps.levels[:count], steps.surviving[:count, :count]
+            ending = steps.failing[:count] + steps.surviving[:count, count:].sum(axis=1)
         from scipy.sparse.linalg import spsolve
 
+        tick()
         rate = self.rate(levels)
         matrix = sp.diags_array(rate + self.discount_rate) - sp.diags_array(rate) @ kernel
-        right = np.column_stack([np.ones(len(levels)), self.failure_rate(levels)])
-        return np.asarray(np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL")).reshape(-1, 2)[0])
+        right = np.column_stack([np.ones(len(levels)), self.failure_rate(levels), rate * ending])
+        return np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL").reshape(-1, 3)[0])
 
-    def _collocation(self, limit: float) -> tuple[Floats, Sparse]:
-        """Polynomials on panels that shrink toward each point where the solution is not smooth, with 0 as a first node.
+    def _panels(self, limit: float, fineness: int) -> Floats:
+        """They shrink toward each point where the solution is not smooth.
+
+        Shocks that are nearly all alike echo such a point back, a mean size at a time, until their spread blurs it.
+        """
+        assert isinstance(self.size, Continuous)
+        rough, top = np.r_[self.breaks[self.breaks < limit], limit], min(limit, self.usual)
+        ends, spread = np.array(self.size.span()), float(np.ptp(self.size.at_odds([-2.0, 2.0]))) / fineness
+        echoing = min(max(4, 9 * (self._mean / spread / fineness) ** 2) * self._mean, top)
+        if echoing / spread > MOST_PANELS * fineness:
+            raise TooRough
+        sharp = np.r_[rough[-3:], self.end][:, None]
+        inner = np.r_[np.arange(0, echoing, spread / 2), ends, 2 * ends, ends.sum(), top / 16 * 0.4 ** np.arange(14)]
+        even, tail = cells_between(np.r_[0, rough[rough < top], top], 32 * fineness), self.edges(64 * fineness)
+        edges = np.r_[even, tail[tail > self.usual], (sharp[:-1] - inner).ravel(), (sharp[-1] - inner[-19:-14]), limit]
+        return np.unique(tidy(edges.clip(0, limit)))
+
+    def _collocation(self, limit: float, fineness: int) -> tuple[Floats, Sparse, Floats]:
+        """The nodes, with 0 as a first; the weights of a survived shock on them; and the chance that it ends the life.
 
         Radau nodes end at the panel's edge, which couples the panels however small the shocks are.
         """
-        assert isinstance(self.size, Continuous)
-        limit = min(limit, self.edges(32)[-1])
-        rough = np.r_[self.breaks[self.breaks < limit], limit]
-        ends = np.array(self.size.span())
-        echoes = np.r_[rough[-3:], self.end][:, None] - np.r_[ends, 2 * ends, ends.sum()]
-        graded = rough[-3:, None] - min(limit, self.usual) / 16 * 0.4 ** np.arange(14)
-        edges = np.r_[
-            cells_between(np.r_[0, rough[rough < self.usual], min(limit, self.usual)], 32),
-            self.edges(64)[self.edges(64) > self.usual],
-        ]
-        edges = np.unique(tidy(np.r_[edges, echoes.ravel(), graded.ravel(), limit].clip(0, limit)))
-        nodes = -np.sort(legendre.legroots([0] * (NODES - 1) + [1, 1])).clip(-1 + 1e-9)
-        levels = np.r_[0, (edges[:-1, None] + np.diff(edges)[:, None] * (nodes[::-1] + 1) / 2).ravel()]
+        edges = self._panels(limit, fineness)
+        nodes = -np.sort(legendre.legroots([0] * (NODES - 1) + [1, 1])).clip(-1 + 1e-9)[::-1]
+        levels = np.r_[0, (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()]
         arrival, weight = self._arrivals(levels, edges)
         panel = (np.searchsorted(edges, arrival.mean(axis=-1)) - 1).clip(0, len(edges) - 2)
-        within = 2 * (arrival - edges[panel, None]) / np.diff(edges)[panel, None] - 1
-        moments = np.einsum("ijk,ijkl->ijl", weight * self.survival(arrival), legendre.legvander(within, NODES - 1))
-        entries = moments @ np.linalg.inv(legendre.legvander(nodes[::-1], NODES - 1))
-        rows, columns = np.broadcast_arrays(
+        within, lives = 2 * (arrival - edges[panel, None]) / np.diff(edges)[panel, None] - 1, self.survival(arrival)
+        moments = np.einsum("ijk,ijkl->ijl", weight * lives, legendre.legvander(within, NODES - 1))
+        entries = moments @ np.linalg.inv(legendre.legvander(nodes, NODES - 1))
+        places = np.broadcast_arrays(
             np.arange(len(levels))[:, None, None], 1 + NODES * panel[..., None] + np.arange(NODES)
         )
         used = entries != 0
-        return levels, sp.csr_array((entries[used], (rows[used], columns[used])), shape=(len(levels),) * 2)
+        kernel = sp.csr_array((entries[used], tuple(each[used] for each in places)), shape=(len(levels),) * 2)
+        return levels, kernel, self.size.sf(limit - levels) + (weight * (1 - lives)).sum(axis=(1, 2))
 
     def _arrivals(self, damage: Floats, edges: Floats) -> tuple[Floats, Floats]:
         """Nodes and weights for the damage after one more shock, by pieces that each hold exactly their mass."""
         assert isinstance(self.size, Continuous)
         own = np.broadcast_to(self._quantiles, (len(damage), len(self._quantiles)))
-        cuts = np.sort(np.c_[own, edges - damage[:, None]].clip(0, np.maximum(edges[-1] - damage[:, None], 0)), axis=1)
+        begin, end = (np.searchsorted(edges, damage + each) for each in self._quantiles[[0, -1]])
+        ahead = edges[(begin[:, None] + np.arange((end - begin).max() + 1)).clip(max=len(edges) - 1)] - damage[:, None]
+        cuts = np.sort(np.c_[own, ahead].clip(0, np.maximum(edges[-1] - damage[:, None], 0)), axis=1)
         sizes, weights = gauss(cuts[:, :-1], cuts[:, 1:], 6)
         weights = weights * np.nan_to_num(self.size.pdf(sizes), posinf=0)
         total = weights.sum(axis=-1)
@@ -187,6 +220,11 @@ class Damage:
     def _quantiles(self) -> Floats:
         assert isinstance(self.size, Continuous)
         return np.asarray(np.r_[self.size.span()[0], self.size.at_odds(4 * np.sinh(np.linspace(-2.4, 2.9, 36)))])
+
+    @cached_property
+    def _mean(self) -> float:
+        """Of a shock, counting one that is far out as less than it is."""
+        return float(self.size.limited_mean(100 * self._typical))
 
     @cached_property
     def _typical(self) -> float:

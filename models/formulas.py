@@ -61,7 +61,8 @@ class Formula:
         if (bad := ~((values >= self.least) & (values <= self.most))).any():
             where, value = at.flat[first(bad)], values.flat[first(bad)]
             wanted = f"between {self.least:g} and {self.most:g}" if self.most < math.inf else f"at least {self.least:g}"
-            raise InputError(f"{self.key} is {value:.6g} at {self.variable} {where:.6g}; it must be {wanted}")
+            hint = ", so cut it off with max(...) or min(...)" * bool(isinstance(self.source, str) and where > 0)
+            raise InputError(f"{self.key} is {value:.6g} at {self.variable} {where:.6g}; it must be {wanted}{hint}")
         return np.minimum(values, HUGE)
 
     def _raw(self, at: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -14,7 +15,7 @@ from mdp.arrays import Floats
 from mdp.errors import InputError, listing, unknown
 from mdp.validation import numbers, refuse_negative
 from models.formulas import Formula
-from models.quadrature import tanh_sinh
+from models.quadrature import gauss, tanh_sinh
 
 TAIL = 1e-15
 MOST_ATOMS = 2_000
@@ -58,6 +59,20 @@ class Continuous:
             points, weights = tanh_sinh(begin, end)
             total = total + (self.sf(points, np.asarray(age)[..., None]) * weights).sum(axis=-1)
         return np.asarray(total)
+
+    def excess(self, level: Floats) -> Floats:
+        """E[max(X - level, 0)] within the span, from a spline through many quantiles, which is quick to evaluate."""
+        return np.asarray(self._excess(np.minimum(level, self._excess.x[-1])))
+
+    @cached_property
+    def _excess(self) -> Any:
+        from scipy.interpolate import CubicHermiteSpline
+
+        knots = np.unique(np.r_[0, self.at_odds(5 * np.sinh(np.linspace(-2.63, 2.63, 4_000)))])
+        knots = knots[np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * self.at_odds(0.0))]]
+        points, weights = gauss(knots[:-1], knots[1:], 4)
+        beyond = np.cumsum((self.sf(points) * weights).sum(axis=1)[::-1])[::-1]
+        return CubicHermiteSpline(knots, np.r_[beyond, 0], -self.sf(knots))
 
     def mean(self) -> float:
         return float(self.family.mean(**self._at(0.0)))
@@ -159,7 +174,9 @@ def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
     if missing := [name for name in shapes if name not in given]:
         raise InputError(f"{family.name} needs the parameter {listing(missing)}")
     parameters = {
-        name: float(each) if isinstance(each, Real) else Formula(each, "age", f"{key}.{name}", -np.inf)
+        name: float(each)
+        if isinstance(each, Real) and not isinstance(each, bool)
+        else Formula(each, "age", f"{key}.{name}", -np.inf)
         for name, each in given.items()
     }
     found = Continuous(family, parameters, key)

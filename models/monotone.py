@@ -185,7 +185,10 @@ class Monotone(Model):
             return self._scaled_g0(failures) >= self._threshold()
 
         if self._growth() < 0:
-            raise NoDirectRoute("uptimes and repair times both shrink to nothing")
+            raise NoDirectRoute(
+                "uptimes and repair times both shrink to nothing, so that endlessly many repairs take a finite time, "
+                "after which even 'never' replaces"
+            )
         low, high = 0, 1
         while high <= LATEST and not rises(high):
             low, high = high, 2 * high
@@ -198,7 +201,8 @@ class Monotone(Model):
 
     def _rule(self, solution: Solution, grid: int | None) -> FailureLimit:
         limit = read_limit(solution, range(1, len(solution.process.states) + 2))
-        if limit is None or limit >= len(solution.process.states) - 1:
+        at_the_limit = self._growth() < 0 and (limit or 0) > self._longest() / 2
+        if limit is None or limit >= len(solution.process.states) - 1 or at_the_limit:
             return FailureLimit(None)
         return FailureLimit(int(limit) if limit.is_integer() else limit)
 
@@ -255,7 +259,9 @@ class Monotone(Model):
     def _longest(self) -> int:
         """The failures after which the rates have reached their limit, or a replacement's cost no longer shows."""
         a, b = self.equivalent()[:2]
-        pace = max(abs(self._growth()), abs(math.log(a / b)) * bool(self.mean_repair_time) / 1.2)
+        pace = abs(self._growth())
+        if self._growth() >= 0 and self.mean_repair_time:
+            pace = max(pace, abs(math.log(a / b)) / 1.2)
         return min(math.ceil(28 / pace) + 2, MOST_STATES) if pace else 2
 
     def _threshold(self) -> float:

@@ -131,9 +131,11 @@ class RepairLimit(DiscountableModel):
             raise NoDirectRoute("the replacement cost jumps")
         found, rate = repair_values.by_policy_iteration(unit), self.discount_rate
         never, price = found.ages[-1] >= unit.scales[1] * (1 - 1e-9), self.replacement_cost(found.ages)
-        if (found.extra - price > 1e-6 * price).any() or (never and not rate):
+        if (found.extra - price > 1e-6 * price).any():
             raise NoDirectRoute("no single age limit satisfies the optimality equation")
-        ages = unit.ages(100, min(found.ages[-1], 12 / rate) if never else found.ages[-1])
+        if never and not rate and not (found.reach is not None and abs(found.reach[0]) < 1e-12):
+            raise NoDirectRoute("a unit may never be replaced, so there is no cycle to average over")
+        ages = unit.ages(100, repair_values.oldest(found) if never else found.ages[-1])
         rule = RepairLimits(
             None if never else float(found.ages[-1]), tuple(ages.tolist()), tuple(found.repair_limit(ages).tolist())
         )

@@ -25,6 +25,8 @@ class CostToGo:
     level: float
     ages: Floats
     extra: Floats
+    reach: Floats | None = None
+    """The discounted chance that a unit lives from each age to the last."""
 
     def __call__(self, age: Floats) -> Floats:
         """V(s) - V(0) by a cubic spline; past the age limit it is the cost of replacing."""
@@ -61,11 +63,13 @@ def evaluated(unit: Ageing, age_limit: float, repair_limit: Function) -> CostToG
         limit, failing = repair_limit(age), unit.failure_rate(age)
         scrapped = unit.repair_cost.sf(limit, age)
         bill = unit.repair_cost.limited_mean(limit, age) + scrapped * (unit.replacement_cost(age) - limit)
-        return unit.rate + failing * scrapped, np.stack([unit.running(age) + failing * bill, np.ones_like(age)], -1)
+        return unit.rate + failing * scrapped, np.stack(
+            [unit.running(age) + failing * bill, np.ones_like(age), 0 * age], -1
+        )
 
     ages = unit.ages(CELLS, age_limit)
-    cost, length = backward(ages, terms, np.array([unit.replacement_cost(ages[-1]), 0])).T
-    return CostToGo(unit, float(cost[0] / length[0]), ages, cost - cost[0] / length[0] * length)
+    cost, length, reach = backward(ages, terms, np.array([unit.replacement_cost(ages[-1]), 0, 1])).T
+    return CostToGo(unit, float(cost[0] / length[0]), ages, cost - cost[0] / length[0] * length, reach)
 
 
 def by_policy_iteration(unit: Ageing) -> CostToGo:
@@ -150,3 +154,10 @@ def _applied(unit: Ageing, values: CostToGo) -> tuple[Floats, Floats]:
     limit = last_crossing(unit, lambda age: unit.postponing(age) - unit.failure_rate(age) * saving(age) - values.level)
     ages = unit.ages(CELLS, limit)
     return ages, backward(ages, terms, new + unit.replacement_cost(ages[-1:]))[:, 0]
+
+
+def oldest(values: CostToGo) -> float:
+    """The age that hardly any unit reaches while it matters, if none is replaced for its age."""
+    unit, age = values.unit, (values.ages[:-1] + values.ages[1:]) / 2
+    ending = unit.rate + unit.failure_rate(age) * unit.repair_cost.sf(values.repair_limit(age), age)
+    return float(values.ages[1:][min(int(np.searchsorted(np.cumsum(ending * np.diff(values.ages)), 12)), len(age) - 1)])

@@ -37,7 +37,7 @@ from models.base import (
     never_ending,
     replacement_costs,
 )
-from models.damage import Damage
+from models.damage import Damage, TooRough
 from models.discretisation import read_limit, tidy
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
@@ -58,7 +58,7 @@ class Shock(DiscountableModel):
     name: ClassVar[str] = "shock"
     _finest: ClassVar[int] = 4_096
 
-    shock_rate: Annotated[Formula, function_of("damage", least=1e-100)]
+    shock_rate: Annotated[Formula, function_of("damage", least=1e-100, most=1e100)]
     shock_size: Annotated[Law, law()]
     survival: Annotated[Formula, function_of("damage", most=1)]
     replacement_cost: Positive
@@ -78,7 +78,7 @@ class Shock(DiscountableModel):
         """The discounted or average cost of a limit; None means replacing only on failure."""
         if damage_limit is not None and not damage_limit > 0:
             raise InputError(f"the damage limit is {damage_limit}; it must be positive")
-        return self._cost(self._level(self._damage(), damage_limit))
+        return self._cost(self._damage(), damage_limit, 2)
 
     def process(self, grid: int | None = None) -> Process:
         damage = self._damage()
@@ -95,17 +95,27 @@ class Shock(DiscountableModel):
     def _direct(self) -> Direct:
         self._require()
         damage = self._damage()
+        try:
+            limit = self._fixed_point(damage)
+            cost, finer = (self._cost(damage, limit, fineness) for fineness in (1, 2))
+        except TooRough:
+            raise NoDirectRoute("the shock sizes vary too little for the integral equation") from None
+        if abs(cost - finer) > 1e-5 * finer + 1e-15 * self.replacement_cost:
+            raise NoDirectRoute("the integral equation could not be solved accurately")
+        return Direct(finer, DamageLimit(limit))
+
+    def _fixed_point(self, damage: Damage) -> float | None:
         probes = damage.edges(128) * (1 - 1e-12) if self._is_discretised else damage.on_lattice.levels
-        if not (risk := self.failure_cost * damage.failure_rate(probes)).any() and not self.discount_rate:
+        risk, limit, level = self.failure_cost * damage.failure_rate(probes)[1:], None, np.inf
+        if not risk.any() and not self.discount_rate:
             raise NoDirectRoute("failures never happen or cost nothing extra")
-        limit, level = None, self._level(damage, None)
         for _ in range(200):
-            if not (risk[1:] >= level).any():
+            (time, failures, _), previous = damage.until(limit or np.inf), level
+            level = (self.replacement_cost + self.failure_cost * failures) / time  # This is α (U + C).
+            if level >= previous * (1 - 1e-11) or not (risk >= level).any():
                 break
-            limit, previous = self._crossing(damage, probes, first(risk[1:] >= level) + 1, level), level
-            if (level := self._level(damage, limit)) >= previous * (1 - 1e-12):
-                break
-        return Direct(self._cost(level), DamageLimit(limit))
+            limit = self._crossing(damage, probes, first(risk >= level) + 1, level)
+        return limit
 
     def _crossing(self, damage: Damage, probes: Floats, after: int, level: float) -> float:
         """The first damage at which the risk of going on reaches the level."""
@@ -118,13 +128,10 @@ class Shock(DiscountableModel):
             return float(tidy(probes[after]))
         return float(brentq(excess, probes[after - 1], probes[after], xtol=1e-300, rtol=1e-12))
 
-    def _level(self, damage: Damage, limit: float | None) -> float:
-        """α (U + C) for a limit, which is its cost per unit of discounted time."""
-        time, failures = damage.until(limit or np.inf)
-        return float((self.replacement_cost + self.failure_cost * failures) / time)
-
-    def _cost(self, level: float) -> float:
-        return max(level / self.discount_rate - self.replacement_cost, 0.0) if self.discount_rate else level
+    def _cost(self, damage: Damage, limit: float | None, fineness: int = 1) -> float:
+        time, failures, replacements = damage.until(limit or np.inf, fineness)
+        paid = self.replacement_cost * (replacements if self.discount_rate else 1) + self.failure_cost * failures
+        return max(float(paid / time / (self.discount_rate or 1)), 0.0)
 
     def _rule(self, solution: Solution, grid: int | None) -> DamageLimit:
         damage = self._damage()
@@ -168,7 +175,7 @@ class Shock(DiscountableModel):
         if not self._is_discretised:
             levels = np.r_[damage.on_lattice.levels[1:], damage.usual]
             limits = np.unique(levels[np.searchsorted(np.sort(levels), limits).clip(max=len(levels) - 1)])
-        costs = np.array([self._cost(self._level(damage, each)) for each in limits])
+        costs = np.array([self._cost(damage, each) for each in limits])
         return Curve("damage limit", "cost", limits, costs, rule and rule.damage_limit)
 
     def _damage(self) -> Damage:

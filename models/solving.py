@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
+
 from formulations.parsing import as_list
 from formulations.solution import Solution
 from formulations.solving import TOLERANCE, solve
@@ -14,6 +16,8 @@ from models.discretisation import TARGET, Discretisation, NoSuchShape, refined
 
 AGREEMENT = 1e-9
 """How closely two exact routes must agree, beyond the tolerance of the solve."""
+HOPELESS = 1e-2
+"""With a grid error over this, the general route does not answer alone."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,10 @@ def solve_model(
             if direct:
                 raise NotCertifiedError(f"the routes disagree: the direct one has an answer, but {error}") from None
             raise
+    if not direct and discretisation and grid is None and discretisation.error > HOPELESS:
+        reach = discretisation.error * abs(general.objective)
+        reason = f"on {discretisation.grid:,} cells the estimated error is still {discretisation.error:.1%}; try --grid"
+        raise NotCertifiedError(reason, (general.objective - reach, general.objective + reach))
     if direct:
         _compare(direct, general, discretisation, question.get("tolerance", TOLERANCE), grid is not None)
     return _assembled(model, direct, why_not, general, discretisation)
@@ -108,8 +116,8 @@ def _compare(direct: Direct, general: Solution, found: Discretisation | None, to
     allowed = tolerance + (AGREEMENT if found is None else max(TARGET, 3 * found.error))
     if found and own_grid:
         allowed += (16 / found.grid) ** 2  # On a grid as coarse as a user may like, the estimate itself is rough.
-    lower, upper = general.bounds
-    if not abs(direct.objective - general.objective) <= allowed * abs(direct.objective) + 4 * (upper - lower):
+    (lower, upper), nothing = general.bounds, 1e-15 * np.abs(general.process.amount("cost")).max() * bool(found)
+    if not abs(direct.objective - general.objective) <= allowed * abs(direct.objective) + 4 * (upper - lower) + nothing:
         both = sorted([direct.objective, general.objective])
         raise NotCertifiedError(
             f"the routes disagree: direct gives {direct.objective:.12g} and general {general.objective:.12g}",

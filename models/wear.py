@@ -67,7 +67,7 @@ def _incomes(given: Any) -> Floats:
         table = np.array([[each] * 3 if np.ndim(each) == 0 else each for each in given], float)
     except (TypeError, ValueError):
         table = np.empty(0)
-    if table.shape[1:] != (3,) or not np.isfinite(table).all():
+    if isinstance(given, str) or table.shape[1:] != (3,) or not np.isfinite(table).all():
         raise InputError("give a number for each state, or three: the income if the unit stays, advances and fails")
     return frozen(table)
 

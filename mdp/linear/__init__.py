@@ -15,14 +15,16 @@ from mdp.linear.factorisation import Factorisation
 from mdp.linear.fronts import Fronts
 from mdp.linear.iteration import Crawling, Iteration
 from mdp.linear.jumps import Jumps
-from mdp.linear.substitution import Substitution
+from mdp.linear.substitution import MOST, Substitution
 
-__all__ = ["Crawling", "Iteration", "Jumps", "Route", "Solver"]
+__all__ = ["MOST", "Crawling", "Iteration", "Jumps", "Route", "Solver"]
 
 Solver = Substitution | Iteration | Factorisation
 
 SMALL = 150
 """Up to this many states, substitution is quick even if it fills in."""
+WIDEST = 8_000
+"""With a separator wider than this, the factors would not fit."""
 
 
 @dataclass
@@ -43,7 +45,7 @@ class Route:
                 return found
             self.method = "factorisation" if self.patient or jumps.size <= 4 * SMALL else "iteration"
         if self.method == "factorisation":
-            self.fronts = Fronts.planned(jumps.matrix, self.fronts)
+            self.fronts = Fronts.planned(jumps.matrix, self.fronts) if self.fronts or jumps.width < WIDEST else None
             if self.fronts:
                 return Factorisation.of(jumps, self.fronts)
             self.method = "iteration to the end"

@@ -14,7 +14,7 @@ from mdp.arrays import Floats, Ints, compact
 from mdp.compiled import Kernel, parts, readable
 from mdp.linear.fronts import Fronts
 from mdp.linear.jumps import Jumps
-from mdp.linear.substitution import LEAST_PIVOT
+from mdp.linear.substitution import LEAST_PIVOT, MOST
 from mdp.monitor import patiently
 
 LONG = 10**9
@@ -147,4 +147,4 @@ def _there_and_back(
             total, later, at = ranked[members[place]] / pivots[members[place]], np.uint64(place + 1), np.uint64(filled)
             for offset in range(np.uint64(end - place - 1)):
                 total += backward[at + offset] * ranked[members[later + offset]]
-            ranked[members[place]] = total
+            ranked[members[place]] = min(max(total, -MOST), MOST)

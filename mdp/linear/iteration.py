@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from mdp.arrays import Floats, Ints, Sparse, compact
 from mdp.compiled import Kernel, parts, readable
@@ -25,19 +24,22 @@ class Crawling(Exception):
     """Iteration has now cost as much as a factorisation would."""
 
 
-class _Split(NamedTuple):
-    """Q, with the place in each row where its upper triangle begins."""
+class _System(NamedTuple):
+    """Q with the place in each row where its upper triangle begins, and the preconditioned term that ties g to h."""
 
-    indptr: Ints
-    middle: Ints
-    indices: Ints
-    data: Floats
+    split: tuple[Ints, Ints, Ints, Floats]
+    pull: Floats
+    tie: float
 
     @classmethod
-    def of(cls, matrix: Sparse) -> "_Split":
+    def of(cls, matrix: Sparse, weight: Floats) -> "_System":
         matrix.sort_indices()
         indptr, indices, data = parts(matrix)
-        return cls(indptr, _middles(indptr, indices), indices, data)
+        middle, upper_mass = _middles(indptr, indices, data)
+        pull = _lower_solve(indptr, middle, indices, data, readable(weight))
+        # The preconditioner turns the constant vector into (I - U) 1, whose mean sets the scale.
+        tie = max(1 - upper_mass / len(weight), 0.05) / float(pull.sum()) if pull.any() else 0.0
+        return cls((indptr, middle, indices, data), pull, tie)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +54,23 @@ class Iteration:
         return level + relative
 
     def solve_transposed(self, right: Floats, reduction: float) -> Floats:
-        return self._run(self._backward, right, np.zeros(len(right)), reduction)[1]
+        return self._run(self._backward._replace(tie=0.0), right, reduction)[1]
 
     def level_and_relative(self, right: Floats, reduction: float) -> tuple[float, Floats]:
-        return self._run(self._forward, right, self.jumps.weight, reduction)
+        return self._run(self._forward, right, reduction)
 
     def balance(self, right: Floats, reduction: float) -> Floats:
         """A solution of the transposed equations of a chain with one class, for a right side that sums to 0."""
-        return self._run(self._backward, right, np.ones(len(right)), reduction)[1]
+        return self._run(self._backward, right, reduction)[1]
 
-    def _run(self, split: _Split, right: Floats, weight: Floats, reduction: float) -> tuple[float, Floats]:
-        size, scale = len(right), float(np.abs(right).max()) or 1.0
-        pull = _lower_solve(*split, readable(weight))
-        tie = _mean_below(split) / pull.sum() if pull.any() else 0.0
+    def require_quick_mixing(self) -> None:
+        """A small residual says little of a chain that is nearly two, and a random right side shows one up."""
+        noise = np.random.default_rng(0).uniform(-1, 1, self.jumps.size)
+        if self.may_give_up and not np.ptp(self.level_and_relative(noise, 0.01 / np.sqrt(len(noise)))[1]) < 500:
+            raise Crawling
+
+    def _run(self, system: _System, right: Floats, reduction: float) -> tuple[float, Floats]:
+        (split, pull, tie), size, scale = system, len(right), float(np.abs(right).max()) or 1.0
         residual = _lower_solve(*split, readable(right / scale))
         target, state = reduction**2 * float(np.square(residual).sum()), np.ones(3)
         vectors = np.zeros((4, size))
@@ -79,44 +85,29 @@ class Iteration:
         return tie * float(relative.sum()), relative
 
     @cached_property
-    def _forward(self) -> _Split:
-        return _Split.of(self.jumps.matrix)
+    def _forward(self) -> _System:
+        return _System.of(self.jumps.matrix, self.jumps.weight)
 
     @cached_property
-    def _backward(self) -> _Split:
-        return _Split.of(compact(self.jumps.matrix.T))
+    def _backward(self) -> _System:
+        return _System.of(compact(self.jumps.matrix.T), np.ones(self.jumps.size))
 
     @cached_property
     def _steps_worth_a_factorisation(self) -> float:
-        """A rough ratio of the two costs. The widest level of a search stands for the separator that fills in."""
-        matrix, size = self.jumps.matrix, self.jumps.size
-        root = int(np.diff(matrix.indptr).astype(bool).argmax())
-        depth = csgraph.dijkstra(matrix, directed=False, indices=root, unweighted=True)
-        width = float(np.bincount(depth[np.isfinite(depth)].astype(int)).max())
+        """A rough ratio of the two costs."""
+        matrix, size, width = self.jumps.matrix, self.jumps.size, float(self.jumps.width)
         return float((0.1 * width**3 + 100 * size * np.log2(width + 1)) / (3 * matrix.nnz + 15 * size))
 
 
-def _mean_below(split: _Split) -> float:
-    """The mean of (I - U) 1, the image of the constant vector under the preconditioner; never 0."""
-    return max(1 - _upper_mass(*split) / len(split.middle), 0.05)
-
-
 @Kernel
-def _middles(indptr: Ints, indices: Ints) -> Ints:
-    middle = indptr[:-1].copy()
+def _middles(indptr: Ints, indices: Ints, data: Floats) -> tuple[Ints, float]:
+    middle, upper_mass = indptr[:-1].copy(), 0.0
     for row in range(len(middle)):
+        below, above = 0, 0.0
         for entry in range(indptr[row], indptr[row + 1]):
-            middle[row] += indices[entry] < row
-    return middle
-
-
-@Kernel
-def _upper_mass(indptr: Ints, middle: Ints, indices: Ints, data: Floats) -> float:
-    mass = 0.0
-    for row in range(len(middle)):
-        for entry in range(middle[row], indptr[row + 1]):
-            mass += data[entry]
-    return mass
+            below, above = below + (indices[entry] < row), above + data[entry] * (indices[entry] > row)
+        middle[row], upper_mass = indptr[row] + below, upper_mass + above
+    return middle, upper_mass
 
 
 @Kernel

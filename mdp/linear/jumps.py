@@ -1,9 +1,11 @@
 """A chain seen only when it changes state."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse import csgraph
 
 from mdp.arrays import Floats, Ints, Sparse
 from mdp.compiled import Kernel, parts, readable
@@ -31,6 +33,17 @@ class Jumps:
     @property
     def size(self) -> int:
         return len(self.outflow)
+
+    @cached_property
+    def width(self) -> int:
+        """The widest level of a search, with the hubs left out. It stands for the separator that would fill in."""
+        entered, left = np.bincount(self.matrix.indices, minlength=self.size), np.diff(self.matrix.indptr)
+        plain = np.flatnonzero(entered + left <= 10 * np.sqrt(self.size))
+        if not left[plain].any():
+            return self.size - len(plain)
+        root = int(left[plain].astype(bool).argmax())
+        depth = csgraph.dijkstra(self.matrix[plain][:, plain], directed=False, indices=root, unweighted=True)
+        return int(np.bincount(depth[np.isfinite(depth)].astype(int)).max()) + self.size - len(plain)
 
 
 @Kernel

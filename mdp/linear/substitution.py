@@ -17,6 +17,8 @@ from mdp.linear.jumps import Jumps
 
 LEAST_PIVOT = 1e-140
 """An escape rarer than this is rounded up, so that the values of an absurd policy stay finite."""
+MOST = 1e150
+"""Results are cut off here, for the same reason."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +109,12 @@ def _solve(order: Ints, cuts: Ints, columns: Ints, entries: Floats, pivots: Floa
         total = right[order[step]]
         for entry in range(cuts[2 * step], cuts[2 * step + 1]):
             total += entries[entry] * ranked[columns[entry]]
-        ranked[step] = total / pivots[step]
+        ranked[step] = min(max(total / pivots[step], -MOST), MOST)
     for step in range(len(order) - 1, -1, -1):
         total = ranked[step]
         for entry in range(cuts[2 * step + 1], cuts[2 * step + 2]):
             total += entries[entry] * ranked[columns[entry]]
-        ranked[step] = result[order[step]] = total
+        ranked[step] = result[order[step]] = min(max(total, -MOST), MOST)
     return result
 
 
@@ -124,7 +126,7 @@ def _solve_transposed(order: Ints, cuts: Ints, columns: Ints, entries: Floats, p
         for entry in range(cuts[2 * step + 1], cuts[2 * step + 2]):
             ranked[columns[entry]] += entries[entry] * flow
     for step in range(len(order) - 1, -1, -1):
-        flow = result[order[step]] = ranked[step] / pivots[step]
+        flow = result[order[step]] = min(max(ranked[step] / pivots[step], -MOST), MOST)
         for entry in range(cuts[2 * step], cuts[2 * step + 1]):
             ranked[columns[entry]] += entries[entry] * flow
     return result

@@ -115,7 +115,8 @@ class Setting(ABC):
         return Balance(net_outflow(self.dynamics), self.start, counted, pairs, [("x", pairs)], [("flow", states)])
 
     def concern(self, vectors: Iterable[Floats], capped: Iterable[Floats], plain: bool) -> None:  # noqa: B027
-        """Learn which vectors a problem involves, which combinations may not be +∞, and if it is just one cost."""
+        """Learn which vectors a problem involves, which combinations may not be +∞ (the objective last), and if
+        it is just one cost."""
 
     def vouch(self, cost: Floats, optimum: Optimum) -> None:  # noqa: B027
         """Raise if the optimum's lower bound leaves out some kind of policy."""

@@ -50,7 +50,7 @@ class HorizonSetting(Setting):
         for stage in reversed(range(self.stages)):
             tick()
             options = running + self.ahead(values)
-            choice[stage] = self._least(options)
+            choice[stage] = self.dynamics.cheapest(options)
             options_lower = rounded_down + self.ahead(lower - self._relative_rounding * np.abs(lower))
             values, lower = options[choice[stage]], np.minimum.reduceat(options_lower, self.dynamics.offsets[:-1])
             if search.report:
@@ -119,11 +119,6 @@ class HorizonSetting(Setting):
             duration=spread("duration"),
             start=np.r_[self.start, np.zeros(size * stages + 1)],
         )
-
-    def _least(self, options: Floats) -> Ints:
-        least = np.minimum.reduceat(options, self.dynamics.offsets[:-1])
-        candidates = np.where(options == least[self.dynamics.state_of_pair], np.arange(self.pairs), self.pairs)
-        return np.minimum.reduceat(candidates, self.dynamics.offsets[:-1])
 
 
 @dataclass(frozen=True)

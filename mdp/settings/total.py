@@ -48,7 +48,8 @@ class TotalSetting(Setting):
         pair = least_by(dynamics.state_of_pair, ~rest_pairs, dynamics.size)
         self.resting = np.where(self.rest >= 0, pair, -1)
         self.safe = dynamics.surely_toward(self.target | (self.rest >= 0), every)[1]
-        self.affordable = np.logical_and.reduce([every, *(each == 0 for each in capped if each.min() >= 0)])
+        self._capped = list(capped)
+        self.affordable = np.logical_and.reduce([every, *(each == 0 for each in self._capped if each.min() >= 0)])
         """The pairs that a policy might take for ever without making something infinite that may not be."""
         self._alone, self._merged = plain and not self.has_target, None
         self._loops = Components(dynamics, every if self._alone else self.safe & ~dynamics.leaking, np.ones(len(every)))
@@ -146,6 +147,14 @@ class TotalSetting(Setting):
             raise InfeasibleError(
                 f"no policy surely reaches the target from state {state!r}: it can be trapped in {loop}"
             )
+        if (
+            self._capped and not self._alone
+        ):  # The objective is the last, and only a constraint's total may be infinite.
+            harmless = np.logical_and.reduce([self._capped[-1] == 0, *(each <= 0 for each in self._capped)])
+            if (dynamics.end_components(harmless)[0][traps >= 0] >= 0).any():
+                raise NotCertifiedError(
+                    f"a constraint's total is infinite in {loop}; name a target (--until), or discount"
+                )
         raise UnboundedError(
             f"no policy has a finite total from state {state!r}: payments go on for ever in the loop through {loop}; "
             "name a target with --until (Total(until=...)), or use the average or a discount"
