@@ -1,5 +1,6 @@
 """One job in a process of its own, which is stopped when it takes too long or grows too large."""
 
+import faulthandler
 import os
 import pickle
 import subprocess
@@ -43,12 +44,13 @@ class Failure(NamedTuple):
 
 def isolated(job: Job, caps: Caps) -> Any:
     """The job's last result, or a `Failure` if it had none."""
+    patience = str(min(2 * max(caps.seconds, caps.other_seconds), 1e6))
     with tempfile.TemporaryDirectory(prefix="sojourn-bench-") as name:
         folder = Path(name)
         _store(folder / "job", job)
         (folder / "phase").write_text("starting\n")
         with (folder / "log").open("wb") as log:
-            child = launched(__name__, name, variables={}, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            child = launched(__name__, name, patience, variables={}, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:
             failure = _watched(child, folder / "phase", caps)
         finally:
@@ -72,13 +74,19 @@ def peak_gigabytes() -> float:
 
 def serve() -> None:
     """The child's side."""
-    folder = Path(sys.argv[1])
-    with (folder / "phase").open("a", buffering=1) as phases, (folder / "job").open("rb") as job:
-        try:
-            for result in pickle.load(job)(lambda phase: print(phase, file=phases)):
+    folder, patience = Path(sys.argv[1]), float(sys.argv[2])
+
+    def announce(phase: str) -> None:
+        faulthandler.dump_traceback_later(patience, exit=True)  # In case the parent is killed, and cannot stop this.
+        with (folder / "phase").open("a") as phases:
+            print(phase, file=phases)
+
+    try:
+        with (folder / "job").open("rb") as job:
+            for result in pickle.load(job)(announce):
                 _store(folder / "result", result)
-        except Exception as error:
-            _store(folder / "result", _failure(error))
+    except Exception as error:
+        _store(folder / "result", _failure(error))
     os._exit(0)  # A solver's leftover threads must not keep the process alive.
 
 

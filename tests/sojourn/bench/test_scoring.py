@@ -2,7 +2,7 @@
 
 import pytest
 
-from sojourn.bench import verdicts
+from sojourn.bench import bars, targets, verdicts
 from sojourn.bench.entrants import Entrant
 from sojourn.bench.profiles import slowdowns
 from sojourn.bench.results import Row
@@ -66,3 +66,14 @@ def test_the_mean_is_geometric_and_any_failure_of_ours_misses_it():
 def test_a_profile_takes_each_solver_at_its_best_and_leaves_out_its_failures():
     rows = [row("x", 2), row("x", 8, method="slow"), row("y", 6), row("x", 1, "wrong", "b"), row("y", 5, problem="b")]
     assert slowdowns(rows) == {"x": [1], "y": [3, 1]}
+
+
+def test_the_bars_on_growth_compare_sojourn_with_itself(monkeypatch):
+    seconds = {"wear(100_000)": 1, "wear(1_000_000)": 16, "random(100_000)": 0.5, "random(100_000, risks=5)": 10}
+
+    def alone(meeting, call, kind):
+        return Row(call, kind, "sojourn", "auto", "ok", solve_seconds=seconds[call], peak_gigabytes=1.5)
+
+    monkeypatch.setattr(targets._Meeting, "alone", alone)
+    found = bars(["scaling", "constraints"], peers=[]).bars
+    assert [(each.figure, each.met) for each in found] == [(16, False), (1.5, True), (20, True)]
