@@ -66,9 +66,17 @@ class Decomposition:
             if column := self._improving(problem, proof.optimum, form):
                 mixer.add(column)
             elif proof.optimum.final:
-                return mix, proof
+                return mix, self._nudged(problem, mix, proof)
             slight = not column or -(form @ column.point) < close * mix.scale(problem).denominator
             idle = idle + 1 if slight else 0
+
+    def _nudged(self, problem: Problem, mix: Mix, proof: Proof) -> Proof:
+        """A multiplier's last digit matters if a tied policy has huge totals, so try it a hair to either side."""
+        if mix.value - proof.lower <= 8 * self.search.relative * abs(mix.value) or not mix.multipliers.any():
+            return proof
+        trials = (mix.multipliers * (1 + hair) for hair in (-1e-13, 1e-13))
+        proofs = [proof, *(problem.prove(each, mix.value, mix.scale(problem), self.search) for each in trials)]
+        return max(proofs, key=lambda each: each.lower)
 
     def _seed(self, problem: Problem) -> None:
         rough = replace(self.search, relative=max(self.search.relative, 0.1))

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, update_wrapper
+from types import FunctionType
 from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
 
 import numpy as np
@@ -25,7 +26,7 @@ WORTH_A_THREAD = 150_000
 
 
 class Kernel(Generic[_Arguments, _Result]):
-    """A decorator for a self-contained loop over arrays."""
+    """A decorator for a loop over arrays. It may call the other kernels of its own file."""
 
     patience: ClassVar[float] = 0.25
 
@@ -38,11 +39,15 @@ class Kernel(Generic[_Arguments, _Result]):
         import numba
 
         Kernel.patience = 0.0
+        code, names = self.function.__code__, dict(self.function.__globals__)
+        names |= {name: names[name].compiled for name in code.co_names if isinstance(names.get(name), Kernel)}
+        function = update_wrapper(FunctionType(code, names), self.function, updated=())
+        del function.__wrapped__
         result: Callable[_Arguments, _Result]
         try:
-            result = numba.njit(self.function, cache=True, nogil=True, error_model="numpy")
+            result = numba.njit(function, cache=True, nogil=True, error_model="numpy")
         except RuntimeError:  # There is no writable folder for the cache.
-            result = numba.njit(self.function, nogil=True, error_model="numpy")
+            result = numba.njit(function, nogil=True, error_model="numpy")
         return result
 
     def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:

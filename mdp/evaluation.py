@@ -120,7 +120,9 @@ class Evaluation:
                 self._setting.be_patient()
                 del self._runs
             value, error = self._estimate(name)
-            doubtful = np.isfinite(value) & ~(error <= 1e-6 * np.maximum(np.abs(value), 1e-3 * np.abs(vector).max()))
+            iterated = self._setting.equation.route.method.startswith("iteration")
+            allowed = 1e-6 * np.maximum(np.abs(value), 1e-3 * np.abs(vector).max()) if iterated else np.finfo(float).max
+            doubtful = np.isfinite(value) & ~(error <= allowed)
             if not doubtful.any():
                 return value
         warnings.warn(

@@ -66,7 +66,9 @@ class Graph:
 
     @cached_property
     def offsets(self) -> Ints:
-        """Where each state's pairs begin."""
+        """Where each state's pairs begin. Every state has one."""
+        if len(self.state_of_pair) == self.size:
+            return np.arange(self.size + 1)
         return np.asarray(np.r_[0, np.cumsum(np.bincount(self.state_of_pair, minlength=self.size))])
 
     def between_states(self, allowed: Mask | None = None) -> Sparse:

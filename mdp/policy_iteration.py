@@ -14,7 +14,7 @@ from mdp.monitor import tick
 FORCING = 0.03
 """An iterative evaluation need only bring its residual to this share of the last step's largest advantage."""
 ABYSS = 1e120
-LOOK_AHEAD = 30
+LOOK_AHEAD = 15
 """A factorisation may take this many times the steps of the sweeps that follow it."""
 
 

@@ -95,8 +95,7 @@ class Condition(Model):
             raise InputError(f"states must be {len(self.deterioration)} distinct names, one for each row of the matrix")
         if self.max_poor_share is not None and not self.poor_states:
             raise InputError("max_poor_share needs poor_states")
-        if not any(self.process().amount(name).any() for name in ("repairs", "replacements")):
-            raise InputError("actions: none changes the state; give one a 'to', or 'replaces = true'")
+        self.process()
         return self
 
     def process(self, grid: int | None = None) -> Process:

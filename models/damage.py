@@ -177,10 +177,10 @@ class Damage:
         echoing = min(max(4, 9 * (self._mean / spread / fineness) ** 2) * self._mean, top)
         if echoing / spread > MOST_PANELS * fineness:
             raise TooRough
-        sharp = np.r_[rough[-3:], self.end][:, None]
-        inner = np.r_[np.arange(0, echoing, spread / 2), ends, 2 * ends, ends.sum(), top / 16 * 0.4 ** np.arange(14)]
+        echoes = np.r_[self.breaks[:8], self.end, limit][:, None] - np.r_[ends, 2 * ends, ends.sum()]
+        graded = rough[-3:, None] - np.r_[np.arange(0, echoing, spread / 2), top / 16 * 0.4 ** np.arange(14)]
         even, tail = cells_between(np.r_[0, rough[rough < top], top], 32 * fineness), self.edges(64 * fineness)
-        edges = np.r_[even, tail[tail > self.usual], (sharp[:-1] - inner).ravel(), (sharp[-1] - inner[-19:-14]), limit]
+        edges = np.r_[even, tail[tail > self.usual], echoes.ravel(), graded.ravel(), limit]
         return np.unique(tidy(edges.clip(0, limit)))
 
     def _collocation(self, limit: float, fineness: int) -> tuple[Floats, Sparse, Floats]:

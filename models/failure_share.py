@@ -78,7 +78,7 @@ class FailureShare(Model):
 
     >>> model = FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=0.5)
     >>> round(model.least_failure_share(), 4), model.bang_bang().threshold
-    (0.3333, 1)
+    (0.3333, 2)
     """
 
     name: ClassVar[str] = "failure_share"

@@ -65,21 +65,13 @@ def _factorise(
     order: Ints, rank: Ints, members: Ints, table: Ints, scratch: Floats, pending: Floats,
     upper: Floats, lower: Floats, pivots: Floats,
 ) -> None:  # fmt: skip
-    def add(target: int, source: int, count: int, share: float) -> None:
-        into, row = np.uint64(target), np.uint64(source)
-        for column in range(np.uint64(count)):
-            scratch[into + column] += share * scratch[row + column]
-
-    slot, stack, local = (
-        np.empty(len(order), np.int64),
-        np.empty(len(table), np.int64),
-        np.empty(len(order) + 1, np.uint32),
-    )
+    slot, stack = np.empty(len(order), np.uint32), np.empty(len(table), np.int64)
     depth = top = filled = step = 0
     for front in range(len(table)):
         begin, size, own, children = table[front, 0], table[front, 1], table[front, 2], table[front, 3]
         width = size + 1
-        scratch[: size * width] = 0
+        for place in range(size * width):
+            scratch[np.uint64(place)] = 0
         for place in range(size):
             slot[members[begin + place]] = place
         for place in range(own):
@@ -91,41 +83,68 @@ def _factorise(
             for entry in range(in_indptr[state], in_indptr[state + 1]):
                 if rank[in_indices[entry]] > step + place:
                     scratch[slot[rank[in_indices[entry]]] * width + place] = in_data[entry]
-        for child in stack[depth - children : depth][::-1]:
-            first, left = table[child, 0] + table[child, 2], table[child, 1] - table[child, 2]
-            top, local[left] = top - left * (left + 1), size
-            for place in range(left):
-                local[place] = slot[members[first + place]]
-            for place in range(left):
-                into, source = np.uint64(local[place] * width), np.uint64(top + place * (left + 1))
-                for column in range(np.uint64(left + 1)):
-                    scratch[into + np.uint64(local[column])] += pending[source + column]
-        for place in range(size):
-            row = place * width
-            for pivot in range(min(place, own)):
-                if scratch[row + pivot]:
-                    add(row + pivot + 1, pivot * width + pivot + 1, size - pivot, scratch[row + pivot])
-            if place < own:
-                out = scratch[row + place + 1 : row + width].sum()
-                pivots[step + place] = max(out, LEAST_PIVOT)
-                scratch[row + size] += pivots[step + place] - out
-                for column in range(row + place + 1, row + width):
-                    scratch[column] /= pivots[step + place]
-            else:
-                into, source = np.uint64(top), np.uint64(row + own)
-                for column in range(np.uint64(width - own)):
-                    pending[into + column] = scratch[source + column]
-                top += width - own
+        for _ in range(children):
+            depth -= 1
+            first, left = (
+                table[stack[depth], 0] + table[stack[depth], 2],
+                table[stack[depth], 1] - table[stack[depth], 2],
+            )
+            top -= left * (left + 1)
+            _add_child(scratch, size, pending, top, members, first, left, slot)
+        _eliminate_front(scratch, size, own, pivots, step)
+        for place in range(own, size):
+            for column in range(np.uint64(width - own)):
+                pending[np.uint64(top) + column] = scratch[np.uint64(place * width + own) + column]
+            top += width - own
         for pivot in range(own):
+            inverse = 1 / pivots[step + pivot]
             for place in range(pivot + 1, size):
-                upper[filled], lower[filled] = (
-                    scratch[pivot * width + place],
-                    scratch[place * width + pivot] / pivots[step],
+                upper[np.uint64(filled)] = scratch[np.uint64(pivot * width + place)]
+                lower[np.uint64(filled)], filled = scratch[np.uint64(place * width + pivot)] * inverse, filled + 1
+        stack[depth], depth, step = front, depth + (size > own), step + own
+
+
+@Kernel
+def _add_child(
+    front: Floats, size: int, pending: Floats, top: int, members: Ints, first: int, left: int, slot: Ints
+) -> None:
+    for place in range(left):
+        into, source = np.uint64(slot[members[first + place]] * (size + 1)), np.uint64(top + place * (left + 1))
+        for column in range(np.uint64(left)):
+            front[into + np.uint64(slot[members[np.uint64(first) + column]])] += pending[source + column]
+        front[into + np.uint64(size)] += pending[source + np.uint64(left)]
+
+
+@Kernel
+def _eliminate_front(front: Floats, size: int, own: int, pivots: Floats, step: int) -> None:
+    """Row by row, and four pivots at a time, so that a row is read and written a quarter as often."""
+    width = size + 1
+    for place in range(size):
+        row, pivot = place * width, 0
+        while pivot + 4 <= min(place, own):
+            for inner in range(pivot, pivot + 3):
+                for later in range(inner + 1, pivot + 4):
+                    front[row + later] += front[row + inner] * front[inner * width + later]
+            a, b, c, d = front[row + pivot], front[row + pivot + 1], front[row + pivot + 2], front[row + pivot + 3]
+            into, one, stride = np.uint64(row + pivot + 4), np.uint64(pivot * width + pivot + 4), np.uint64(width)
+            two, three, four = one + stride, one + stride + stride, one + stride + stride + stride
+            for at in range(np.uint64(width - pivot - 4)):
+                front[into + at] += (
+                    a * front[one + at] + b * front[two + at] + c * front[three + at] + d * front[four + at]
                 )
-                filled += 1
-            step += 1
-        depth -= children
-        stack[depth], depth = front, depth + (size > own)
+            pivot += 4
+        for single in range(pivot, min(place, own)):
+            a, into, one = front[row + single], np.uint64(row + single + 1), np.uint64(single * width + single + 1)
+            for at in range(np.uint64(size - single)):
+                front[into + at] += a * front[one + at]
+        if place < own:
+            out = 0.0
+            for column in range(np.uint64(row + place + 1), np.uint64(row + width)):
+                out += front[column]
+            pivots[step + place] = total = max(out, LEAST_PIVOT)
+            front[row + size] += total - out
+            for column in range(np.uint64(row + place + 1), np.uint64(row + width)):
+                front[column] /= total
 
 
 @Kernel

@@ -67,6 +67,28 @@ def test_a_solver_s_wrong_answer_is_not_passed_on():
         lp.solution(problem)
 
 
+def test_a_ratio_objective_takes_a_custom_constraint():
+    lp, question = sj.formulate(tijms()), {"maximize": "duration / replacements"}
+    custom = lp.solve(**question, subject_to=lp.time_in("5") <= 0.02)
+    built_in = sj.solve(tijms(), **question, subject_to="2 * failures <= 0.02")
+    assert custom.objective == pytest.approx(built_in.objective)
+    assert custom.constraints[0].shadow_price == pytest.approx(built_in.constraints[0].shadow_price, rel=1e-3)
+
+
+def test_a_row_from_another_formulation_is_not_silently_ignored():
+    old, new = sj.formulate(budget()), sj.formulate(budget())
+    with pytest.raises(sj.InputError, match="another formulation"):
+        new.solve(maximize="reward", subject_to=old.quantity("cost") <= 1)
+
+
+def test_where_a_total_may_rest_depends_on_the_quantities_in_use():
+    process = table("cost steps\n s wait s 1 0 1\n s go end 1 3 1\n end rest end 1 0 0")
+    with pytest.raises(sj.InputError, match="quantities="):
+        sj.formulate(process, sj.Total())
+    lp = sj.formulate(process, sj.Total(), quantities=["cost"])
+    assert lp.solve(minimize=lp.quantity("cost")).objective == 0
+
+
 def test_what_is_not_convex_or_not_feasible_is_refused():
     lp = sj.formulate(budget())
     with pytest.raises(sj.InputError, match="not convex"):

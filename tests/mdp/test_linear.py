@@ -69,7 +69,7 @@ def replacement_chain(size):
 
 @pytest.mark.parametrize(
     ("process", "method"),
-    [(replacement_chain(5000), "substitution"), (scattered(3000), "iteration"), (grid_walk(60), "factorisation")],
+    [(replacement_chain(5000), "substitution"), (scattered(3000), "iteration"), (grid_walk(120), "factorisation")],
     ids=METHODS,
 )
 @pytest.mark.parametrize("criterion", [None, Discounted(0.99999)], ids=["average", "discounted"])

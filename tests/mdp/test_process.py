@@ -92,6 +92,11 @@ def test_a_repeated_row_is_refused():
         table("cost\n a go a .5 1\n a go a .5 1")
 
 
+def test_one_action_may_be_returned_as_it_is():
+    process = Process.from_functions(0, lambda state: "run", lambda state, action: {0: 1}, {"cost": 2})
+    assert (process.action_names, process.amount("cost").tolist()) == (("run",), [2])
+
+
 def test_functions_that_reach_states_without_end_are_stopped():
     with pytest.raises(InputError, match="max_states"):
         Process.from_functions(0, lambda state: ["go"], lambda state, action: {state + 1: 1}, max_states=50)

@@ -34,6 +34,11 @@ def test_a_ratio_has_its_interval_too():
     assert 0.91 <= np.mean([each.covers(share) for each in runs]) <= 0.99
 
 
+def test_what_is_too_rare_to_be_seen_gets_a_warning():
+    with pytest.warns(SojournWarning, match="'cost' never occurred"):
+        simulate(table("cost\n up run up 0.9999999999 0\n up run down 1e-10 0\n down fix up 1 1e12"), {}, steps=100)
+
+
 def test_a_seed_fixes_the_result():
     first, again, other = (simulate(tijms(), COIN, steps=1000, seed=seed).quantities for seed in (1, 1, 2))
     assert first == again != other

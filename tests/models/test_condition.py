@@ -47,7 +47,6 @@ def test_a_fleet_is_projected_interval_by_interval():
     [
         ({"poor_states": ["por"]}, "poor_states.*did you mean 'poor'"),
         ({"actions": [{"name": "replace"}]}, "'good' has no action"),
-        ({"actions": [{"name": "renew", "cost": 5}]}, "none changes the state"),
         ({"actions": [{"name": "fix", "to": {"good": 0.5}}]}, "'fix'.*sum to 0.5"),
         ({"actions": [{"name": "fix", "costs": 1}]}, "did you mean 'cost'"),
         ({"deterioration": [[0.8, 0.1, 0], [0, 1, 0], [0, 0, 1]]}, "deterioration: row 0.*0.9"),

@@ -88,6 +88,12 @@ def test_the_ends_of_the_range(model, failures, cost):
     )
 
 
+def test_times_that_shrink_to_nothing_are_followed_until_their_sum_settles():
+    model = system([(1, 1.002, 50)], [(1, 1.1, 20)])
+    solution = sj.solve(model)
+    assert (solution.objective, solution.rule.replace_at_failure) == (pytest.approx(model.cost(10**6), rel=1e-9), None)
+
+
 def test_an_optimum_far_beyond_the_first_cut_is_found():
     solution = sj.solve(system([(0.5, 1, 50), (0.5, 1.00001, 50)], [(1, 1, 20)]))
     assert solution.rule.replace_at_failure > 1000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import sojourn as sj
 from models import Shock
@@ -54,7 +54,7 @@ def test_the_error_falls_fourfold_as_the_grid_doubles():
     model = Shock(**BASE | {"failure_cost": 0})
     errors = [
         sj.solve(model.process(cells), minimize="cost", criterion=sj.Discounted(rate=0.1)).objective - model.cost(None)
-        for cells in (32, 64, 128)
+        for cells in (256, 512, 1024)
     ]
     assert np.divide(errors[:-1], errors[1:]) == pytest.approx(4, rel=0.02)
 
@@ -78,6 +78,33 @@ def test_a_coin_between_two_damages_is_interpolated_and_simulated():
     rule = sj.solve(model, subject_to="failures / replacements <= 0.3").rule
     assert rule.damage_limit == pytest.approx(9.3)
     assert model.simulate(rule, confidence=0.9999).ratio("failures", "replacements").covers(0.3)
+
+
+def test_shocks_that_are_nearly_all_alike():
+    """Nine shocks come to about 9, and a tenth is risked only if they fell short by enough."""
+    nine, step = stats.irwinhall(9, loc=-9, scale=2), 1 / 1.1
+
+    def cost(short):
+        failing = integrate.quad(lambda at: nine.pdf(at) * (1 + at) / 2, -1, short)[0]
+        discount = step**9 * (1 - nine.cdf(short) * (1 - step))
+        return (10 * discount + 50 * step**10 * failing) / (1 - discount)
+
+    found = Shock(**BASE | {"shock_size": stats.uniform(0.98, 0.04)})._direct().objective
+    assert found == pytest.approx(optimize.minimize_scalar(cost, bounds=(-1, 1)).fun, rel=1e-8)
+
+
+def test_a_thousand_small_shocks_keep_their_mean_on_the_grid():
+    best = optimize.minimize_scalar(
+        lambda limit: (10 + 50 * math.exp(100 * (limit - 10))) / (1 + 100 * limit), bounds=(9, 10)
+    )
+    solution = sj.solve(Shock(**BASE | {"shock_size": stats.expon(scale=0.01), "discount_rate": 0}))
+    assert (solution.check.direct, solution.check.general) == pytest.approx((best.fun, best.fun), rel=1e-4)
+
+
+def test_a_tiny_discounted_cost_keeps_its_digits():
+    assert sj.solve(
+        Shock(**BASE | {"shock_size": 1, "discount_rate": 20, "failure_cost": 500})
+    ).objective == pytest.approx(10 / (21**9 - 1), rel=1e-9, abs=0)
 
 
 def test_a_falling_rate_is_named_and_left_to_the_general_route():

@@ -58,7 +58,7 @@ def test_the_page_has_the_rule_the_cost_the_price_the_check_and_the_inputs(page_
     page = page_of(limited(choice()), title="Pumps")
     assert page.pieces.count("Pumps") == 2
     for expected in [
-        r"safe \(0.75\), bold \(0.25\)",
+        r"safe \(75%\) or bold \(25%\)",
         r"Least cost: 4 ",
         r"risk <= 0.25 \| 0.25 \| [^|]*falls by 4 ",
         r"lies in \[4, 4\]",

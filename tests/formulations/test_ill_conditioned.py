@@ -1,0 +1,57 @@
+"""Large chains on which a small residual means little, or a poor policy's values overflow."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from formulations import solve
+from mdp import Process, Total
+
+
+def queue(size):
+    """Arrivals at 0.3, and service at 0.2 for free or at 0.5 for an effort."""
+    return Process.from_functions(
+        0,
+        [0.2, 0.5],
+        lambda held, rate: [(min(held + 1, size - 1), 0.3), (max(held - 1, 0), rate), (held, 0.7 - rate)],
+        {"held": lambda held, rate: held, "effort": lambda held, rate: rate == 0.5},
+    )
+
+
+@pytest.mark.parametrize("limits", [[], ["effort <= 100"]])
+def test_a_first_policy_that_takes_1e500_steps_does_no_harm(limits):
+    solution = solve(queue(3000), minimize="duration", criterion=Total(until=0), start=10, subject_to=limits)
+    assert solution.objective == pytest.approx(10 / 0.2)
+
+
+def test_a_budget_that_shares_time_between_two_deep_wells():
+    """A long queue is stable with effort a third of the time. With a ninth, it is full for two thirds of the time."""
+    solution = solve(queue(3000), minimize="held", subject_to="effort <= 1 / 9")
+    assert solution.objective == pytest.approx(2997 * 2 / 3, rel=0.01)
+
+
+@pytest.mark.parametrize("limits", [[], ["far <= 0.9"]])
+def test_every_quantity_is_right_on_a_chain_that_is_nearly_two(limits):
+    """The second block is left three times as readily as the first, so it has a quarter of the time."""
+    half, random = 600, np.random.default_rng(0)
+    state = np.arange(2 * half)
+    far = state >= half
+    crossing = np.where(far, 3e-13, 1e-13)
+    targets = np.c_[random.integers(0, half, (2 * half, 4)) + half * far[:, None], (state + half) % (2 * half)]
+    chances = np.c_[np.outer(1 - crossing, np.full(4, 0.25)), crossing]
+    moves = sp.csr_array((chances.ravel(), (np.repeat(state, 5), targets.ravel())))
+    process = Process.from_pairs(state, moves, {"cost": 1, "far": far})
+    solution = solve(process, minimize="cost", subject_to=limits, method="decomposition")
+    assert solution.quantities["far"] == pytest.approx(0.25, rel=1e-9)
+
+
+def test_an_improvement_that_creeps_along_a_line_is_carried_ahead():
+    process = Process.from_functions(
+        0,
+        lambda at: ["stay"] if at < 0 else ["stop", "on"],
+        lambda at, action: {at if at < 0 else -1 - at if action == "stop" else min(at + 1, 999): 1},
+        {"reward": lambda at, action: at == -1000},
+    )
+    solution = solve(process, maximize="reward", steps=True)
+    assert solution.objective == 1
+    assert len(solution.steps) < 30
