@@ -22,6 +22,8 @@ HIGHS_OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
+FOR_MANY_ACTIONS = {"presolve": "off", "simplex_strategy": 4}
+"""The primal simplex method, which is ten times as fast as the default where a state has dozens of actions."""
 
 
 class Polytope:
@@ -87,7 +89,11 @@ def solve_lp(problem: Problem) -> Answer | None:
     rows = [polytope.row(*each) for each in zip(problem.rows, problem.equal)]
     objective, constraints, weight = stated(problem, polytope)
     program = cp.Problem(objective, [*constraints, *(row for row, _ in rows)])
-    if not solved(program) or not np.isfinite(polytope.amounts()).all():
+    rows_of_balance, variables = polytope.layout.matrix.shape
+    if (
+        not solved(program, **(FOR_MANY_ACTIONS if variables > 8 * rows_of_balance else {}))
+        or not np.isfinite(polytope.amounts()).all()
+    ):
         return None
     occupation = polytope.layout.counted @ polytope.amounts()
     point = np.array([*(each @ occupation for each in problem.space.vectors), 1.0])

@@ -2,7 +2,8 @@
 
 Every model's scheme is of second order: halving the cells divides the error by four. The error is estimated from three
 grids in a row, as the larger of the last change and a quarter of the one before, so that two grids that agree by luck
-are not believed. For a scheme of that order this is about three times the true error.
+are not believed. For a scheme of that order this is about three times the true error. Where a limit falls between grid
+points is luck, though, so refinement goes on until the estimate is half the target.
 """
 
 from collections.abc import Callable, Sequence
@@ -47,7 +48,7 @@ def refined(solve_on: Callable[[int], Solution], grid: int | None, finest: int) 
         objectives.append(last)
         change = max(abs(last - previous), abs(previous - earlier) / 4) if np.isfinite(earlier + previous) else np.inf
         found = Discretisation(size, float(change / abs(last)) if last else np.inf if change else 0.0)
-        if found.error <= TARGET and grid is None:
+        if found.error <= TARGET / 2 and grid is None:
             break
     return solution, found
 
