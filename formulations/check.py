@@ -14,7 +14,7 @@ from mdp.arrays import EPSILON, Floats
 from mdp.chains import rounding_level
 from mdp.dynamics import Values
 from mdp.equation import Bounds
-from mdp.evaluation import Evaluation
+from mdp.evaluation import Evaluation, is_sharp
 from mdp.policy import Plan
 
 FEASIBLE_WITHIN = 1e-10
@@ -75,6 +75,12 @@ class Appraisal:
         )
 
     @property
+    def is_sharp(self) -> bool:
+        """Whether the constraints' values are fit to report, even where they are far from their bounds."""
+        limited = np.flatnonzero(np.any(self.problem.rows[:, :-1], axis=0) & np.isfinite(self.point[:-1]))
+        return all(is_sharp(self.errors[at], self.sizes[at], self.problem.space.vectors[at]) for at in limited)
+
+    @property
     def scale(self) -> Scale:
         return Scale(self.sizes, self.of(self.problem.denominator))
 
@@ -90,7 +96,7 @@ class Verdict:
 
 def check(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
     problem, objective = appraisal.problem, appraisal.objective
-    if not (np.isfinite(appraisal.objective_error) and appraisal.is_feasible):
+    if not (np.isfinite(appraisal.objective_error) and appraisal.is_feasible and appraisal.is_sharp):
         return Verdict(appraisal, proof.multipliers, (proof.lower, np.inf), False)
     below = appraisal.of(problem.denominator)
     upper = objective + appraisal.objective_error + float(np.abs(proof.multipliers) @ appraisal.excess) / below

@@ -19,6 +19,11 @@ from mdp.settings import HorizonSetting, Run, Setting, setting_for
 from mdp.settings.average import AverageRun
 
 
+def is_sharp(error: Any, size: Any, vector: Floats) -> Any:
+    """Whether an estimate is fit to report: right to six digits, unless it is slight beside the vector's entries."""
+    return error <= 1e-6 * np.maximum(size, 1e-3 * np.abs(vector).max())
+
+
 class StateValues(Mapping[Hashable, float]):
     """A number for each state. It reads as a mapping, and `numpy.asarray` gives it in the process's order."""
 
@@ -120,9 +125,9 @@ class Evaluation:
                 self._setting.be_patient()
                 del self._runs
             value, error = self._estimate(name)
-            iterated = self._setting.equation.route.method.startswith("iteration")
-            allowed = 1e-6 * np.maximum(np.abs(value), 1e-3 * np.abs(vector).max()) if iterated else np.finfo(float).max
-            doubtful = np.isfinite(value) & ~(error <= allowed)
+            doubtful = np.isfinite(value) & ~is_sharp(error, np.abs(value), vector)
+            if doubtful.any() and vector.min() < 0 < vector.max():  # The terms may cancel, so judge by their size.
+                doubtful &= ~is_sharp(error, self._estimate_vector(np.abs(vector)).value, vector)
             if not doubtful.any():
                 return value
         warnings.warn(

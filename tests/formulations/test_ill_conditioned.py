@@ -42,7 +42,8 @@ def test_every_quantity_is_right_on_a_chain_that_is_nearly_two(limits):
     moves = sp.csr_array((chances.ravel(), (np.repeat(state, 5), targets.ravel())))
     process = Process.from_pairs(state, moves, {"cost": 1, "far": far})
     solution = solve(process, minimize="cost", subject_to=limits, method="decomposition")
-    assert solution.quantities["far"] == pytest.approx(0.25, rel=1e-9)
+    reported = [solution.quantities["far"], *(each.value for each in solution.constraints)]
+    assert reported == pytest.approx([0.25] * len(reported), rel=1e-9)
 
 
 def test_an_improvement_that_creeps_along_a_line_is_carried_ahead():
