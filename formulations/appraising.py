@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from formulations.check import FEASIBLE_WITHIN
-from formulations.expressions import CONSTANT, Constraint, Linear
+from formulations.expressions import CONSTANT, Constraint, Expression, Linear
 from formulations.parsing import as_expression
 from formulations.problem import Objective
 from mdp.arrays import Floats
@@ -26,21 +26,19 @@ def combined(form: Linear, by_name: Callable[[str], StateValues], constant: floa
 def value_by_state(evaluation: Evaluation, given: Objective) -> tuple[float, StateValues]:
     """An expression from the start, and from each state."""
     setting = evaluation._setting
-    expression, ones = as_expression(given, [*setting.process.names, "duration"]), np.ones(len(setting.start))
-    above, below = (
-        ones * combined(form, evaluation.values) for form in (expression._numerator, expression._denominator)
-    )
+    above, below = _sides(evaluation, as_expression(given, setting.process._countable))
     with np.errstate(all="ignore"):
-        return float(np.divide(setting.at_start(above), setting.at_start(below))), StateValues(
-            setting.process, above / below
-        )
+        from_start = float(np.divide(setting.at_start(above), setting.at_start(below)))
+        return from_start, StateValues(setting.process, above / below)
 
 
 def holds(evaluation: Evaluation, constraint: Constraint) -> bool:
-    setting, expression = evaluation._setting, constraint.expression
-    above, below = (
-        setting.at_start(np.ones(len(setting.start)) * combined(form, evaluation.values))
-        for form in (expression._numerator, expression._denominator)
-    )
+    above, below = map(evaluation._setting.at_start, _sides(evaluation, constraint.expression))
     excess, leeway = above - constraint.bound * below, FEASIBLE_WITHIN * abs(constraint.bound * below)
     return {"<=": excess, ">=": -excess, "==": abs(excess)}[constraint.relation] <= leeway
+
+
+def _sides(evaluation: Evaluation, expression: Expression) -> list[Floats]:
+    """The numerator and the denominator, from each state."""
+    ones = np.ones(len(evaluation._setting.start))
+    return [ones * combined(form, evaluation.values) for form in (expression._numerator, expression._denominator)]

@@ -114,7 +114,7 @@ class Problem:
         others: Sequence[Expression] = (),
     ) -> "Problem":
         """From the user's words. `others` are further expressions that the space must hold."""
-        names = [*setting.process.names, "duration"]
+        names = setting.process._countable
         if (given := maximize if minimize is None else minimize) is None or not (minimize is None or maximize is None):
             raise InputError(f"say what to optimise with one of --minimize and --maximize; the quantities are {names}")
         objective, constraints = as_expression(given, names), tuple(as_constraints(subject_to, names))

@@ -171,7 +171,7 @@ def frontier(
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; it must be at least 0 and less than 1")
     setting = setting_for(process, criterion, start)
-    second = as_expression(against, [*process.names, "duration"])
+    second = as_expression(against, process._countable)
     problem = Problem.stated(setting, minimize, maximize, subject_to, [second])
     axes, search = _Axes(problem, second, -1 if at_least else 1, tolerance), Search(relative=1e-11)
     with watched(Log(problem), time_limit), np.errstate(all="ignore"):

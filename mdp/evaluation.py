@@ -144,7 +144,6 @@ def evaluate(
     process: Process, policy: Any, criterion: Criterion | None = None, *, start: Start | None = None
 ) -> Evaluation:
     """Price a policy exactly. It may be anything that `Policy` takes, a list of those by stage, or a `Mixture`."""
-    setting, plan = setting_for(process, criterion, start), as_plan(process, policy)
-    for _, part in parts_of(plan):
-        setting.run(part)  # A plan that does not fit the criterion is refused now, and not at the first question.
-    return Evaluation(setting, plan)
+    evaluation = Evaluation(setting_for(process, criterion, start), as_plan(process, policy))
+    _ = evaluation._runs  # A plan that does not fit the criterion is refused now, and not at the first question.
+    return evaluation

@@ -129,7 +129,7 @@ class Process:
         if name in self.rates:
             return self.quantities.get(name, 0.0) + self.rates[name] * self.duration
         if name not in self.quantities:
-            raise unknown("quantity", name, [*self.names, "duration"])
+            raise unknown("quantity", name, self._countable)
         return self.quantities[name]
 
     def index(self, state: Hashable) -> int:
@@ -205,6 +205,11 @@ class Process:
             _sojourns=Sojourns(self._sojourns.shapes, self._sojourns.of_pair[pairs]),
             _outcomes=outcomes,
         )
+
+    @property
+    def _countable(self) -> list[str]:
+        """Every name that `amount` takes, and so that an objective or a constraint may use."""
+        return [*self.names, "duration"]
 
     def _named(self, states: Mask) -> str:
         """For a message."""

@@ -90,7 +90,7 @@ class _Walker:
 
     @property
     def names(self) -> list[str]:
-        return [*self.setting.process.names, "duration"]
+        return self.setting.process._countable
 
     @cached_property
     def _amounts(self) -> Floats:

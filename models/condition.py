@@ -17,14 +17,13 @@ from formulations.solution import Solution
 from mdp.arrays import Floats
 from mdp.criteria import Criterion
 from mdp.errors import InputError, unknown
-from mdp.parameters import Chance, Number, Parameters
+from mdp.parameters import Chance, Label, Number, Parameters
 from mdp.policy import Policy, as_plan, parts_of
 from mdp.process import Process
 from models.base import Curve, Cycles, Direct, Model, NoDirectRoute, Rule
 from models.deterioration import Deterioration
 from models.discretisation import NoSuchShape
 
-Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 ByState = Number | tuple[Number, ...] | dict[Label, Number]
 
 

@@ -8,12 +8,11 @@ from formulations.parsing import as_expression, as_list
 from mdp import Average, Discounted, FiniteHorizon, InputError, Process, Total
 from mdp.criteria import Criterion
 from mdp.errors import listing
-from mdp.parameters import Number, Parameters
+from mdp.parameters import Label, Number, Parameters
 
 OBJECTIVE_KEYS = ("minimize", "maximize")
 CRITERION_KEYS = ("average", "discount", "discount_rate", "total", "until", "horizon")
 
-Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 Labels = Annotated[list[Label], BeforeValidator(as_list)]
 
 
@@ -72,7 +71,7 @@ class Question(Parameters):
         if not self.terminal:
             return {}
         objective = self.minimize or self.maximize or "cost"
-        names = as_expression(objective, [*process.names, "duration"])._names if process else [objective]
+        names = as_expression(objective, process._countable)._names if process else [objective]
         if len(names) != 1:
             raise InputError("terminal values need an objective that is one quantity")
         return {names[0]: self.terminal}

@@ -100,7 +100,7 @@ def stated(
 
     model, statement = completed(subject, statement)
     process = model.process(question.get("grid") or model._default_grid())
-    names = [*process.names, "duration"]
+    names = process._countable
     lifted = lifting is not None and str(as_expression(lifting, names))
     own = [
         each

@@ -47,5 +47,5 @@ def _limits(found: Any, statement: dict[str, Any]) -> list[tuple[str, float, boo
     from formulations.appraising import holds, value_by_state
     from formulations.parsing import as_constraints
 
-    constraints = as_constraints(statement.get("subject_to", ()), [*found._setting.process.names, "duration"])
+    constraints = as_constraints(statement.get("subject_to", ()), found._setting.process._countable)
     return [(each.text, value_by_state(found, each.expression)[0], holds(found, each)) for each in constraints]
