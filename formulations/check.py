@@ -9,27 +9,42 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations.problem import Problem, Proof, Scale
+from formulations.columns import Column
+from formulations.duality import Proof, Scale, price
+from formulations.problem import Problem
 from mdp.arrays import EPSILON, Floats
-from mdp.chains import rounding_level
 from mdp.dynamics import Values
-from mdp.equation import Bounds
+from mdp.equation import Bounds, Search
 from mdp.evaluation import Evaluation, is_sharp
 from mdp.policy import Plan
 
 FEASIBLE_WITHIN = 1e-10
 """The share of its terms by which a constraint may be exceeded. What that gains is added to the bounds."""
+CANCELLATION = 16
+"""Where the objective is a small difference of large terms, the bounds need only meet to this many roundings."""
+ZERO = 4096 * EPSILON
+"""Where it is 0, they need only meet to this share of what it would be without the constraints."""
+ROUGH = Search(relative=0.1)
 
 
 class Appraisal:
     """A plan's point, with its error."""
 
-    def __init__(self, problem: Problem, plan: Plan, guess: Values | None = None, slack: float = 0.0) -> None:
-        self.problem, self.plan, self.evaluation = problem, plan, Evaluation(problem.setting, plan)
+    def __init__(
+        self, problem: Problem, plan: Plan | Evaluation, guess: Values | None = None, slack: float = 0.0
+    ) -> None:
+        self.problem = problem
+        self.evaluation = plan if isinstance(plan, Evaluation) else Evaluation(problem.setting, plan)
+        self.plan = self.evaluation._plan
         at_start = problem.setting.at_start
         estimates = [self.evaluation._estimate(name, guess, slack) for name in problem.space.names]
         self.point = np.array([*(at_start(each.value) for each in estimates), 1.0])
         self.errors = np.array([*(at_start(each.error) for each in estimates), 0.0])
+
+    def refined(self) -> "Appraisal":
+        for name in self.problem.space.names:
+            self.evaluation._refine(name)
+        return Appraisal(self.problem, self.evaluation)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -69,7 +84,7 @@ class Appraisal:
     def is_feasible(self) -> bool:
         if not self.excess.any():
             return True
-        within = FEASIBLE_WITHIN + 2 * rounding_level(len(self.problem.setting.start))
+        within = FEASIBLE_WITHIN + 2 * self.problem.setting.rounding
         return bool(
             np.isfinite(self.point).all() and (self.excess <= within * np.abs(self.problem.rows) @ self.sizes).all()
         )
@@ -91,28 +106,99 @@ class Verdict:
     multipliers: Floats
     bounds: Bounds
     """On the signed objective."""
-    passed: bool
+    objection: str | None = None
+    """Why the answer did not pass."""
+
+    @property
+    def passed(self) -> bool:
+        return self.objection is None
 
 
 def check(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
+    """If the evaluation's error is most of a gap that is too wide, it is refined, and the answer judged again."""
+    verdict = _judged(appraisal, proof, tolerance)
+    lower, upper = verdict.bounds
+    if verdict.passed or not appraisal.objective - lower < upper - appraisal.objective < np.inf:
+        return verdict
+    return _judged(appraisal.refined(), proof, tolerance)
+
+
+def _judged(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
+    if objection := _objection_to_policy(appraisal):
+        return Verdict(appraisal, proof.multipliers, (proof.lower, np.inf), objection)
     problem, objective = appraisal.problem, appraisal.objective
-    if not (np.isfinite(appraisal.objective_error) and appraisal.is_feasible and appraisal.is_sharp):
-        return Verdict(appraisal, proof.multipliers, (proof.lower, np.inf), False)
-    below = appraisal.of(problem.denominator)
-    upper = objective + appraisal.objective_error + float(np.abs(proof.multipliers) @ appraisal.excess) / below
+    worth_of_excess = np.abs(proof.multipliers) * appraisal.excess / appraisal.of(problem.denominator)
+    upper = objective + appraisal.objective_error + float(worth_of_excess.sum())
+    if objective == 0 and problem.numerator[-1] <= 0 and problem.space.cost(problem.numerator).max() <= 0:
+        upper = 0.0  # No policy can do worse.
     lower = min(proof.lower, objective)
     gap = max(upper, proof.lower) - lower
-    passed = gap <= tolerance * abs(objective) or gap <= _rounding_floor(appraisal, proof, lower <= 0 <= upper) / below
-    return Verdict(appraisal, proof.multipliers, (lower, upper), bool(passed))
+    allowed = _allowed_by_own_terms(problem, objective, appraisal.scale, tolerance)
+    if gap > allowed and _is_zero(problem, objective, appraisal.scale) and not _is_beaten(appraisal, proof):
+        allowed = allowed_gap(problem, objective, appraisal.scale, tolerance)
+    if gap <= allowed:
+        objection = None
+    elif worth_of_excess.sum() > allowed / 2:
+        text = problem.constraints[int(worth_of_excess.argmax())].text
+        objection = (
+            f"the price of {text!r} is so large that its last digits decide the answer; "
+            "loosen that limit a little, or accept a larger tolerance"
+        )
+    else:
+        objection = f"the bounds did not meet to the tolerance of {tolerance:g}"
+    return Verdict(appraisal, proof.multipliers, (lower, upper), objection)
 
 
-def _rounding_floor(appraisal: Appraisal, proof: Proof, near_zero: bool) -> float:
-    """The gap that rounding alone explains, where the objective is a small difference of large terms, or is 0."""
+def _objection_to_policy(appraisal: Appraisal) -> str | None:
+    if not np.isfinite(appraisal.objective):
+        return "the policy that was found has no finite objective"
+    if not appraisal.is_feasible:
+        return "the policy that was found breaks a constraint"
+    if not (np.isfinite(appraisal.objective_error) and appraisal.is_sharp):
+        return "the policy that was found could not be evaluated accurately enough"
+    return None
+
+
+def allowed_gap(problem: Problem, objective: float, scale: Scale, tolerance: float) -> float:
+    """How far apart the bounds may be. Only the objective's own terms go in: no multiplier, and no constraint."""
+    allowed = _allowed_by_own_terms(problem, objective, scale, tolerance)
+    if not _is_zero(problem, objective, scale):
+        return allowed
+    return max(allowed, max(ZERO, CANCELLATION * problem.setting.rounding) * _unconstrained_size(problem))
+
+
+def _allowed_by_own_terms(problem: Problem, objective: float, scale: Scale, tolerance: float) -> float:
+    return max(tolerance * abs(objective), CANCELLATION * _rounding(problem, scale))
+
+
+def _is_zero(problem: Problem, objective: float, scale: Scale) -> bool:
+    return abs(objective) <= _rounding(problem, scale)
+
+
+def _rounding(problem: Problem, scale: Scale) -> float:
+    """Of the objective, at the policy in hand."""
+    terms = np.abs(problem.numerator)
+    size = float(terms[terms > 0] @ scale.sizes[terms > 0]) / scale.denominator
+    return problem.setting.rounding * size if np.isfinite(size) else 0.0
+
+
+def _unconstrained_size(problem: Problem) -> float:
+    """The objective's size in one decision, or under the policy with the best numerator if that is more."""
+    space = problem.space
+    size = space.largest(np.abs(problem.numerator)) / space.largest(np.abs(problem.denominator))
+    if not problem.constraints:
+        return size
+    best = price(space, problem.numerator, ROUGH)
+    point = Column.of(space, best.choice, best.loop).point
+    above, below = float(problem.numerator @ point), float(problem.denominator @ point)
+    return max(size, abs(above) / below) if below > 0 and np.isfinite(above / below) else size
+
+
+def _is_beaten(appraisal: Appraisal, proof: Proof) -> bool:
+    """Whether the Lagrangian of the policy, or of the best at its prices, shows an optimum that is tiny but not 0."""
     problem = appraisal.problem
+    lagrangian = problem.numerator + proof.multipliers @ problem.rows
     terms = np.abs(problem.numerator) + np.abs(proof.multipliers) @ np.abs(problem.rows)
-    size = float(terms[terms > 0] @ appraisal.sizes[terms > 0])
-    if not np.isfinite(size):
-        size = 0.0
-    if near_zero and abs(appraisal.objective) * appraisal.of(problem.denominator) <= appraisal.error(terms):
-        size = max(size, float(np.abs(proof.cost).max()))
-    return 16 * rounding_level(proof.optimum.choice.size) * size
+    rival = Column.of(problem.space, proof.optimum.choice, proof.optimum.loop)
+    rounding = CANCELLATION * problem.setting.rounding
+    return any(lagrangian @ each.point < -rounding * terms @ each.sizes for each in (appraisal, rival))

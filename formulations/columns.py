@@ -6,9 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations.master import Master
-from formulations.problem import Problem, Scale, Space
+from formulations.duality import Scale
+from formulations.master import EndlessDescent, Master
+from formulations.problem import Problem, Space
 from mdp.arrays import Floats, Ints
+from mdp.errors import UnboundedError
+from mdp.settings import Optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,11 @@ class Column:
     @property
     def is_loop(self) -> bool:
         return bool(self.point[-1] == 0)
+
+    def is_of(self, optimum: Optimum) -> bool:
+        if self.is_loop != (optimum.loop is not None) or not np.array_equal(self.choice, optimum.choice):
+            return False
+        return optimum.loop is None or np.array_equal(self.presence > 0, optimum.loop > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +76,34 @@ class Mix:
         return sum(flows[1:], flows[0])
 
 
+class Descent(UnboundedError):
+    """The objective falls without end as more of a `ray` is mixed in: loops, or policies whose denominator is 0."""
+
+    def __init__(self, problem: Problem, ray: Mix) -> None:
+        self.ray = ray
+        self.loops = [each for each in ray.columns if each.is_loop]
+        if not self.loops:
+            super().__init__(f"{problem.objective} has no finite optimum: a policy can make its denominator 0")
+            return
+        steepest = min(self.loops, key=lambda each: problem.numerator @ each.point)
+        super().__init__(
+            f"{problem.objective} can {'fall' if problem.sign > 0 else 'grow'} without end, on the loop through "
+            f"{problem.setting.process._named(steepest.presence > 0)}; use the average, a discount or a horizon"
+        )
+
+    def __reduce__(self) -> tuple[type[UnboundedError], tuple[str]]:
+        return UnboundedError, (str(self),)
+
+
+def snapped(forms: Floats, at: Column | Mix, rounding: float) -> Floats:
+    """The forms' values, with 0 for each that is within the rounding of its terms.
+
+    A limit that a policy meets exactly must not look slack or broken by its last digit, which no price could explain.
+    """
+    values = forms @ at.point
+    return np.where(np.abs(values) <= rounding * (np.abs(forms) @ at.sizes), 0.0, values)
+
+
 class Mixer:
     """A problem's master over a growing set of columns. An equation is two rows.
 
@@ -87,20 +123,31 @@ class Mixer:
             self.add(column)
 
     def add(self, column: Column) -> None:
-        problem, point = self.problem, column.point
-        rows = self._rows @ point - self.leeway * (np.abs(self._rows) @ column.sizes)
+        problem, rounding = self.problem, self.problem.setting.rounding
+        rows = snapped(self._rows, column, rounding)
+        rows -= self.leeway * (np.abs(self._rows) @ column.sizes) * (rows != 0)
         if self._excess:
-            self._master.add(0.0, rows, point[-1])
+            self._master.add(0.0, rows, column.point[-1])
         else:
-            self._master.add(float(problem.numerator @ point), rows, max(float(problem.denominator @ point), 0.0))
+            above, below = snapped(np.array([problem.numerator, problem.denominator]), column, rounding)
+            self._master.add(above, rows, max(below, 0.0))
         self.columns.append(column)
 
     def solve(self) -> Mix | None:
-        if (vertex := self._master.solve()) is None:
+        """The best mix, or None if none is feasible. Raises `Descent` if there is no best."""
+        count = len(self.problem.rows)
+        try:
+            vertex = self._master.solve()
+        except EndlessDescent as descent:
+            raise Descent(self.problem, self._mix(descent.weights, np.zeros(count), -np.inf)) from None
+        if vertex is None:
             return None
-        count, weights = len(self.problem.rows), vertex.weights[self._excess :]
         multipliers = vertex.multipliers[:count].copy()
         multipliers[self.problem.equal] -= vertex.multipliers[count:]
+        return self._mix(vertex.weights, multipliers, vertex.value)
+
+    def _mix(self, weights: Floats, multipliers: Floats, value: float) -> Mix:
+        weights = weights[self._excess :]
         used = np.flatnonzero(weights)
         mass = sum(weights[each] * self.columns[each].point[-1] for each in used) or 1.0
-        return Mix(tuple(self.columns[each] for each in used), weights[used] / mass, multipliers, vertex.value)
+        return Mix(tuple(self.columns[each] for each in used), weights[used] / mass, multipliers, value)

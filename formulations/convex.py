@@ -46,6 +46,7 @@ def run(objective: Any, minimise: bool, constraints: list[Any], solver: str | No
         patiently(lambda: problem.solve(solver=(solver or cp.CLARABEL).upper(), **options))
     except cp.SolverError as error:
         raise NotCertifiedError(f"the solver failed: {error}") from None
+    _require_optimum(problem)
     return problem
 
 
@@ -101,7 +102,17 @@ def _require_answer(polytope: Polytope, problem: Any) -> None:
     present = {each.id for each in problem.constraints}
     if any(getattr(each, "balanced_by", polytope.balance.id) not in present for each in problem.variables()):
         raise InputError("the problem uses an expression from another formulation, without that one's balance")
-    if problem.status not in cp.settings.SOLUTION_PRESENT:
+    _require_optimum(problem)
+
+
+def _require_optimum(problem: Any) -> None:
+    """Optimality rests on the solver's word alone, so nothing short of that word will do."""
+    if problem.status in cp.settings.SOLUTION_PRESENT and problem.status != cp.OPTIMAL:
+        raise NotCertifiedError(
+            f"the solver stopped short of the optimum, with the status {problem.status}; "
+            "raise its limit on time or iterations, or try another solver"
+        )
+    if problem.status != cp.OPTIMAL:
         kinds = {cp.INFEASIBLE: InfeasibleError, cp.UNBOUNDED: UnboundedError}
         raise kinds.get(problem.status, NotCertifiedError)(
             f"the solver reports the problem {problem.status}, which is not checked"

@@ -3,6 +3,9 @@
 Every occupation measure is a mix of deterministic policies'. The master finds the best mix of those met so far, and its
 multipliers turn the constraints into prices. Dynamic programming at those prices gives a lower bound and the next
 policy, until the two meet.
+
+The master's rows are loosened by their rounding. Limits that are redundant, or only just attainable, then get the least
+multipliers that will do, and not ones that pay for a last digit.
 """
 
 from collections.abc import Callable, Iterable
@@ -11,19 +14,29 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.columns import Column, Mix, Mixer
+from formulations.duality import Proof, price, prove
 from formulations.expressions import Expression
-from formulations.master import EndlessDescent
-from formulations.problem import Problem, Proof
+from formulations.problem import Problem
 from mdp.arrays import EPSILON, Floats
 from mdp.equation import Bounds, Search
-from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError, listing
+from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError
 from mdp.monitor import tick
 from mdp.settings import Optimum
 
 PATIENCE = 3
 """After this many single steps in a row that gain next to nothing, the pricing runs to the end."""
-LEEWAYS = (0.0, 1e-14, 1e-13, 1e-12, 1e-11)
-"""A bound at the very edge of what can be attained is met only to rounding. These shares of a row are tried in turn."""
+LEEWAYS = (0.0, 1e-13, 1e-12, 1e-11)
+"""Shares of a row, beyond its rounding, that are tried in turn on a limit at the very edge of what can be attained."""
+PLAINLY_BROKEN = 256 * EPSILON
+"""The share of a row, beyond its rounding, by which every policy must exceed it to be called infeasible."""
+INCONSISTENT = 1e-9
+"""A lower bound that is above a mix's value by this share of its terms shows that a column was evaluated badly."""
+ROUGH = 0.1
+"""The relative accuracy of a pricing that only has to suggest a column."""
+
+
+class Infeasible(InfeasibleError):
+    """Proven, but not yet explained."""
 
 
 class Decomposition:
@@ -37,28 +50,56 @@ class Decomposition:
 
     def solve(self, problem: Problem, enough: float = -np.inf) -> tuple[Mix, Proof]:
         """The best mix and the proof of it, or the first whose value is under `enough`."""
-        if not self.columns:
-            self._seed(problem)
-        mixer = self._feasible(problem)
+        leeway = self.make_feasible(problem)
         if problem.is_ratio:
             self._require_denominator(problem)
-        return self._generate(Mixer(problem, self.columns, mixer.leeway), enough)
+        mix, proof = self._generate(Mixer(problem, self.columns, leeway), enough)
+        return _tightened(problem, mix, leeway), proof
+
+    def make_feasible(self, problem: Problem) -> float:
+        """Generate columns until some mix meets the constraints, and give the leeway that it took.
+
+        Raises `Infeasible` if prices prove that no policy can.
+        """
+        if all(each.is_loop for each in self.columns):
+            self._seed(problem)
+        terms = np.abs(problem.rows) @ self.columns[-1].sizes
+        excess = np.where(terms > 0, terms, 1.0)
+        for leeway in LEEWAYS:
+            mixer = Mixer(problem, self.columns, problem.setting.rounding + leeway, excess)
+            if self._removes_excess(mixer):
+                return mixer.leeway
+        raise NotCertifiedError("no policy was found to meet the constraints, but neither is it proven that none does")
+
+    def _removes_excess(self, mixer: Mixer) -> bool:
+        problem, hasty = mixer.problem, True
+        while (mix := _solved(mixer)).value > 0:
+            form = mix.multipliers @ problem.rows
+            optimum = price(problem.space, form, replace(self.search, relative=ROUGH, hasty=hasty))
+            if optimum.lower > (problem.setting.rounding + PLAINLY_BROKEN) * _priced_terms(problem, mix):
+                problem.setting.vouch(problem.space.cost(form), optimum)
+                raise Infeasible
+            if column := self._improving(problem, optimum, form - mix.value * problem.space.unit):
+                mixer.add(column)
+            elif optimum.final:
+                return False
+            hasty = bool(column)
+        return True
 
     def _generate(self, mixer: Mixer, enough: float) -> tuple[Mix, Proof]:
         """While single steps of policy iteration yield columns, the prices are not worth solving for exactly."""
         problem, idle, lower = mixer.problem, 0, -np.inf
         while True:
-            mix = self._solved(mixer)
-            hasty = idle < PATIENCE
-            proof = problem.prove(mix.multipliers, mix.value, mix.scale(problem), replace(self.search, hasty=hasty))
-            lower = max(lower, proof.lower)
-            if (
-                not mixer.leeway
-                and lower > mix.value + 1e-9 * np.abs(problem.numerator) @ mix.sizes / mix.scale(problem).denominator
-            ):
+            mix = _solved(mixer)
+            scale = mix.scale(problem)
+            proof = prove(problem, mix.multipliers, mix.value, scale, replace(self.search, hasty=idle < PATIENCE))
+            loosened = _worth_of_leeway(problem, mix, mixer.leeway)
+            doubt = INCONSISTENT * float(np.abs(problem.numerator) @ mix.sizes) / scale.denominator
+            lower = max(lower, proof.lower - loosened - doubt)
+            if lower > mix.value + doubt:
                 raise NotCertifiedError("the policies could not be evaluated accurately enough")
             if self.report:
-                self.report(proof.optimum, (proof.lower, mix.value + 1e-9 * abs(mix.value)))
+                self.report(proof.optimum, (proof.lower, mix.value + loosened + doubt))
             close = max(self.search.relative * abs(mix.value), self.search.absolute)
             if mix.value < enough or (mix.value - proof.lower <= 2 * close and proof.optimum.final):
                 return mix, proof
@@ -66,22 +107,14 @@ class Decomposition:
             if column := self._improving(problem, proof.optimum, form):
                 mixer.add(column)
             elif proof.optimum.final:
-                return mix, self._nudged(problem, mix, proof)
-            slight = not column or -(form @ column.point) < close * mix.scale(problem).denominator
+                return mix, proof
+            slight = not column or -(form @ column.point) < close * scale.denominator
             idle = idle + 1 if slight else 0
 
-    def _nudged(self, problem: Problem, mix: Mix, proof: Proof) -> Proof:
-        """A multiplier's last digit matters if a tied policy has huge totals, so try it a hair to either side."""
-        if mix.value - proof.lower <= 8 * self.search.relative * abs(mix.value) or not mix.multipliers.any():
-            return proof
-        trials = (mix.multipliers * (1 + hair) for hair in (-1e-13, 1e-13))
-        proofs = [proof, *(problem.prove(each, mix.value, mix.scale(problem), self.search) for each in trials)]
-        return max(proofs, key=lambda each: each.lower)
-
     def _seed(self, problem: Problem) -> None:
-        rough = replace(self.search, relative=max(self.search.relative, 0.1))
+        rough = replace(self.search, relative=max(self.search.relative, ROUGH))
         for form in (problem.numerator, 0 * problem.numerator):
-            optimum = problem.price(form, rough)[0]
+            optimum = price(problem.space, form, rough)
             self.columns.append(Column.of(problem.space, optimum.choice, optimum.loop))
             if not np.isfinite(self.columns[-1].point).all():
                 raise NotCertifiedError("a policy's totals are too large to hold")
@@ -91,51 +124,13 @@ class Decomposition:
     def _improving(self, problem: Problem, optimum: Optimum, form: Floats) -> Column | None:
         """The optimum's column, if it is new and makes the form negative."""
         tick()
-        is_loop = optimum.loop is not None
-        if any(each.is_loop == is_loop and np.array_equal(each.choice, optimum.choice) for each in self.columns):
+        if any(each.is_of(optimum) for each in self.columns):
             return None
         column = Column.of(problem.space, optimum.choice, optimum.loop)
         if not np.isfinite(column.point).all() or not form @ column.point < 0:
             return None
         self.columns.append(column)
         return column
-
-    def _solved(self, mixer: Mixer) -> Mix:
-        problem = mixer.problem
-        try:
-            mix = mixer.solve()
-        except EndlessDescent:
-            loops = [each for each in mixer.columns if each.is_loop]
-            if loops:
-                raise endless(problem, min(loops, key=lambda each: problem.numerator @ each.point).presence) from None
-            raise UnboundedError(
-                f"{problem.objective} has no finite optimum: a policy can make its denominator 0"
-            ) from None
-        if mix is None:
-            raise NotCertifiedError("the constraints can be met only to within rounding")
-        return mix
-
-    def _feasible(self, problem: Problem) -> Mixer:
-        """Generate columns until some mix meets the constraints, or prices prove that none can."""
-        terms = np.abs(problem.rows) @ self.columns[-1].sizes
-        excess = np.where(terms > 0, terms, 1.0)
-        for leeway in LEEWAYS:
-            mixer, hasty = Mixer(problem, self.columns, leeway, excess), True
-            while (mix := self._solved(mixer)).value > 0:
-                form = mix.multipliers @ problem.rows
-                optimum = problem.price(form, replace(self.search, relative=0.1, hasty=hasty))[0]
-                rounding = 256 * EPSILON * np.abs(mix.multipliers) @ np.abs(problem.rows) @ mix.sizes
-                if optimum.lower > rounding:
-                    problem.setting.vouch(problem.space.cost(form), optimum)
-                    raise Infeasible
-                if column := self._improving(problem, optimum, form - mix.value * problem.space.unit):
-                    mixer.add(column)
-                elif optimum.final:
-                    break
-                hasty = bool(column)
-            else:
-                return mixer
-        raise NotCertifiedError("no policy was found to meet the constraints, but neither is it proven that none does")
 
     def _require_denominator(self, problem: Problem) -> None:
         below = Expression(problem.objective._denominator)
@@ -152,38 +147,26 @@ class Decomposition:
             raise UnboundedError(f"{problem.objective} has no finite value: {below} is 0 under every {policies}")
 
 
-class Infeasible(InfeasibleError):
-    """Proven, but not yet explained."""
+def _solved(mixer: Mixer) -> Mix:
+    if (mix := mixer.solve()) is None:
+        raise NotCertifiedError("the constraints can be met only to within rounding")
+    return mix
 
 
-def endless(problem: Problem, loop: Floats) -> UnboundedError:
-    states = problem.setting.process._named(loop > 0)
-    return UnboundedError(
-        f"{problem.objective} can {'fall' if problem.sign > 0 else 'grow'} without end, on the loop through "
-        f"{states}; use the average, a discount or a horizon"
-    )
+def _priced_terms(problem: Problem, mix: Mix) -> float:
+    return float(np.abs(mix.multipliers) @ np.abs(problem.rows) @ mix.sizes)
 
 
-def explained(problem: Problem, search: Search) -> InfeasibleError:
-    """Name the first constraint that cannot be met, alone or else with those before it, and the best it can do."""
-    constraints, columns = problem.constraints, list[Column]()
-    trials = [(each, constraints[:0]) for each in constraints]
-    trials += [(each, constraints[:at]) for at, each in enumerate(constraints) if at]
-    for constraint, others in trials:
-        rough = len(others) > 1 and len(problem.setting.start) > 1_000
-        solver = Decomposition(replace(search, relative=1e-4) if rough else search)
-        solver.columns = columns
-        for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[constraint.relation]:
-            try:
-                best = sign * solver.solve(Problem(problem.space, constraint.expression, sign, others))[0].value + 0.0
-            except (UnboundedError, NotCertifiedError, Infeasible):
-                continue
-            if sign * (best - constraint.bound) > 0:
-                together = f" together with {listing(each.text for each in others)}" if others else ""
-                spellings = (f"{best:.{digits}g}" for digits in (4 if rough else 10, 13, 17))
-                shown = next(text for text in spellings if float(text) != constraint.bound)
-                return InfeasibleError(
-                    f"no policy meets {constraint.text!r}{together}: the {'least' if sign > 0 else 'greatest'} "
-                    f"attainable value of {constraint.expression} is {'about ' * rough}{shown}"
-                )
-    return InfeasibleError(f"no policy meets {listing(each.text for each in constraints)}")
+def _worth_of_leeway(problem: Problem, mix: Mix, leeway: float) -> float:
+    """The most that loosened and snapped rows can have lowered the mix's value."""
+    return 2 * leeway * _priced_terms(problem, mix) / mix.scale(problem).denominator
+
+
+def _tightened(problem: Problem, mix: Mix, leeway: float) -> Mix:
+    """The same columns, weighted to meet the rows with no leeway, if that costs no more than the prices foretell."""
+    if not mix.multipliers.any():
+        return mix
+    tight = Mixer(problem, mix.columns).solve()
+    if tight is None or tight.value > mix.value + _worth_of_leeway(problem, mix, leeway) + EPSILON * abs(mix.value):
+        return mix
+    return replace(tight, multipliers=mix.multipliers)

@@ -12,47 +12,63 @@ from itertools import count
 
 import numpy as np
 
-from formulations.check import Appraisal, Verdict
-from formulations.columns import Mix
+from formulations.check import Appraisal, Verdict, allowed_gap
+from formulations.columns import Descent, Mix
 from formulations.decomposition import Decomposition
 from formulations.milp import solve_milp
-from formulations.problem import Problem, Space
-from formulations.routes import Log
+from formulations.problem import Problem
+from formulations.routes import Approached, Log, certified
 from formulations.solution import Solution, solution_of
 from mdp.arrays import Ints, Mask, indicator
 from mdp.criteria import Total
 from mdp.equation import Search
-from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, UnboundedError, listing
-from mdp.monitor import OutOfTime
-from mdp.policy import Mixture, Policy
-from mdp.settings import HorizonSetting, Setting, setting_for
+from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, SojournError, UnboundedError, listing
+from mdp.policy import Mixture, Plan, Policy
+from mdp.settings import HorizonSetting, setting_for
 
 PROOF_BUDGET = 2_000_000
-"""Once HiGHS claims the optimum, the search for a proof may look at this many transitions, and 5,000 more a node."""
+"""Once HiGHS claims the optimum, the search for a proof may look at this many transitions."""
+NODE_OVERHEAD = 5_000
+"""What a node costs beyond its transitions, in transitions."""
 
 
-def best_deterministic(problem: Problem, relaxed: Solution, tolerance: float, log: Log) -> Solution:
-    plan = relaxed._plan
-    if not isinstance(plan, Mixture) and not any(
-        each.randomised for each in ([plan] if isinstance(plan, Policy) else plan)
-    ):
-        return replace(relaxed, randomised_objective=relaxed.objective)
-    log.lower, log.upper = min(problem.sign * each for each in relaxed.bounds), np.inf
-    search = _Search(problem, _stationary(problem), tolerance, log)
+def best_deterministic(problem: Problem, method: str, tolerance: float, log: Log) -> Solution:
+    """The optimum with coins comes first: it is the first lower bound, and often tosses none."""
+    try:
+        relaxed = certified(problem, method, tolerance, log)
+    except Approached:
+        with_coins = log.lower
+    except Descent as descent:
+        _require_policy_to_arrive(problem, descent)
+        with_coins = log.lower = -np.inf
+    else:
+        if _is_deterministic(relaxed._plan):
+            return replace(relaxed, randomised_objective=relaxed.objective)
+        with_coins = problem.sign * relaxed.objective
+        log.lower = min(problem.sign * each for each in relaxed.bounds)
+    finally:
+        log.upper = np.inf  # What a policy with coins attains is no bound on those without.
+    search = _Search(problem, _stationary(problem), tolerance, log, problem.sign * with_coins + 0.0)
     try:
         with np.errstate(all="ignore"):
             search.run()
-    except (OutOfTime, KeyboardInterrupt) as error:
-        kind, reason = (
-            (NotCertifiedError, error.reason) if isinstance(error, OutOfTime) else (Interrupted, "interrupted")
-        )
-        raise kind(reason, log.bounds, search.best and search.solution(relaxed)) from None
-    if search.best is None:
-        texts = listing(each.text for each in problem.constraints)
-        raise InfeasibleError(
-            f"no deterministic policy meets {texts}; a randomised one reaches {relaxed.objective:.10g}"
-        )
-    return search.solution(relaxed)
+    except KeyboardInterrupt:
+        raise Interrupted("interrupted", log.bounds, search.best and search.solution()) from None
+    except NotCertifiedError as error:
+        raise NotCertifiedError(error.reason, log.bounds, search.best and search.solution()) from None
+    return search.solution()
+
+
+def _is_deterministic(plan: Plan) -> bool:
+    if isinstance(plan, Mixture):
+        return False
+    return not any(each.randomised for each in ([plan] if isinstance(plan, Policy) else plan))
+
+
+def _require_policy_to_arrive(problem: Problem, descent: Descent) -> None:
+    """A deterministic policy that enters a loop never leaves. That rules the loop out only if there is a target."""
+    if descent.loops and problem.setting.may_pay_for_ever:
+        raise descent
 
 
 def _stationary(problem: Problem) -> Problem:
@@ -60,13 +76,7 @@ def _stationary(problem: Problem) -> Problem:
     if not isinstance(problem.setting, HorizonSetting):
         return problem
     process = problem.setting.unrolled()
-    return _moved(problem, setting_for(process, Total(until=len(process.states) - 1), None))
-
-
-def _moved(problem: Problem, setting: Setting) -> Problem:
-    moved = replace(problem, space=Space(setting, problem.space.names))
-    moved.announce(plain=False)
-    return moved
+    return problem.moved(setting_for(process, Total(until=len(process.states) - 1), None))
 
 
 @dataclass
@@ -75,7 +85,9 @@ class _Search:
     problem: Problem
     tolerance: float
     log: Log
+    with_coins: float
     best: Appraisal | None = None
+    method: str = "branch-and-bound"
     nodes: list[tuple[float, int, Mask]] = field(default_factory=list)
     floor: float = np.inf
     """The least bound of the nodes that were closed."""
@@ -84,67 +96,103 @@ class _Search:
     def run(self) -> None:
         setting = self.problem.setting
         self._visit(self.log.lower, np.ones(len(setting.process.duration), bool))
-        claimed, spent = -np.inf, 0
-        if self.nodes and (answer := solve_milp(self.problem, self.tolerance)):
-            self._consider(answer.choice)
-            claimed = answer.lower
+        claimed = self._ask_highs() if self.nodes else -np.inf
+        spent = 0
         while self.nodes and not self._closes(self.nodes[0][0]):
-            self.log.step("branch-and-bound", None, None, (self.nodes[0][0], self.log.upper))
-            spent += setting.process.transitions.nnz + 5_000
-            if (
-                spent > PROOF_BUDGET
-                and self._closes(claimed)
-                and claimed <= self.log.upper + self.tolerance * abs(claimed)
-            ):
+            self.log.step("branch-and-bound", None, None, (min(self.floor, self.nodes[0][0]), self.log.upper))
+            spent += setting.process.transitions.nnz + NODE_OVERHEAD
+            is_credible = self._closes(claimed) and claimed <= self.log.upper + self.tolerance * abs(claimed)
+            if spent > PROOF_BUDGET and is_credible:
                 self.log.narrow((min(claimed, self.log.upper), np.inf))
                 self.log.notes.append("the policy was checked, but the bound on deterministic policies is HiGHS's own")
+                self.method = "milp"
                 return
             lower, _, allowed = heapq.heappop(self.nodes)
             self._visit(lower, allowed)
         self.log.narrow((min([self.floor, *(each[0] for each in self.nodes[:1]), self.log.upper]), np.inf))
+        if self.best is None and self.floor == np.inf:
+            raise self._refusal()
+        if not self._closes(self.log.lower):
+            raise NotCertifiedError("a deterministic policy could not be evaluated accurately enough")
 
-    def solution(self, relaxed: Solution) -> Solution:
+    def solution(self) -> Solution:
         assert self.best
         bounds = min(self.log.lower, self.best.objective), self.log.upper
-        found = solution_of(Verdict(self.best, np.zeros(len(self.problem.rows)), bounds, True), "milp", self.log.notes)
-        unpriced = tuple(replace(each, shadow_price=None) for each in found.constraints)
-        return replace(found, constraints=unpriced, randomised_objective=relaxed.objective, steps=tuple(self.log.steps))
+        verdict = Verdict(self.best, np.zeros(len(self.problem.rows)), bounds)
+        found = solution_of(verdict, [None] * len(self.problem.rows), self.method, self.log.notes, self.log.steps)
+        return replace(found, randomised_objective=self.with_coins)
+
+    def _ask_highs(self) -> float:
+        """Consider the MILP's policy, and return the lower bound that HiGHS claims."""
+        answer = solve_milp(self.problem, self.tolerance)
+        if answer is None:
+            self.log.notes.append("branch-and-bound took over from milp, because HiGHS found no policy")
+            return -np.inf
+        self._consider(answer.choice, "milp")
+        return answer.lower
+
+    def _refusal(self) -> SojournError:
+        problem = self.original
+        coins = f"; a randomised one reaches {self.with_coins:.10g}" if np.isfinite(self.with_coins) else ""
+        if not problem.constraints:
+            return UnboundedError(f"no deterministic policy gives {problem.objective} a finite value{coins}")
+        texts = listing(each.text for each in problem.constraints)
+        may_lack_value = problem.is_ratio or problem.setting.may_pay_for_ever
+        finite = f" with a finite {problem.objective}" if may_lack_value else ""
+        return InfeasibleError(f"no deterministic policy meets {texts}{finite}{coins}")
 
     def _closes(self, lower: float) -> bool:
         if self.best is None:
             return False
-        return lower >= self.log.upper - max(self.tolerance * abs(self.best.objective), 64 * self.best.objective_error)
+        allowed = allowed_gap(self.original, self.best.objective, self.best.scale, self.tolerance)
+        return self.log.upper - lower <= allowed
 
     def _visit(self, lower: float, allowed: Mask) -> None:
-        setting, pairs = self.problem.setting, np.flatnonzero(allowed)
-        node = _moved(self.problem, setting_for(setting.process._keeping(allowed), setting.criterion, setting.start))
+        pairs = np.flatnonzero(allowed)
+        node = self.problem.keeping(allowed)
+        if len(pairs) == len(node.setting.start):
+            self._consider(pairs, "branch-and-bound", lower)
+            return
         try:
             mix, proof = Decomposition(Search(relative=self.tolerance / 16)).solve(node)
+            lower = max(lower, proof.lower)
+        except Descent as descent:
+            _require_policy_to_arrive(self.original, descent)
+            mix = descent.ray
         except (InfeasibleError, UnboundedError):  # No policy here meets the constraints with a finite objective.
             return
-        lower, state = max(lower, proof.lower), _contested(node, mix)
         for column in mix.columns:
-            self._consider(pairs[column.choice])
-        if state is None or self._closes(lower):
-            self.floor = min(self.floor, lower if self._closes(lower) else np.inf)
+            if not column.is_loop:
+                self._consider(pairs[column.choice], "branch-and-bound")
+        if self._closes(lower):
+            self.floor = min(self.floor, lower)
             return
+        state = _contested(node, mix)
         taken = indicator(pairs[mix.columns[int(np.argmax(mix.weights))].choice[state]], len(allowed))
-        for dropped in (taken, (setting.process.state_of_pair == state) & ~taken):
-            heapq.heappush(self.nodes, (lower, next(self.numbers), allowed & ~dropped))
+        for dropped in (taken, (self.problem.setting.process.state_of_pair == state) & ~taken):
+            heapq.heappush(self.nodes, (lower, -next(self.numbers), allowed & ~dropped))
 
-    def _consider(self, choice: Ints) -> None:
-        setting = self.original.setting
+    def _consider(self, choice: Ints, method: str, lower: float = np.inf) -> None:
+        """Evaluate a policy exactly. If it is the last in its node, `lower` is the bound that the node had."""
+        problem, setting = self.original, self.original.setting
         if isinstance(setting, HorizonSetting):
             choice = (
                 choice[:-1].reshape(setting.stages + 1, -1) - setting.pairs * np.arange(setting.stages + 1)[:, None]
             )
-        found = Appraisal(self.original, setting.policy(choice))
-        if found.is_feasible and found.objective + found.objective_error < self.log.upper:
-            self.best, self.log.upper = found, found.objective + found.objective_error
+        found = Appraisal(problem, setting.policy(choice))
+        if not np.isfinite(found.point).all() or not found.is_feasible:
+            return
+        if found.of(problem.denominator) == 0 and found.of(problem.numerator) < -found.error(problem.numerator):
+            raise UnboundedError(f"{problem.objective} has no finite optimum: a policy can make its denominator 0")
+        if lower < np.inf and np.isfinite(found.objective):
+            self.floor = min(self.floor, max(lower, found.objective - found.objective_error))
+        if found.is_sharp and found.objective + found.objective_error < self.log.upper:
+            self.best, self.method = found, method
+            self.log.upper = found.objective + found.objective_error
 
 
-def _contested(node: Problem, mix: Mix) -> int | None:
-    """The state to branch on: where the columns disagree with the most flow. None if no choice is left."""
+def _contested(node: Problem, mix: Mix) -> int:
+    """The state to branch on: of those with a choice left, where the columns disagree with the most flow."""
     setting = node.setting
     choices = np.array([each.choice for each in mix.columns])
     flows = np.array([weight * each.presence for weight, each in zip(mix.weights, mix.columns)])
@@ -155,4 +203,4 @@ def _contested(node: Problem, mix: Mix) -> int | None:
         disagree.any(axis=0), 1 + (flows * disagree).sum(axis=0) / (flows.max() or 1), 0.5 * flows.any(axis=0)
     )
     score[np.diff(setting.dynamics.offsets) == 1] = -1
-    return int(score.argmax()) if score.max() >= 0 else None
+    return int(score.argmax())

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from formulations.duality import price
 from formulations.problem import Problem
 from mdp.arrays import Floats, Ints
 from mdp.dynamics import Values
 from mdp.equation import Search
 from mdp.monitor import tick
 from mdp.policy import Policy
-from mdp.settings import ChainRun
+from mdp.settings import AverageSetting, ChainRun, DiscountedSetting
 
 MOST_STEPS = 16
 NEAREST = 400
@@ -56,9 +57,18 @@ class _Local:
         return best, behind
 
 
+def suits(problem: Problem) -> bool:
+    """It treats the states as a continuum, so it needs very many of them, with a choice to make."""
+    setting = problem.setting
+    if problem.is_ratio or len(problem.constraints) < 2 or not isinstance(setting, AverageSetting | DiscountedSetting):
+        return False
+    spare_pairs = len(setting.process.duration) - len(setting.start)
+    return min(spare_pairs, len(setting.start)) >= 10 * NEAREST
+
+
 def proposals(problem: Problem, search: Search) -> Iterator[Proposal]:
     """Policies that meet the constraints, while the steps keep shrinking."""
-    choice = problem.price(problem.numerator, Search(relative=1e-1))[0].choice
+    choice = price(problem.space, problem.numerator, Search(relative=1e-1)).choice
     now = Proposal(Policy._of(problem.setting.process, choice), np.zeros(len(problem.rows)))
     surveyor, changed, misses = _Surveyor(problem), 1.0, list[float]()
     for _ in range(MOST_STEPS):
@@ -68,12 +78,16 @@ def proposals(problem: Problem, search: Search) -> Iterator[Proposal]:
         presence = run.presence()
         values, sizes = surveyor.totals(now.policy, presence)
         binding = problem.equal | (now.multipliers > 0)
-        misses.append(float((np.where(binding, np.abs(values[1:]), values[1:]) / sizes[1:]).max()))
+        misses.append(float((np.where(binding, np.abs(values[1:]), values[1:]) / np.where(sizes, sizes, 1)[1:]).max()))
         if misses[-1] <= 1e-11 and changed < 1:
             yield now
+        if not np.isfinite(misses[-1]):
+            return
         if len(misses) > 4 and not misses[-1] < max(misses[-5:-1]):
             return
         advantages, graph = surveyor.advantages(run, max(1e-2 * changed, search.relative)), problem.setting.dynamics
+        if not np.isfinite(advantages).all():
+            return
         try:
             following = _step(
                 problem, _Local(values, presence, advantages, graph.state_of_pair, graph.offsets), now.multipliers
@@ -126,9 +140,11 @@ def _newton(problem: Problem, local: _Local, best: Ints, behind: Floats, values:
     """The dual is concave, and its curvature is the density of ties, each weighted by what its switch does."""
     from scipy.optimize import lsq_linear
 
-    width = float(np.quantile(behind[::7][np.isfinite(behind[::7])], 0.03))
+    width = float(np.quantile(behind[np.isfinite(behind)][::7], 0.03))
     each, in_all = local.switches(np.flatnonzero(behind <= width), best)
     curvature = in_all[1:] @ each[1:].T / (2 * width)
+    if not np.isfinite(curvature).all():
+        raise ValueError("the nearest pairs are all tied")
     root = np.linalg.cholesky(curvature + 1e-9 * np.diag(np.diag(curvature)))
     target = root.T @ multipliers + np.linalg.solve(root, values[1:])
     return np.asarray(lsq_linear(root.T, target, (np.where(problem.equal, -np.inf, 0), np.inf), "bvls").x)

@@ -12,9 +12,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from formulations.problem import Problem, Scale, Space
+from formulations.duality import Scale
+from formulations.problem import Problem, Space
 from mdp.arrays import Floats, Sparse, sum_by
-from mdp.monitor import patiently, time_left
+from mdp.monitor import patiently, tick, time_left
 from mdp.settings import HorizonSetting
 
 HIGHS_OPTIONS = {
@@ -112,15 +113,23 @@ def stated(problem: Problem, polytope: Polytope) -> tuple[Any, list[Any], float]
     return cp.Minimize(polytope.linear(weight * problem.numerator)), constraints, weight
 
 
-def solved(program: Any, **options: Any) -> bool:
-    """Run HiGHS under the clock, and say whether it left a point."""
-    limit = {"time_limit": max(time_left(), 0.0)} if np.isfinite(time_left()) else {}
+def solved(program: Any, share_of_time: float = 1.0, **options: Any) -> bool:
+    """Run HiGHS for at most this share of the time that is left, and say whether it left a point."""
+
+    def run() -> None:
+        data, chain, inverse = program.get_problem_data(cp.HIGHS)
+        tick()
+        clock = {"time_limit": share_of_time * max(time_left(), 0.0)}
+        found = chain.solve_via_data(program, data, solver_opts=HIGHS_OPTIONS | clock | options)
+        program.unpack_results(found, chain, inverse)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            patiently(lambda: program.solve(solver=cp.HIGHS, **(HIGHS_OPTIONS | limit | options)))
+            patiently(run)
         except (cp.SolverError, ValueError):
             return False
+    tick()
     return bool(program.status in cp.settings.SOLUTION_PRESENT and np.isfinite(program.value))
 
 

@@ -22,7 +22,11 @@ class Vertex(NamedTuple):
 
 
 class EndlessDescent(Exception):
-    """The master is unbounded. The argument is the column along which it falls."""
+    """The master is unbounded: its cost falls along these `weights` of the columns."""
+
+    def __init__(self, weights: Floats) -> None:
+        super().__init__()
+        self.weights = weights
 
 
 class Master:
@@ -47,11 +51,16 @@ class Master:
             self._pivot(entering)
         if self._size - 1 in self._basis:
             return None
-        weights = np.zeros(len(self._scales))
-        for column, amount in zip(self._basis, self._inverse[:, -1]):
-            weights[column] = _quotient(amount * self._scales[column], self._determinant)
+        weights = self._weights(dict(zip(self._basis, self._inverse[:, -1])), self._determinant)
         *prices, value = (_quotient(each, self._determinant) for each in self._prices())
-        return Vertex(weights[self._size :], -np.array(prices) + 0.0, value)
+        return Vertex(weights, -np.array(prices) + 0.0, value)
+
+    def _weights(self, amounts: dict[int, int], per: int) -> Floats:
+        """Of the columns that were added, from whole amounts of their scaled forms."""
+        weights = np.zeros(len(self._scales))
+        for column, amount in amounts.items():
+            weights[column] = _quotient(amount * self._scales[column], per)
+        return weights[self._size :]
 
     def _prices(self) -> np.ndarray:
         artificial = self._size - 1
@@ -71,7 +80,8 @@ class Master:
         direction = self._inverse @ self._columns[1:, entering]
         blocking = [row for row in range(self._size) if direction[row] > 0]
         if not blocking:
-            raise EndlessDescent(entering - self._size)
+            ray = dict(zip(self._basis, -direction)) | {entering: self._determinant}
+            raise EndlessDescent(self._weights(ray, self._determinant * self._scales[entering]))
         # Ties are broken along the rows of the inverse, the right side first, which rules cycling out.
         for column in reversed(range(self._size)):
             ratios = [Fraction(self._inverse[row, column], direction[row]) for row in blocking]

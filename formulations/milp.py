@@ -5,13 +5,15 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from formulations.duality import price
 from formulations.lp import Polytope, solved, stated
 from formulations.problem import Problem
 from mdp.arrays import Ints, least_by
 from mdp.equation import Search
-from mdp.monitor import time_left
 from mdp.settings.base import placement
 
+SHARE_OF_TIME = 0.7
+"""The rest of a time limit is kept for checking HiGHS's policy and bounding the optimum."""
 GUESSED_VISITS = 1e5
 """Stands in for the most decisions where there is no bound on them."""
 
@@ -34,9 +36,11 @@ def solve_milp(problem: Problem, tolerance: float) -> Claim | None:
         placement(owner, size) @ taken == 1,
         polytope.layout.counted @ polytope.variable <= min(most, GUESSED_VISITS) * taken,
     ]
-    program, limit = cp.Problem(objective, constraints), {"time_limit": 0.7 * time_left()}
+    program = cp.Problem(objective, constraints)
     options = {"mip_rel_gap": tolerance / 4, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
-    if not solved(program, **options, **(limit if np.isfinite(time_left()) else {})) or taken.value is None:
+    if not solved(program, SHARE_OF_TIME, **options) or taken.value is None:
+        return None
+    if not np.isfinite(polytope.amounts()).all():  # A ratio's optimum may lie on a loop alone, which is no policy.
         return None
     choice = least_by(owner, -(polytope.flows()[-1] + 1e-12 * taken.value), size)
     report = program.solver_stats.extra_stats
@@ -48,5 +52,5 @@ def solve_milp(problem: Problem, tolerance: float) -> Claim | None:
 def _most_mass(problem: Problem, polytope: Polytope) -> float:
     if not problem.is_ratio:
         return 1.0
-    least = problem.price(problem.denominator, Search(relative=0.1))[0].lower
+    least = price(problem.space, problem.denominator, Search(relative=0.1)).lower
     return 1 / (least * polytope.scale(problem.denominator)) if least > 0 else np.inf

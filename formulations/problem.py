@@ -9,16 +9,14 @@ objective and the constraints are *forms*, rows of coefficients for such points.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from formulations.expressions import CONSTANT, Constraint, Expression, Linear
 from formulations.parsing import as_constraints, as_expression
-from mdp.arrays import EPSILON, Floats, Ints, Mask, first
-from mdp.equation import Search
+from mdp.arrays import EPSILON, Floats, Mask, first
 from mdp.errors import InputError
-from mdp.settings import AverageSetting, Optimum, Setting
+from mdp.settings import AverageSetting, Setting, setting_for
 
 Objective = str | Expression
 Constraints = str | Constraint | Iterable[str | Constraint]
@@ -30,17 +28,18 @@ class Space:
 
     setting: Setting
     names: tuple[str, ...]
+    vectors: tuple[Floats, ...]
 
     @classmethod
     def of(cls, setting: Setting, expressions: Iterable[Expression]) -> "Space":
         names = dict.fromkeys(name for each in expressions for name in each._names)
         if isinstance(setting, AverageSetting):
             names.pop("duration", None)  # Its rate is 1, so it is a constant.
-        return cls(setting, tuple(names))
+        return cls.named(setting, tuple(names))
 
-    @cached_property
-    def vectors(self) -> list[Floats]:
-        return [self.setting.vector(name) for name in self.names]
+    @classmethod
+    def named(cls, setting: Setting, names: tuple[str, ...]) -> "Space":
+        return cls(setting, names, tuple(map(setting.vector, names)))
 
     @cached_property
     def signed(self) -> list[bool]:
@@ -66,6 +65,18 @@ class Space:
         cost[np.abs(cost) <= 2 * EPSILON * np.abs(terms[0])] = 0
         return cost
 
+    def magnitude(self, terms: Floats) -> Floats:
+        """The vector that counts each quantity's absolute value this many times."""
+        total = np.zeros(len(self.vectors[0] if self.vectors else self.setting.vector("duration")))
+        for weight, vector in zip(terms, self.vectors):
+            if weight:
+                total += weight * np.abs(vector)
+        return total
+
+    def largest(self, terms: Floats) -> float:
+        """The most that one decision, or the constant, adds to these terms."""
+        return float(self.magnitude(terms).max() + terms[-1])
+
     def refuse_negative(self, expression: Expression) -> None:
         form, process = self.form(expression._denominator), self.setting.process
         if not expression._is_ratio:
@@ -78,22 +89,6 @@ class Space:
             known = vector.min() < 0 and pair < len(process.duration)
             place = " for state {!r}, action {!r}".format(*process.pair_label(pair)) if known else ""
             raise InputError(f"the denominator of {expression} is negative{place}; a ratio needs one that never is")
-
-
-class Scale(NamedTuple):
-    """At the policy in hand: each quantity's total of absolute values, and the objective's denominator."""
-
-    sizes: Floats
-    denominator: float
-
-
-class Proof(NamedTuple):
-    """Multipliers, the lower bound on the objective that they prove, and the policy that is best at those prices."""
-
-    multipliers: Floats
-    lower: float
-    optimum: Optimum
-    cost: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,36 +171,23 @@ class Problem:
     def aiming(self, objective: Expression, sign: int) -> "Problem":
         return replace(self, objective=objective, sign=sign)
 
-    def price(self, form: Floats, search: Search, hint: Ints | None = None) -> tuple[Optimum, Floats]:
-        """The least that any policy makes of a form, and the cost vector that was minimised."""
-        cost, constant = self.space.cost(form), float(form[-1])
-        found = self.setting.optimise(cost, replace(search, offset=constant), hint)
-        lower = found.lower + constant - EPSILON * abs(constant) * bool(found.lower)
-        return found._replace(value=found.value + constant, lower=lower), cost
+    def restated(self, objective: Expression, sign: int, constraints: tuple[Constraint, ...]) -> "Problem":
+        """Another question of the same process, in which the quantities that it does not name may be infinite."""
+        if not self.setting.may_pay_for_ever:
+            return Problem(self.space, objective, sign, constraints)
+        setting = setting_for(self.setting.process, self.setting.criterion, self.setting.start)
+        space = Space.of(setting, [objective, *(each.expression for each in constraints)])
+        problem = Problem(space, objective, sign, constraints)
+        problem.announce(plain=False)
+        return problem
 
-    def prove(self, multipliers: Floats, level: float, scale: Scale, search: Search, hint: Ints | None = None) -> Proof:
-        """Weak duality: no feasible policy beats the best of the Lagrangian, whatever the multipliers are.
+    def moved(self, setting: Setting) -> "Problem":
+        """The same question of another process."""
+        problem = replace(self, space=Space.named(setting, self.space.names))
+        problem.announce(plain=False)
+        return problem
 
-        A ratio is at least r if numerator - r × denominator cannot be negative; r is tried just under `level`.
-        """
-        multipliers = np.where(self.equal, multipliers, np.maximum(multipliers, 0))
-        lagrangian = self.numerator + multipliers @ self.rows
-        if not self.is_ratio:
-            optimum, cost = self.price(lagrangian, search, hint)
-            spoilt = EPSILON * len(lagrangian) * (np.abs(multipliers) @ np.abs(self.rows) @ scale.sizes)
-            return Proof(multipliers, optimum.lower - spoilt, optimum, cost)
-        terms = np.abs(self.numerator) + np.abs(multipliers) @ np.abs(self.rows) + abs(level) * np.abs(self.denominator)
-        rounding = 16 * EPSILON * float(terms @ scale.sizes)
-        margin = max(search.relative * abs(level) * scale.denominator, 4 * rounding)
-        level -= margin / scale.denominator
-        form = lagrangian - level * self.denominator
-        optimum, cost = self.price(
-            form, replace(search, relative=0.25, absolute=max(margin / 4, search.absolute)), hint
-        )
-        if optimum.lower < 0 and optimum.value > -max(margin, 1e-9 * terms @ scale.sizes):
-            # A policy whose denominator is 0 gains nothing from the margin, and may be tied to within rounding.
-            optimum, cost = self.price(form, replace(search, relative=0.25, absolute=0.0, hasty=False))
-            presence = self.setting.run(self.setting.policy(optimum.choice)).presence()
-            own = [*(np.abs(each[optimum.choice] * presence).sum() for each in self.space.vectors), 1]
-            rounding = max(rounding, 64 * EPSILON * float(terms @ own))
-        return Proof(multipliers, level if optimum.lower >= -rounding else -np.inf, optimum, cost)
+    def keeping(self, pairs: Mask) -> "Problem":
+        """The same question, with only these pairs allowed."""
+        setting = self.setting
+        return self.moved(setting_for(setting.process._keeping(pairs), setting.criterion, setting.start))

@@ -6,24 +6,35 @@ columns settle in different places, so the plans are offered simplest first and 
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
-from formulations.columns import Column, Mix, Mixer
-from formulations.problem import Problem, Proof
+from formulations.check import allowed_gap
+from formulations.columns import Column, Descent, Mix, Mixer
+from formulations.decomposition import Decomposition
+from formulations.duality import Proof
+from formulations.problem import Problem
 from formulations.purification import purified
-from mdp.arrays import Floats, sum_by
+from mdp.arrays import Floats, Ints, Mask, indicator, sum_by
+from mdp.equation import Search
+from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError
+from mdp.monitor import tick
 from mdp.policy import Mixture, Plan, Policy
+from mdp.process import Process
 from mdp.settings import AverageSetting, TotalSetting
 
 NEGLIGIBLE = 1e-12
+SLIGHT = 1e-10
+"""A weight under this may be due to the master's leeway alone."""
+MOST_TRIALS = 32
 MANY = 8
 """Two columns that differ in more states than this are first brought closer by bisection."""
 
 
 def plans(problem: Problem, mix: Mix, proof: Proof, tolerance: float) -> Iterator[Plan]:
     setting, elsewhere = problem.setting, proof.optimum.choice
-    for each in dict.fromkeys([_narrowed(problem, _trimmed(mix), tolerance), mix]):
+    for each in _simplified(problem, mix, tolerance):
         flow = each.flow(problem.space)
         if any(column.is_loop for column in each.columns):
             yield from _looping(problem, flow, proof)
@@ -34,8 +45,65 @@ def plans(problem: Problem, mix: Mix, proof: Proof, tolerance: float) -> Iterato
         elif isinstance(setting, AverageSetting | TotalSetting):
             yield setting.following(_with_passage(problem, each, flow), elsewhere)
             yield from _joined(problem, each, proof, tolerance)
-            policies = tuple(Policy._of(setting.process, column.choice) for column in each.columns)
-            yield Mixture(tuple((each.weights / each.weights.sum()).tolist()), policies)
+            yield _mixture(problem, each, [column.choice for column in each.columns])
+            if isinstance(setting, AverageSetting):
+                yield _mixture(problem, each, [_homing(problem, column) for column in each.columns])
+
+
+def _mixture(problem: Problem, mix: Mix, choices: list[Ints]) -> Mixture:
+    policies = tuple(Policy._of(problem.setting.process, each) for each in choices)
+    return Mixture(tuple((mix.weights / mix.weights.sum()).tolist()), policies)
+
+
+def _homing(problem: Problem, column: Column) -> Ints:
+    """The column's choice where it spends its time. Elsewhere it heads there, and so has no second place to linger."""
+    at_home = column.presence > NEGLIGIBLE**2 * column.presence.max()
+    return np.where(at_home, column.choice, problem.setting.dynamics.drifting_to(np.flatnonzero(at_home)))
+
+
+def plans_without_loops(problem: Problem, mix: Mix, search: Search, tolerance: float) -> Iterator[Plan]:
+    """A loop that no stationary policy can leave in time may be tied with policies that do without it.
+
+    Finding those is NP-hard, so a few processes are tried, each without one more pair of a loop.
+    """
+    process = problem.setting.process
+    enough = mix.value + allowed_gap(problem, mix.value, mix.scale(problem), tolerance)
+    every = np.ones(len(process.duration), bool)
+    waiting = _without_a_loop(problem, every, mix)
+    for _ in range(MOST_TRIALS):
+        if not waiting:
+            return
+        allowed = waiting.pop()
+        smaller = problem.keeping(allowed)
+        try:
+            found, proof = Decomposition(search).solve(smaller)
+        except (InfeasibleError, NotCertifiedError, UnboundedError):
+            tick()
+            continue
+        if found.value <= enough:
+            yield from (_widened(process, allowed, plan) for plan in plans(smaller, found, proof, tolerance))
+            waiting += _without_a_loop(smaller, allowed, found)
+
+
+def _without_a_loop(problem: Problem, allowed: Mask, mix: Mix) -> list[Mask]:
+    """Ways to forbid one of the mix's loops. The problem has only the `allowed` pairs."""
+    loop = next((each for each in mix.columns if each.is_loop), None)
+    if loop is None:
+        return []
+    has_choice = np.diff(problem.setting.dynamics.offsets) > 1
+    pairs = np.flatnonzero(allowed)[loop.choice[has_choice & (loop.presence > 0)]]
+    return [allowed & ~indicator(pair, len(allowed)) for pair in pairs[:MOST_TRIALS].tolist()]
+
+
+def _widened(process: Process, allowed: Mask, plan: Plan) -> Plan:
+    """A plan for the process that has only the allowed pairs, as one for the whole."""
+
+    def widened(policy: Policy) -> Policy:
+        return Policy._of(process, np.flatnonzero(allowed)[policy._pairs], policy._chances)
+
+    if isinstance(plan, Mixture):
+        return Mixture(plan.weights, tuple(map(widened, plan.policies)))
+    return widened(plan) if isinstance(plan, Policy) else tuple(map(widened, plan))
 
 
 def _simplest_first(problem: Problem, flow: Floats, proof: Proof) -> Iterator[Plan]:
@@ -47,13 +115,25 @@ def _simplest_first(problem: Problem, flow: Floats, proof: Proof) -> Iterator[Pl
     yield policy
 
 
-def _trimmed(mix: Mix) -> Mix:
-    """Without the columns that only rounding gave a weight."""
-    matters = [(weight * each.sizes > NEGLIGIBLE * mix.sizes).any() for weight, each in zip(mix.weights, mix.columns)]
-    if all(matters) or not any(matters):
+def _simplified(problem: Problem, mix: Mix, tolerance: float) -> Iterator[Mix]:
+    """The mix without the columns that no quantity feels, then whole, then without any that has a slight weight."""
+    felt = [(weight * each.sizes > NEGLIGIBLE * mix.sizes).any() for weight, each in zip(mix.weights, mix.columns)]
+    first = _narrowed(problem, _only(mix, felt), tolerance)
+    yield from dict.fromkeys([first, mix, _only(mix, (mix.weights > SLIGHT).tolist())])
+
+
+def _only(mix: Mix, kept: list[bool]) -> Mix:
+    columns = tuple(compress(mix.columns, kept))
+    if all(kept) or all(each.is_loop for each in columns):
         return mix
-    columns = tuple(each for each, kept in zip(mix.columns, matters) if kept)
-    return Mix(columns, mix.weights[matters], mix.multipliers, mix.value)
+    return Mix(columns, mix.weights[kept], mix.multipliers, mix.value)
+
+
+def _remixed(problem: Problem, columns: list[Column]) -> Mix | None:
+    try:
+        return Mixer(problem, columns, NEGLIGIBLE).solve()
+    except Descent:
+        return None
 
 
 def _narrowed(problem: Problem, mix: Mix, tolerance: float) -> Mix:
@@ -68,7 +148,7 @@ def _narrowed(problem: Problem, mix: Mix, tolerance: float) -> Mix:
         choice = np.where(one.presence > 0, one.choice, other.choice)
         choice[ranked[: len(ranked) // 2]] = other.choice[ranked[: len(ranked) // 2]]
         halfway = Column.of(problem.space, choice)
-        trials = [Mixer(problem, [end, halfway], NEGLIGIBLE).solve() for end in (one, other)]
+        trials = [_remixed(problem, [end, halfway]) for end in (one, other)]
         good = [each for each in trials if each and each.value <= mix.value + tolerance / 64 * abs(mix.value)]
         if not good:
             break
@@ -92,7 +172,8 @@ def _joined(problem: Problem, mix: Mix, proof: Proof, tolerance: float) -> Itera
     if not isinstance(setting, AverageSetting) or values is None:
         return
     found, owner = setting.dynamics.residuals(proof.cost, values), setting.process.state_of_pair
-    number, inside = setting.dynamics.end_components(found.advantage <= 1e3 * found.noise)
+    harmless = tolerance * abs(mix.value) * mix.scale(problem).denominator * setting.dynamics.weight
+    number, inside = setting.dynamics.end_components(found.advantage <= np.maximum(1e3 * found.noise, harmless))
     homes = np.unique(np.concatenate([number[each.presence > 0] for each in mix.columns]))
     if len(homes) > 1 or homes[0] < 0:
         return
@@ -101,7 +182,7 @@ def _joined(problem: Problem, mix: Mix, proof: Proof, tolerance: float) -> Itera
     point = np.array([*(each @ wandered for each in problem.space.vectors), 1.0])
     for share in (0.5, 0.05, 1e-3):
         blended = [Column(c.choice, c.presence, (1 - share) * c.point + share * point, c.sizes) for c in mix.columns]
-        found_mix = Mixer(problem, blended, NEGLIGIBLE).solve()
+        found_mix = _remixed(problem, blended)
         if found_mix and found_mix.value <= mix.value + tolerance / 4 * abs(mix.value):
             yield setting.following(
                 (1 - share) * found_mix.flow(problem.space) + share * wandered, proof.optimum.choice

@@ -1,23 +1,28 @@
 """The routes to an answer. Each proposes plans with a proof, and the first to pass the check is returned."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations import linearisation
-from formulations.check import Appraisal, Verdict, check
-from formulations.columns import Column
-from formulations.decomposition import Decomposition, Infeasible, endless, explained
-from formulations.problem import Problem, Proof, Scale
-from formulations.recovery import plans
+from formulations.check import Appraisal, Verdict, allowed_gap, check
+from formulations.columns import Column, Descent, Mix
+from formulations.decomposition import Decomposition, Infeasible
+from formulations.duality import Proof, Scale, prove
+from formulations.infeasibility import explained
+from formulations.prices import shadow_prices
+from formulations.problem import Problem
+from formulations.recovery import plans, plans_without_loops
 from formulations.solution import Progress, Solution, Step, signed_bounds, solution_of
 from mdp.arrays import Floats, Ints
 from mdp.dynamics import Values
 from mdp.equation import Bounds, Search
 from mdp.errors import InputError, NotCertifiedError, unknown
 from mdp.monitor import OutOfTime
-from mdp.settings import AverageSetting, DiscountedSetting, HorizonSetting, Optimum
+from mdp.settings import HorizonSetting, Optimum
 
 DYNAMIC = ("policy-iteration", "value-iteration", "modified-policy-iteration")
 METHODS = ("auto", "lp", "decomposition", *DYNAMIC)
@@ -41,6 +46,8 @@ class Log:
     notes: list[str] = field(default_factory=list)
     seeds: Sequence[Column] = ()
     """Columns for the decomposition to start from."""
+    closest: Appraisal | None = None
+    """The best feasible plan of those that failed the check."""
 
     @property
     def bounds(self) -> Bounds:
@@ -68,62 +75,97 @@ class Log:
                 self.progress(step)
 
 
-def chosen(problem: Problem, method: str) -> str:
+class Attempt(NamedTuple):
+    """A method, and whether it takes the care of direct linear solvers and a tighter search."""
+
+    method: str
+    careful: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.method} with direct linear solvers" if self.careful else self.method
+
+
+class Approached(NotCertifiedError):
+    """The bounds meet, but no policy attains them."""
+
+
+def attempts(problem: Problem, method: str) -> list[Attempt]:
+    """The method that was asked for, and then its fallbacks."""
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if method in DYNAMIC and problem.constraints:
         raise InputError(f"{method} cannot keep constraints; the methods that can are auto, lp and decomposition")
-    if method != "auto":
-        return method
+    surest = "decomposition" if problem.constraints else "policy-iteration"
+    if method == "auto":
+        method = _automatic(problem)
+    if method == "decomposition":  # With no constraint to price, all that is left of it is policy iteration.
+        method = surest
+    return [*map(Attempt, dict.fromkeys([method, surest])), Attempt(surest, careful=True)]
+
+
+def _automatic(problem: Problem) -> str:
     setting = problem.setting
     size = setting.process.transitions.nnz * (setting.stages if isinstance(setting, HorizonSetting) else 1)
-    return "policy-iteration" if not problem.constraints else "lp" if size <= SMALL else "decomposition"
+    if problem.constraints and size <= SMALL:
+        return "lp"
+    return "newton" if linearisation.suits(problem) else "decomposition"
 
 
 def certified(problem: Problem, method: str, tolerance: float, log: Log) -> Solution:
-    """An answer that has passed the check: by the given method, or failing that by a more careful one."""
-    search = Search(method if method in DYNAMIC else "policy-iteration", tolerance / 16, notes=log.notes)
-    try:
-        with np.errstate(all="ignore"):
-            verdict, method = _first_success(problem, method, tolerance, search, log)
-    except Infeasible:
-        raise explained(problem, search) from None
+    """An answer that has passed the check: by the given method, or failing that by a fallback, which a note names."""
+    search = Search(relative=tolerance / 16)
+    with np.errstate(all="ignore"):
+        try:
+            verdict, method = _first_success(problem, attempts(problem, method), tolerance, search, log)
+        except Infeasible:
+            raise explained(problem, search) from None
+        prices = shadow_prices(verdict, search, log.seeds)
     if isinstance(problem.setting, HorizonSetting) and method in DYNAMIC:
         method = "backward-induction"
-    return solution_of(verdict, method, log.notes, log.steps)
+    return solution_of(verdict, prices, method, log.notes, log.steps)
 
 
-def _first_success(problem: Problem, method: str, tolerance: float, search: Search, log: Log) -> tuple[Verdict, str]:
-    if method == "lp":
-        if verdict := first_to_pass(_by_lp(problem, search, log), tolerance, log):
-            return verdict, method
-        log.notes.append("the LP solver's answer did not pass the check, so decomposition solved the same LP")
-        method = "decomposition"
-    route = _by_dynamic_programming if problem.is_plain else _by_decomposition
-    try:
-        if verdict := first_to_pass(route(problem, search, log), tolerance, log):
-            return verdict, method
-    except NotCertifiedError as error:
-        if isinstance(error, OutOfTime):
+def _first_success(
+    problem: Problem, in_order: list[Attempt], tolerance: float, search: Search, log: Log
+) -> tuple[Verdict, str]:
+    for attempt, fallback in pairwise(in_order):
+        try:
+            return _attempted(problem, attempt, tolerance, search, log), attempt.method
+        except OutOfTime:
             raise
-    problem.setting.be_patient()
-    log.upper = np.inf
-    careful = replace(search, method="policy-iteration", relative=search.relative / 64)
-    if verdict := first_to_pass(route(problem, careful, log), tolerance, log):
-        return verdict, method
-    if log.upper - log.lower <= tolerance * abs(log.upper):
-        raise NotCertifiedError("the optimum is approached, but no policy was found to attain it")
-    raise NotCertifiedError(f"the bounds could not be brought within the tolerance of {tolerance:g}")
+        except NotCertifiedError as error:
+            log.notes.append(f"{fallback} took over from {attempt}, because {error.reason}")
+            log.upper = np.inf
+    return _attempted(problem, in_order[-1], tolerance, search, log), in_order[-1].method
 
 
-def first_to_pass(proposals: Iterable[Proposal], tolerance: float, log: Log) -> Verdict | None:
+def _attempted(problem: Problem, attempt: Attempt, tolerance: float, search: Search, log: Log) -> Verdict:
+    if attempt.careful:
+        problem.setting.be_patient()
+        search = replace(search, relative=search.relative / 64)
+    route: Callable[[Problem, Search, Log], Iterator[Proposal]]
+    if attempt.method in DYNAMIC:
+        search = replace(search, method=attempt.method)
+        route = _by_dynamic_programming if problem.is_plain else _by_decomposition
+    else:
+        route = {"lp": _by_lp, "newton": _by_newton, "decomposition": _by_decomposition}[attempt.method]
+    return _first_to_pass(route(problem, search, log), tolerance, log)
+
+
+def _first_to_pass(proposals: Iterable[Proposal], tolerance: float, log: Log) -> Verdict:
+    """If none passes, the error has the objection to the one that came closest."""
+    objection, least = "no policy was found", np.inf
     for appraisal, proof in proposals:
         verdict = check(appraisal, proof, tolerance)
-        if verdict.passed:
+        if verdict.objection is None:
             appraisal.problem.setting.vouch(proof.cost, proof.optimum)
             return verdict
+        if verdict.bounds[1] <= least:
+            objection, least = verdict.objection, verdict.bounds[1]
+        if verdict.bounds[1] < log.upper:
+            log.closest = appraisal
         log.narrow(verdict.bounds)
-    return None
+    raise NotCertifiedError(objection)
 
 
 def _by_dynamic_programming(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:
@@ -132,10 +174,10 @@ def _by_dynamic_programming(problem: Problem, search: Search, log: Log) -> Itera
     def report(method: str, choice: Ints, values: Floats, bounds: Bounds) -> None:
         log.step(method, choice, values, (bounds[0] + constant, bounds[1] + constant))
 
-    proof = problem.prove(np.zeros(0), 0.0, Scale(problem.space.unit, 1.0), replace(search, report=report))
+    proof = prove(problem, np.zeros(0), 0.0, Scale(problem.space.unit, 1.0), replace(search, report=report))
     optimum, weights = proof.optimum, problem.numerator[:-1]
     if optimum.loop is not None:
-        raise endless(problem, optimum.loop)
+        raise Descent(problem, Mix.pure(Column.of(problem.space, optimum.choice, optimum.loop)))
     guess, slack = None, search.relative * abs(optimum.value) * setting.dynamics.least_weight
     if optimum.values and len(weights) == 1 and weights[0]:
         guess, slack = Values(*(each / weights[0] for each in optimum.values)), slack / abs(weights[0])
@@ -146,22 +188,25 @@ def _by_decomposition(problem: Problem, search: Search, log: Log) -> Iterator[Pr
     def report(optimum: Optimum, bounds: Bounds) -> None:
         log.step("decomposition", optimum.choice, None, bounds)
 
-    if _suits_linearisation(problem):
-        for policy, multipliers in linearisation.proposals(problem, search):
-            appraisal = Appraisal(problem, policy)
-            yield (
-                appraisal,
-                problem.prove(multipliers, appraisal.objective, appraisal.scale, search, policy._likeliest()),
-            )
-    mix, proof = Decomposition(search, report, log.seeds).solve(problem)
-    for plan in plans(problem, mix, proof, 16 * search.relative):
+    solver = Decomposition(search, report, log.seeds)
+    mix, proof = solver.solve(problem)
+    tolerance = 16 * search.relative
+    for plan in plans(problem, mix, proof, tolerance):
         yield Appraisal(problem, plan), proof
+    if not any(each.is_loop for each in mix.columns):
+        return
+    for plan in plans_without_loops(problem, mix, search, tolerance):
+        yield Appraisal(problem, plan), proof
+    if mix.value - proof.lower <= allowed_gap(problem, mix.value, mix.scale(problem), tolerance):
+        raise Approached("the optimum is approached, but no policy was found to attain it")
 
 
-def _suits_linearisation(problem: Problem) -> bool:
-    """It treats the states as a continuum, so it needs very many of them."""
-    suited = isinstance(problem.setting, AverageSetting | DiscountedSetting) and not problem.is_ratio
-    return suited and len(problem.constraints) > 1 and len(problem.setting.start) >= 10 * linearisation.NEAREST
+def _by_newton(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:
+    for policy, multipliers in linearisation.proposals(problem, search):
+        appraisal = Appraisal(problem, policy)
+        proof = prove(problem, multipliers, appraisal.objective, appraisal.scale, search, policy._likeliest())
+        yield appraisal, proof
+    raise NotCertifiedError("its steps did not settle")
 
 
 def _by_lp(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:
@@ -169,14 +214,9 @@ def _by_lp(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:
     from formulations.lp import solve_lp
 
     if (answer := solve_lp(problem)) is None:
-        return
-    proof = problem.prove(answer.multipliers, answer.value, answer.scale, search)
+        raise NotCertifiedError("HiGHS found no optimum")
+    proof = prove(problem, answer.multipliers, answer.value, answer.scale, search)
     if proof.optimum.loop is None:
         log.step("lp", None, None, (proof.lower, np.inf))
         for flow in answer.flows:
             yield Appraisal(problem, problem.setting.following(flow, proof.optimum.choice)), proof
-        if problem.is_plain:
-            # The LP's value stands proven even if its flows, right only to its tolerances, gave no policy that passes.
-            optimal = Appraisal(problem, problem.setting.policy(proof.optimum.choice))
-            if abs(optimal.objective - answer.value) <= 16 * search.relative * abs(answer.value):
-                yield optimal, proof

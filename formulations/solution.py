@@ -153,14 +153,16 @@ class Solution:
         return f"<Solution: {self.goal} = {self.objective:.10g}, by {self.method}>"
 
 
-def solution_of(verdict: Verdict, method: str, notes: Sequence[str] = (), steps: Sequence[Step] = ()) -> Solution:
+def solution_of(
+    verdict: Verdict, prices: Sequence[float | None], method: str, notes: Sequence[str], steps: Sequence[Step]
+) -> Solution:
     appraisal, problem = verdict.appraisal, verdict.appraisal.problem
     if isinstance(appraisal.plan, Mixture):
         notes = [*notes, "no stationary policy was found to attain the optimum: toss one coin at the start"]
     return Solution(
         objective=problem.sign * appraisal.objective + 0.0,
         bounds=signed_bounds(verdict.bounds, problem.sign),
-        constraints=_constraint_results(appraisal, verdict.multipliers),
+        constraints=_constraint_results(appraisal, prices),
         method=method,
         goal=f"{'least' if problem.sign > 0 else 'greatest'} {problem.objective}",
         _evaluation=appraisal.evaluation,
@@ -175,11 +177,9 @@ def signed_bounds(bounds: Bounds, sign: int) -> Bounds:
     return float(lower) + 0.0, float(upper) + 0.0
 
 
-def _constraint_results(appraisal: Appraisal, multipliers: Floats) -> tuple[ConstraintResult, ...]:
-    """Raising a bound by 1 relaxes its row by its denominator, and the Lagrangian is per unit of the objective's."""
+def _constraint_results(appraisal: Appraisal, prices: Sequence[float | None]) -> tuple[ConstraintResult, ...]:
     problem, results = appraisal.problem, []
-    for constraint, above, below, weight in zip(problem.constraints, *problem.sides, problem.directions * multipliers):
+    for constraint, above, below, price in zip(problem.constraints, *problem.sides, prices):
         per = appraisal.of(below)
-        price = -problem.sign * float(weight) * per / appraisal.of(problem.denominator) + 0.0
         results.append(ConstraintResult(constraint.text, appraisal.of(above) / per + 0.0 if per else None, price))
     return tuple(results)

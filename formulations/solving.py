@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from formulations.problem import Constraints, Objective, Problem
-from formulations.routes import Log, certified, chosen
+from formulations.routes import Log, certified
 from formulations.solution import Progress, Solution
 from mdp.criteria import Criterion
 from mdp.errors import InputError, Interrupted, NotCertifiedError
@@ -46,14 +46,13 @@ def solve(
     if not isinstance(tolerance, float) or not 0 < tolerance < 1:
         raise InputError(f"the tolerance is {tolerance!r}; it must be a number between 0 and 1")
     problem = Problem.stated(setting_for(process, criterion, start), minimize, maximize, subject_to)
-    method, log = chosen(problem, method), Log(problem, steps, progress)
+    log = Log(problem, steps, progress)
     with watched(log, time_limit):
-        solution = certified(problem, method, tolerance, log)
         if deterministic:
             from formulations.deterministic import best_deterministic
 
-            return best_deterministic(problem, solution, tolerance, log)
-        return solution
+            return best_deterministic(problem, method, tolerance, log)
+        return certified(problem, method, tolerance, log)
 
 
 @contextmanager

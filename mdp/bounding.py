@@ -16,6 +16,7 @@ import numpy as np
 from mdp.arrays import EPSILON, Floats, Ints
 from mdp.dynamics import Residuals, Values
 from mdp.equation import Equation, Iterate, Search
+from mdp.errors import NotCertifiedError
 from mdp.policy_iteration import FORCING, improved, iterate_policies, resolve
 from mdp.probing import first_choice, prompt
 from mdp.value_iteration import iterate_values
@@ -45,9 +46,19 @@ def solve_equation(equation: Equation, cost: Floats, search: Search, hint: Ints 
         ):
             return step
         choice, guess = _starting_point(equation, cost, search, hint)
-        polishing = search if search.method == "policy-iteration" else search.quiet()
-        equation.latest = iterate_policies(equation, cost, choice, guess, polishing)
-        return _bounded(equation, cost, equation.latest, search)
+        by_values = search.method != "policy-iteration"
+        equation.latest = iterate_policies(equation, cost, choice, guess, search.quiet() if by_values else search)
+        solved = _bounded(equation, cost, equation.latest, search)
+        if by_values and not np.array_equal(solved.choice, choice):
+            _require_as_good(equation, cost, choice, solved, search)
+        return solved
+
+
+def _require_as_good(equation: Equation, cost: Floats, choice: Ints, solved: Solved, search: Search) -> None:
+    """The proof may settle near ties that value iteration left, but must not find the answer in its place."""
+    value, error = equation.chain(choice).estimate(cost[choice], solved.values)
+    if not search.allows(equation.at_start(solved.values.level), equation.at_start(value - 2 * error)):
+        raise NotCertifiedError("its policy was not optimal")
 
 
 def _one_step(equation: Equation, cost: Floats, latest: Iterate) -> Solved | None:

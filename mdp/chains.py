@@ -339,3 +339,22 @@ class EndlessChain:
 
 
 Chain = EndingChain | EndlessChain
+
+
+def refined_estimate(chain: Chain, cost: Floats) -> Estimate:
+    """A chain's estimate, after one step of iterative refinement. Its error does not grow with the number of states.
+
+    The true total or gain is the computed one plus that of the residuals, which are so small that their own error
+    hardly counts.
+    """
+    plain = chain.estimate(cost)
+    if isinstance(chain, EndlessChain) and chain.count > 1:
+        return plain
+    values = chain.values(cost)
+    found = chain.dynamics.residuals(cost, values)
+    correction = chain.estimate(found.advantage)
+    rounding = chain.estimate(2 * found.rounding)  # Once in the residuals, and once in mixing the policy's rows.
+    value = values.level + correction.value
+    error = correction.error + rounding.value + rounding.error + EPSILON * np.abs(value)
+    is_sharper = error < plain.error
+    return Estimate(np.where(is_sharper, value, plain.value), np.where(is_sharper, error, plain.error))

@@ -44,8 +44,9 @@ class Kernel(Generic[_Arguments, _Result]):
         function = update_wrapper(FunctionType(code, names), self.function, updated=())
         del function.__wrapped__
         result: Callable[_Arguments, _Result]
+        checks_bounds = bool(numba.config.BOUNDSCHECK)  # The cache would hand back loops that do not.
         try:
-            result = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+            result = numba.njit(function, cache=not checks_bounds, nogil=True, error_model="numpy")
         except RuntimeError:  # There is no writable folder for the cache.
             result = numba.njit(function, nogil=True, error_model="numpy")
         return result

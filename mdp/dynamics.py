@@ -142,6 +142,8 @@ class Dynamics(Graph):
 
     def _gathered(self, pairs: Ints, lengths: Ints) -> Sparse:
         """The first `lengths` entries of each of these rows."""
+        if len(pairs) and pairs.min() < 0:  # numpy would count from the end, and the compiled loop read stray memory.
+            raise IndexError("a state has no pair")
         indptr = np.zeros(len(pairs) + 1, np.int32)
         np.cumsum(lengths, out=indptr[1:])
         data, indices = np.empty(indptr[-1]), np.empty(indptr[-1], np.int32)

@@ -1,7 +1,7 @@
 """One optimality equation, and how a search for its solution is to be run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,6 @@ class Search:
     hasty: bool = False
     """One step of policy iteration may do, if it changes the policy."""
     report: Report | None = None
-    notes: list[str] = field(default_factory=list)
 
     def allows(self, lower: Floats | float, upper: Floats | float) -> bool:
         allowed = np.maximum(self.absolute, self.relative * np.abs(upper + self.offset))

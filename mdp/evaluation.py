@@ -112,6 +112,10 @@ class Evaluation:
             self._estimates[name] = self._estimate_vector(self._setting.vector(name), guess, slack)
         return self._estimates[name]
 
+    def _refine(self, name: str) -> None:
+        vector = self._setting.vector(name)
+        self._estimates[name] = Estimate(*self._mixed(lambda run: run.refined(vector)))
+
     def _estimate_vector(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
         return Estimate(*self._mixed(lambda run: run.estimate(vector, guess, slack)))
 

@@ -1,12 +1,13 @@
 """The clock on a solve. Long loops call `tick`, which ends the solve when its time is up."""
 
+import atexit
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from numbers import Real
 from typing import TypeVar
 
@@ -17,7 +18,8 @@ _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 class OutOfTime(NotCertifiedError):
-    """The time limit was reached."""
+    def __init__(self, reason: str = "the time limit was reached") -> None:
+        super().__init__(reason)
 
 
 @contextmanager
@@ -37,11 +39,14 @@ def time_left() -> float:
 
 def tick() -> None:
     if time_left() <= 0:
-        raise OutOfTime("the time limit was reached")
+        raise OutOfTime
 
 
 def patiently(call: Callable[[], _Result]) -> _Result:
-    """Wait for a long call into a library on another thread, so that the clock and Ctrl-C still work."""
+    """Wait for a long call into a library on another thread, so that the clock and Ctrl-C still work.
+
+    The call sees the same clock, and should use it to stop the library too.
+    """
     future: Future[_Result] = Future()
 
     def run() -> None:
@@ -50,7 +55,11 @@ def patiently(call: Callable[[], _Result]) -> _Result:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="sojourn-call", daemon=True).start()
+    context = copy_context()
+    thread = threading.Thread(target=context.run, args=[run], name="sojourn-call", daemon=True)
+    thread.start()
     while not wait([future], timeout=0.05).done:
-        tick()
+        if time_left() <= 0:
+            atexit.register(thread.join)  # A library that returns while Python is being taken down aborts it.
+            raise OutOfTime
     return future.result()

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from mdp.arrays import Floats, Ints, compact
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Iterate, Search
+from mdp.errors import NotCertifiedError
 from mdp.monitor import tick
 from mdp.policy_iteration import improved
 
@@ -51,8 +52,8 @@ def iterate_values(equation: Equation, cost: Floats, search: Search) -> tuple[In
             if np.array_equal(improved(equation, cost, exact), exact.choice):
                 return exact.choice, exact.values
             if sweeps >= patience:
-                search.notes.append(f"{search.method} had not settled in {sweeps:,} sweeps; policy iteration finished")
-                break
+                equation.latest = exact
+                raise NotCertifiedError(f"it had not settled in {sweeps:,} sweeps")
             checkpoint *= 2
             if not dynamics.leaky:
                 values, step = Values(exact.values.level, values.relative), 0.5

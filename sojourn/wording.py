@@ -22,7 +22,12 @@ def rule_in_words(solution: Solution) -> str | None:
     """The model's rule, or a small policy's."""
     if rule := getattr(solution, "rule", None):
         return str(rule)
-    if not isinstance(solution.policy, Policy) or len(runs := list(islice(solution.policy._runs(), 7))) == 7:
+    return policy_in_words(solution.policy)
+
+
+def policy_in_words(policy: object) -> str | None:
+    """None unless it is a stationary policy with few runs of states."""
+    if not isinstance(policy, Policy) or len(runs := list(islice(policy._runs(), 7))) == 7:
         return None
     return " ".join(
         f"In state{'s' * (', ' in states or ' to ' in states)} {states}: {action}." for states, action in runs

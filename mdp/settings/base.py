@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from mdp.arrays import Floats, Ints, Mask, Sparse, owners, sum_by
 from mdp.bounding import Solved
-from mdp.chains import Chain, EndingChain, EndlessChain, Estimate
+from mdp.chains import Chain, EndingChain, EndlessChain, Estimate, refined_estimate, rounding_level
 from mdp.criteria import Criterion
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Search
@@ -56,6 +56,10 @@ class Run(ABC):
     def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
         """The rate or total from each state."""
 
+    def refined(self, vector: Floats) -> Estimate:
+        """The same, with more work for a smaller error."""
+        return self.estimate(vector)
+
     @abstractmethod
     def presence(self) -> Floats:
         """How many decisions are made in each state, as the criterion counts them."""
@@ -80,6 +84,9 @@ class ChainRun(Run):
     def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
         return self.chain.estimate(self.policy._mean(vector), guess, slack)
 
+    def refined(self, vector: Floats) -> Estimate:
+        return refined_estimate(self.chain, self.policy._mean(vector))
+
     def values(self, vector: Floats, guess: Values | None, slack: float) -> Values:
         return self.chain.values(self.policy._mean(vector), guess, slack)
 
@@ -98,6 +105,16 @@ class Setting(ABC):
 
     def __init__(self, process: Process, criterion: Criterion, start: Floats) -> None:
         self.process, self.criterion, self.start = process, criterion, start
+
+    @property
+    def rounding(self) -> float:
+        """The share of its terms by which rounding may move a policy's rate or total."""
+        return rounding_level(len(self.start))
+
+    @property
+    def may_pay_for_ever(self) -> bool:
+        """Whether some policies are left out because one of the problem's quantities is infinite under them."""
+        return False
 
     def vector(self, name: str) -> Floats:
         return self.process.amount(name)

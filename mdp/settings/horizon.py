@@ -38,6 +38,10 @@ class HorizonSetting(Setting):
         self.equation = Equation(self.dynamics, start)
         self._relative_rounding = (np.diff(process.transitions.indptr).max() + 8) * EPSILON
 
+    @property
+    def rounding(self) -> float:
+        return max(super().rounding, float(self.stages * self._relative_rounding))
+
     def vector(self, name: str) -> Floats:
         terminal = self.process.by_state(self.criterion.terminal.get(name, 0.0), f"the terminal {name!r}", default=0.0)
         return np.concatenate([self.process.amount(name), terminal])

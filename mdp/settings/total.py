@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mdp.arrays import EPSILON, Floats, Ints, Mask, first, indicator, least_by, sum_by
-from mdp.chains import EndingChain, EndlessChain, Estimate
+from mdp.chains import EndingChain, EndlessChain, Estimate, refined_estimate
 from mdp.criteria import Total
 from mdp.dynamics import Dynamics, Values
 from mdp.equation import Equation, Search
@@ -38,6 +38,10 @@ class TotalSetting(Setting):
         self.equation = Equation(self.dynamics, start)
         self._merged: tuple[Mask, Mask, Merged] | None = None
 
+    @property
+    def may_pay_for_ever(self) -> bool:
+        return not self.has_target
+
     def vector(self, name: str) -> Floats:
         return self.process.amount(name) * ~self.dynamics.leaking
 
@@ -55,7 +59,7 @@ class TotalSetting(Setting):
         self._loops = Components(dynamics, every if self._alone else self.safe & ~dynamics.leaking, np.ones(len(every)))
 
     def optimise(self, cost: Floats, search: Search, hint: Ints | None = None) -> Optimum:
-        falling, level, choice = self._classify_loops(cost, search)
+        falling, level, choice = self._classify_loops(cost)
         if (self.start[falling] > 0).any():
             return self._falling(choice, falling)
         allowed = self.safe & ~falling[self.dynamics.state_of_pair]
@@ -107,12 +111,12 @@ class TotalSetting(Setting):
         super().be_patient()
         self._merged = None
 
-    def _classify_loops(self, cost: Floats, search: Search) -> tuple[Mask, Mask, Ints]:
+    def _classify_loops(self, cost: Floats) -> tuple[Mask, Mask, Ints]:
         """The states from which the total can fall without end, the pairs of level loops, and the way to fall."""
         dynamics, loops = self.dynamics, self._loops
         if not (cost[loops.pairs] < 0).any():
             return np.zeros(dynamics.size, bool), np.zeros(len(cost), bool), np.full(dynamics.size, -1)
-        found = loops.least_gains(cost, Search(search.method, 0.5))
+        found = loops.least_gains(cost, Search(relative=0.5))
         choice = found.choice[loops.states]
         gain = loops.equation.chain(np.searchsorted(loops.pairs, choice)).estimate(cost[choice])
         negative = indicator(loops.states[gain.value < -gain.error], dynamics.size)
@@ -178,9 +182,18 @@ class _TotalRun(Run):
     moves: Dynamics
 
     def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
+        return self._with_endless(vector, self._chain.estimate(self._on_the_way(vector)))
+
+    def refined(self, vector: Floats) -> Estimate:
+        return self._with_endless(vector, refined_estimate(self._chain, self._on_the_way(vector)))
+
+    def _on_the_way(self, vector: Floats) -> Floats:
+        return self.policy._mean(vector) * (self._classes < 0)
+
+    def _with_endless(self, vector: Floats, on_the_way: Estimate) -> Estimate:
         """Infinite where the policy pays for ever; NaN where that may go either way, or it may miss the target."""
         settled, policy = self._classes >= 0, self.policy
-        value, error = self._chain.estimate(policy._mean(vector) * ~settled)
+        value, error = on_the_way
         if self.setting.has_target:
             return Estimate(np.where(self._reaching(settled), np.nan, value), error)
         for sign in (1, -1):

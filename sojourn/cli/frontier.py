@@ -32,8 +32,7 @@ def frontier(
     header, rows = [str(curve.against), str(curve.objective)], [(each.against, each.objective) for each in curve.points]
     if as_json:
         points = [
-            {"against": each.against, "objective": each.objective, **plan_content(each.solution._plan)}
-            for each in curve.points
+            {"against": each.against, "objective": each.objective, **plan_content(each._plan)} for each in curve.points
         ]
         typer.echo(dumps({"points": points}))
     else:
@@ -52,6 +51,6 @@ def frontier(
 
 
 def _in_brief(point: Any) -> str:
-    from sojourn.wording import rule_in_words
+    from sojourn.wording import policy_in_words
 
-    return rule_in_words(point.solution) or "(see --json)"
+    return policy_in_words(point.policy) or "(see --json)"
