@@ -82,12 +82,14 @@ class Appraisal:
 
     @cached_property
     def is_feasible(self) -> bool:
+        return self.meets_limits(FEASIBLE_WITHIN + 2 * self.problem.setting.rounding)
+
+    def meets_limits(self, within: float) -> bool:
+        """To this share of their terms."""
         if not self.excess.any():
             return True
-        within = FEASIBLE_WITHIN + 2 * self.problem.setting.rounding
-        return bool(
-            np.isfinite(self.point).all() and (self.excess <= within * np.abs(self.problem.rows) @ self.sizes).all()
-        )
+        terms = np.abs(self.problem.rows) @ self.sizes
+        return bool(np.isfinite(self.point).all() and (self.excess <= within * terms).all())
 
     @property
     def is_sharp(self) -> bool:

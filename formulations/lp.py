@@ -91,10 +91,8 @@ def solve_lp(problem: Problem) -> Answer | None:
     objective, constraints, weight = stated(problem, polytope)
     program = cp.Problem(objective, [*constraints, *(row for row, _ in rows)])
     rows_of_balance, variables = polytope.layout.matrix.shape
-    if (
-        not solved(program, **(FOR_MANY_ACTIONS if variables > 8 * rows_of_balance else {}))
-        or not np.isfinite(polytope.amounts()).all()
-    ):
+    options = FOR_MANY_ACTIONS if variables > 8 * rows_of_balance else {}
+    if not solved(program, options) or not np.isfinite(polytope.amounts()).all():
         return None
     occupation = polytope.layout.counted @ polytope.amounts()
     point = np.array([*(each @ occupation for each in problem.space.vectors), 1.0])
@@ -113,7 +111,7 @@ def stated(problem: Problem, polytope: Polytope) -> tuple[Any, list[Any], float]
     return cp.Minimize(polytope.linear(weight * problem.numerator)), constraints, weight
 
 
-def solved(program: Any, share_of_time: float = 1.0, **options: Any) -> bool:
+def solved(program: Any, options: dict[str, Any], share_of_time: float = 1.0) -> bool:
     """Run HiGHS for at most this share of the time that is left, and say whether it left a point."""
 
     def run() -> None:

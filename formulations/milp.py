@@ -38,7 +38,7 @@ def solve_milp(problem: Problem, tolerance: float) -> Claim | None:
     ]
     program = cp.Problem(objective, constraints)
     options = {"mip_rel_gap": tolerance / 4, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
-    if not solved(program, SHARE_OF_TIME, **options) or taken.value is None:
+    if not solved(program, options, SHARE_OF_TIME) or taken.value is None:
         return None
     if not np.isfinite(polytope.amounts()).all():  # A ratio's optimum may lie on a loop alone, which is no policy.
         return None

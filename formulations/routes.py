@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations import linearisation
-from formulations.check import Appraisal, Verdict, allowed_gap, check
+from formulations.check import CANCELLATION, Appraisal, Verdict, allowed_gap, check
 from formulations.columns import Column, Descent, Mix
 from formulations.decomposition import Decomposition, Infeasible
 from formulations.duality import Proof, Scale, prove
@@ -219,4 +219,8 @@ def _by_lp(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:
     if proof.optimum.loop is None:
         log.step("lp", None, None, (proof.lower, np.inf))
         for flow in answer.flows:
-            yield Appraisal(problem, problem.setting.following(flow, proof.optimum.choice)), proof
+            appraisal = Appraisal(problem, problem.setting.following(flow, proof.optimum.choice))
+            # HiGHS takes a row that is within its tolerance to be met, so its multiplier does not price the excess.
+            if appraisal.meets_limits(CANCELLATION * problem.setting.rounding):
+                yield appraisal, proof
+    raise NotCertifiedError("HiGHS's answer did not pass the check")

@@ -159,7 +159,7 @@ def _with_magnitudes(space: Space) -> Space:
 def _counting_magnitudes(space: Space, terms: Floats) -> Floats:
     """The form, in such a space, that counts each quantity's absolute value this many times."""
     signed = np.flatnonzero(space.signed)
-    form = terms * np.array([*(1.0 if each.max() > 0 else -1.0 for each in space.vectors), 1.0])
+    form: Floats = terms * np.array([*(1.0 if each.max() > 0 else -1.0 for each in space.vectors), 1.0])
     form[len(space.names) - len(signed) : -1] = terms[signed]
     form[signed] = 0
     return form

@@ -90,7 +90,7 @@ class Frontier:
         if level < tightest - AT_THE_END * abs(tightest):
             return self._past_the_end
         arc = self._arc(level)
-        return self._height(arc, Fraction(min(max(level, arc.low), arc.high)))
+        return self._height(arc, arc.high if level >= arc.high else max(Fraction(level), arc.low))
 
     def at(self, limit: float) -> Solution:
         """The checked solution for a limit, which is its last constraint."""
@@ -108,7 +108,7 @@ class Frontier:
         return self._problem.sign * float(arc.objective(level)) + 0.0
 
     def _arc(self, level: float) -> Arc:
-        at = bisect_left(self._arcs, level, key=lambda each: each.high)
+        at = bisect_left(self._arcs, level, key=lambda each: float(each.high))
         return self._arcs[min(at, len(self._arcs) - 1)]
 
     @cached_property

@@ -1,13 +1,37 @@
 """Small processes that several tests share."""
 
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
 
+from formulations import routes
 from mdp import Process
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def without_fallback():
+    in_order = routes.attempts
+    return mock.patch.object(routes, "attempts", lambda *question: in_order(*question)[:1])
+
+
+def lumpable(process, copies, seed=0):
+    """Each state split into copies that behave alike, so that a large process has a small one's optimum.
+
+    State s becomes those from s × copies on, and a move goes to the next copy or to a random one.
+    """
+    here = np.arange(copies)
+    ring = sp.csr_array((np.ones(copies), (here, (here + 1) % copies)))
+    shuffled = sp.csr_array((np.ones(copies), (here, np.random.default_rng(seed).permutation(copies))))
+    return Process.from_pairs(
+        (process.state_of_pair[:, None] * copies + here).ravel(),
+        sp.kron(process.transitions, (ring + shuffled) / 2, format="csr"),
+        {name: np.repeat(process.amount(name), copies) for name in process.names},
+        duration=np.repeat(process.duration, copies),
+        sojourn="exponential",
+    )
 
 
 def table(text, **options):

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tests.cases import without_fallback
+
 settings.register_profile(
     "quick",
     max_examples=25,
@@ -17,6 +19,13 @@ settings.register_profile(
     "thorough", settings.get_profile("quick"), max_examples=300, derandomize=False, phases=list(Phase)
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def no_fallback():
+    """Only the method that was asked for runs, so that no other can finish its job unseen."""
+    with without_fallback():
+        yield
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Every method under every criterion, on random small processes, against exact enumeration."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 
@@ -12,6 +13,7 @@ from formulations import solve
 from formulations.routes import METHODS
 from mdp import InfeasibleError, Total, UnboundedError, describe
 from tests import brute
+from tests.cases import without_fallback
 
 DURATIONS = (1, 1, 0, 2, 5)
 every_criterion = pytest.mark.parametrize("name", brute.CRITERIA)
@@ -19,6 +21,11 @@ every_criterion = pytest.mark.parametrize("name", brute.CRITERIA)
 
 def criterion_for(name, small):
     return Total(until=small.size - 1) if name == "until" else brute.CRITERIA[name]
+
+
+def on_its_own(name):
+    """A discount of 1e-9 is beyond HiGHS's tolerances, and can take value iteration 1e9 sweeps."""
+    return nullcontext() if name == "slightly discounted" else without_fallback()
 
 
 def assert_brackets(solution, optimum, scale):
@@ -61,7 +68,8 @@ def test_every_method_finds_the_optimum_from_every_state(small, method, name):
         with pytest.raises((UnboundedError, InfeasibleError)):
             solve(small.process(), minimize="cost", criterion=criterion, method=method)
         return
-    solution = solve(small.process(), minimize="cost", criterion=criterion, method=method)
+    with on_its_own(name):
+        solution = solve(small.process(), minimize="cost", criterion=criterion, method=method)
     assert_brackets(solution, optimum[0], size_of_terms(small, criterion, optimum[0]))
     found = [each if math.isfinite(each) else math.inf for each in solution.values.values()]
     assert found == pytest.approx(list(map(float, optimum)), rel=1e-7, abs=1e-5 if "slightly" in name else 1e-9)
@@ -113,7 +121,8 @@ def test_constraints_agree_with_the_best_mix_of_deterministic_policies(data, ext
         with pytest.raises((InfeasibleError, UnboundedError)):
             solve(small.process(), method=method, **question)
         return
-    solution = solve(small.process(), method=method, **question)
+    with nullcontext() if extreme else on_its_own(name):
+        solution = solve(small.process(), method=method, **question)
     assert_brackets(solution, optimum, 1000 * optimum)
     if name != "horizon" and describe(solution.process).unichain and name != "total":
         assert len(solution.policy.randomised) <= len(constraints)

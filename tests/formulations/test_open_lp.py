@@ -67,6 +67,28 @@ def test_a_solver_s_wrong_answer_is_not_passed_on():
         lp.solution(problem)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("objective", ["cost", "cost / use"])
+@pytest.mark.parametrize(
+    "options",
+    [{"time_limit": 1e-9}, {"solver": "CLARABEL", "max_iter": 3}, {"solver": "SCS", "max_iters": 5}],
+    ids=str,
+)
+def test_a_solver_that_is_cut_short_gives_no_answer(objective, options):
+    lp = sj.formulate(scattered(30))
+    with pytest.raises(sj.NotCertifiedError, match="stopped short"):
+        lp.solve(minimize=objective, subject_to=lp.quantity("risk") <= 0.9, **options)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_problem_that_the_user_solved_and_cut_short_is_refused():
+    lp = sj.formulate(scattered(30))
+    problem = cp.Problem(cp.Minimize(lp.quantity("cost")), lp.balance)
+    problem.solve(cp.CLARABEL, max_iter=3)
+    with pytest.raises(sj.NotCertifiedError, match="stopped short"):
+        lp.solution(problem)
+
+
 def test_a_ratio_objective_takes_a_custom_constraint():
     lp, question = sj.formulate(tijms()), {"maximize": "duration / replacements"}
     custom = lp.solve(**question, subject_to=lp.time_in("5") <= 0.02)

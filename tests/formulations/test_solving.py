@@ -3,19 +3,16 @@
 import pickle
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from formulations import linearisation, lp, solve
-from formulations.check import Appraisal, check
-from formulations.problem import Problem
-from mdp import Average, Discounted, FiniteHorizon, Interrupted, NotCertifiedError, Policy, Process, Total
-from mdp.equation import Search
-from mdp.settings import setting_for
-from tests.cases import budget, forest, grid_walk, scattered, tijms
+from formulations import solve
+from mdp import Average, Discounted, FiniteHorizon, Interrupted, NotCertifiedError, Process, Total
+from tests.cases import budget, forest, grid_walk, scattered
 
 CRITERIA = {"average": Average(), "discounted": Discounted(0.9), "until": Total(until=5), "horizon": FiniteHorizon(4)}
 
@@ -72,21 +69,6 @@ def test_several_constraints_match_a_plain_lp_and_randomise_in_as_many_states(si
     assert 1 <= len(solution.policy.randomised) <= count
 
 
-@pytest.mark.parametrize("criterion", [Average(), Discounted(0.95)])
-def test_newton_s_short_cut_agrees_with_column_generation(criterion, monkeypatch):
-    process, limits = scattered(4000), ["risk / duration <= 0.5", "use / duration == 0.65", "risk + use >= 0"]
-    short = solve(process, minimize="cost", subject_to=limits, criterion=criterion, steps=True)
-    monkeypatch.setattr(linearisation, "MOST_STEPS", 0)
-    long = solve(process, minimize="cost", subject_to=limits, criterion=criterion, steps=True)
-    assert (short.objective, len(short.policy.randomised)) == (pytest.approx(long.objective, rel=1e-8), 2)
-    assert len(short.steps) < 5 < len(long.steps)
-
-
-def test_value_iteration_s_own_bounds_meet_on_a_semi_markov_process():
-    last = solve(tijms(), minimize="cost", method="value-iteration", tolerance=1e-3, steps=True).steps[-1]
-    assert last.bounds == pytest.approx((95 / 219, 95 / 219), rel=1e-3)
-
-
 def test_a_slowly_mixing_process_matches_a_plain_lp():
     process = grid_walk(26)
     solution = solve(process, minimize="cost", subject_to="risk <= 0.4", method="decomposition")
@@ -107,43 +89,6 @@ def test_states_that_are_never_visited_get_the_action_of_the_optimality_equation
         assert solve(process, maximize="reward", subject_to="cost <= 1", method=method).policy[1] == {1: 1}
 
 
-@pytest.mark.parametrize(
-    ("dear", "multiplier", "passes"),
-    [(0.25, 1.5, True), (0.2499, 1.5, False), (0.2501, 1.5, False), (0.25, 1.49, False), (1.0, 0.0, False)],
-    ids=["right", "suboptimal", "infeasible", "wrong price", "constraint ignored"],
-)
-def test_the_check_rejects_a_wrong_answer(dear, multiplier, passes):
-    process = budget()
-    problem = Problem.stated(setting_for(process, None, None), None, "reward", "cost <= 1")
-    appraisal = Appraisal(problem, Policy(process, {"s": {"dear": dear, "cheap": 1 - dear}}))
-    verdict = check(
-        appraisal, problem.prove(np.array([multiplier]), appraisal.objective, appraisal.scale, Search()), 1e-8
-    )
-    assert verdict.passed == passes
-    assert verdict.bounds[0] <= -2.5 <= verdict.bounds[1]
-
-
-def test_a_wrong_answer_from_the_lp_solver_is_caught_and_reported(monkeypatch):
-    honest = lp.solve_lp
-    monkeypatch.setattr(lp, "solve_lp", lambda problem: honest(problem)._replace(flows=[np.array([0.9, 0.1])]))
-    solution = solve(budget(), maximize="reward", subject_to="cost <= 1", method="lp")
-    assert (solution.objective, solution.method) == (2.5, "decomposition")
-    assert "did not pass the check" in solution.notes[0]
-
-
-def test_the_lp_s_own_answer_passes_on_an_ordinary_problem():
-    solution = solve(tijms(), minimize="cost", subject_to="failures / replacements <= 0.1")
-    assert (solution.method, solution.notes) == ("lp", ())
-    assert solution.policy["2"]["preventive"] == pytest.approx(3 / 13)
-
-
-def test_value_iteration_s_steps_are_the_textbook_s():
-    steps = solve(forest(), maximize="reward", criterion=Discounted(0.9), method="value-iteration", steps=True).steps
-    assert [list(each.values.values()) for each in steps[:2]] == [[0, 1, 4], pytest.approx([0.81, 3.24, 7.24])]
-    assert steps[0].policy["1"] == {"cut": 1}
-    assert all(each.bounds[0] <= 26.244 <= each.bounds[1] for each in steps)
-
-
 @pytest.mark.parametrize("method", ["value-iteration", "policy-iteration", "lp"])
 def test_a_time_limit_raises_with_bounds_that_hold(method):
     process, criterion = grid_walk(30), Discounted(0.9999)
@@ -151,6 +96,28 @@ def test_a_time_limit_raises_with_bounds_that_hold(method):
     with pytest.raises(NotCertifiedError, match="time limit") as caught:
         solve(process, minimize="cost", criterion=criterion, method=method, time_limit=1e-9)
     assert caught.value.bounds[0] <= optimum <= caught.value.bounds[1]
+
+
+def test_python_waits_at_exit_for_a_call_that_ran_out_of_time():
+    script = """
+import time
+from mdp import NotCertifiedError, monitor
+try:
+    with monitor.time_limited(0.01):
+        monitor.patiently(lambda: (time.sleep(0.5), print("returned")))
+except NotCertifiedError:
+    print("out of time")
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout == "out of time\nreturned\n"
+
+
+def test_highs_itself_stops_when_the_time_is_up():
+    with pytest.raises(NotCertifiedError, match="time limit"):
+        solve(scattered(5000), minimize="cost", subject_to="risk <= 0.5", method="lp", time_limit=0.5)
+    for thread in [each for each in threading.enumerate() if each.name == "sojourn-call"]:
+        thread.join(60)  # Left to itself, HiGHS takes many minutes.
+        assert not thread.is_alive()
 
 
 def test_ctrl_c_is_still_an_interrupt_and_carries_the_bounds():

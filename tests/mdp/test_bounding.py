@@ -1,0 +1,60 @@
+"""The lower bound, from policies that are far from the best."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from mdp import Average, Discounted, Total, bounding, describe
+from mdp.equation import Iterate, Search
+from mdp.settings import setting_for
+from tests import brute
+from tests.cases import forest, table, tijms
+
+
+@pytest.fixture
+def no_improvement(monkeypatch):
+    """Policy iteration stops at its first policy, so the bound has only that one's values to go by."""
+
+    def evaluated(equation, cost, choice, *_):
+        values = equation.chain(choice).values(cost[choice])
+        return Iterate(choice, values, equation.dynamics.sweep(cost, values, choice))
+
+    monkeypatch.setattr(bounding, "iterate_policies", evaluated)
+    monkeypatch.setattr(bounding, "resolve", evaluated)
+
+
+@pytest.mark.parametrize(
+    ("process", "criterion", "name", "sign", "optimum"),
+    [
+        (tijms(), Average(), "cost", 1, 95 / 219),
+        (forest(), Discounted(0.9), "reward", -1, -26.244),
+        (table("cost\n s near t 1 1\n s far end 1 2\n t on end 1 5\n end rest end 1 0"), Total("end"), "cost", 1, 2),
+    ],
+    ids=["average", "discounted", "total"],
+)
+def test_a_greedy_policy_s_bound_is_under_the_optimum(process, criterion, name, sign, optimum, no_improvement):
+    setting = setting_for(process, criterion, None)
+    cost = sign * setting.vector(name)
+    setting.concern([cost], [cost], plain=True)
+    found = setting.optimise(cost, Search())
+    assert found.lower <= optimum < found.value - 0.01
+
+
+@pytest.mark.parametrize("name", ["average", "discounted", "slightly discounted"])
+@given(data=st.data())
+def test_any_policy_s_bound_is_under_the_optimum(name, data, no_improvement):
+    small, criterion = data.draw(brute.small_processes(rare=True, durations=(1, 2))), brute.CRITERIA[name]
+    assume(name != "average" or describe(small.process()).communicating)
+    setting = setting_for(small.process(), criterion, None)
+    poor = np.array(data.draw(st.sampled_from(list(small.choices()))))
+    found = setting.optimise(setting.vector("cost"), Search(), poor)
+    optimum = brute.least_values(small, criterion)[0]
+    assert found.lower <= optimum + Fraction(1, 10**13) * (1 + abs(optimum))
+
+
+def test_a_choice_that_names_no_pair_never_reaches_a_compiled_loop():
+    with pytest.raises(IndexError, match="no pair"):
+        setting_for(forest(), None, None).dynamics.rows(np.array([0, -1, 4]))
