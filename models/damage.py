@@ -13,7 +13,7 @@ from mdp.monitor import tick
 from models.discretisation import cells_between, jumps, tidy
 from models.formulas import Formula
 from models.laws import Continuous, Discrete, Law
-from models.quadrature import gauss
+from models.quadrature import gauss, radau_nodes
 
 MOST_LEVELS = 500_000
 MOST_PANELS = 1_500
@@ -189,7 +189,7 @@ class Damage:
         Radau nodes end at the panel's edge, which couples the panels however small the shocks are.
         """
         edges = self._panels(limit, fineness)
-        nodes = -np.sort(legendre.legroots([0] * (NODES - 1) + [1, 1])).clip(-1 + 1e-9)[::-1]
+        nodes = radau_nodes(NODES)
         levels = np.r_[0, (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()]
         arrival, weight = self._arrivals(levels, edges)
         panel = (np.searchsorted(edges, arrival.mean(axis=-1)) - 1).clip(0, len(edges) - 2)

@@ -19,6 +19,14 @@ def tanh_sinh(begin: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats]:
     return _placed(begin, end, nodes, np.pi / 6.25 * np.cosh(steps) * nodes * nodes[::-1])
 
 
+def radau_nodes(count: int) -> Floats:
+    """The right Radau nodes on [-1, 1]. The last is just inside the interval, so that it lies before any jump there."""
+    from scipy.special import roots_jacobi
+
+    inner, _ = roots_jacobi(count - 1, 1, 0)
+    return np.append(inner, 1 - 1e-9)
+
+
 @cache
 def _gauss(count: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
