@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_banded
 
-from mdp.arrays import Floats
+from mdp.arrays import Floats, first
 from models.discretisation import cells_between, jumps
-from models.formulas import Formula
+from models.formulas import HUGE, Formula, where_defined
 from models.laws import Law
 
+_SCANNED = 1e-9 * (1e21 ** (1 / 139)) ** np.arange(220)
+"""The ages at which a model's scales are looked for, up to 1e24."""
 _ROOT = np.sqrt(6)
 _RADAU_NODES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1 - 1e-9])
 _RADAU = np.array([
@@ -29,33 +31,34 @@ class Ageing:
     replacement_cost: Formula
     repair_cost: Law
     rate: float
+    starts: tuple[float, ...] = ()
+    """Ages that must be on every grid, in order."""
 
     @cached_property
     def scales(self) -> tuple[float, float]:
-        """The age by which something has happened, and the age beyond which nothing matters any more.
+        """The age by which something has happened, and the age at which grids end.
 
-        Something has happened once a failure is due, or once ageing has cost as much as a replacement.
+        Something has happened once a failure is due, or once ageing has cost as much as a replacement. Grids end when
+        the discount has faded, when ageing has cost far more than a replacement, or long after anything last happened.
         """
-        cheapest, excess, failures, marks = np.inf, 0.0, 0.0, dict[str, float]()
-        price = float(self.replacement_cost(0.0)) or 1.0
-        for age in np.geomspace(1e-9, 1e12, 140).tolist():
-            running = float(self.running(np.array(age)) + self.failure_rate(age) * min(price, self._typical_bill(age)))
-            cheapest = min(cheapest, running)
-            excess, failures = (
-                excess + 0.3 * age * (running - cheapest),
-                failures + 0.3 * age * float(self.failure_rate(age)),
-            )
-            for name, passed in (
-                ("failure", failures > 1),
-                ("ageing", excess > price),
-                ("discount", self.rate * age > 1),
-            ):
-                if passed:
-                    marks.setdefault(name, age)
-            faded = self.rate * age > 30 + np.log1p(excess / price)
-            if faded or excess > 1e7 * price or (not self.rate and age > 1e5 * max(marks.values(), default=np.inf)):
-                break
-        return min(marks.values(), default=1.0), age
+        ages = where_defined(self._cost_rate, _SCANNED)
+        price = float(self.replacement_cost(0.0))
+        cost_rate = self._cost_rate(ages)
+        rise = cost_rate - np.minimum.accumulate(cost_rate)
+        excess = np.cumsum(0.3 * ages * np.where(rise > 1e-12 * cost_rate, rise, 0))
+        failures = np.cumsum(0.3 * ages * self.failure_rate(ages))
+        passed = failures > 1, excess > price, self.rate * ages > 1
+        marks = [float(ages[first(each)]) for each in passed if each.any()] or [1.0]
+        start = max(self.starts, default=0.0)
+        if self.rate:
+            ended = self.rate * (ages - start) > 30 + np.log1p(excess / price)
+        else:
+            ended = ages > 1e5 * max(marks)
+        ended = (ended | (excess > 1e7 * price)) & (ages > start * 1.01)
+        if ended.any():
+            return min(marks), float(ages[first(ended)])
+        self._cost_rate(_SCANNED)  # If a function ran out of valid values within the range, this says so.
+        return min(marks), max(float(ages[-1]), 2 * start)
 
     @cached_property
     def breaks(self) -> Floats:
@@ -71,9 +74,17 @@ class Ageing:
 
     def ages(self, cells: int, until: float = np.inf) -> Floats:
         """Even while the unit is young and geometric later, with an edge at each jump."""
-        young, until = self.scales[0], min(until, self.scales[1])
-        breaks = np.r_[0, self.breaks[self.breaks < until * (1 - 1e-9)], until]
+        return self.ages_to(min(until, self.scales[1]), cells)
+
+    def ages_to(self, last: float, cells: int) -> Floats:
+        """As `ages`, but to any age, even beyond the usual range."""
+        young = self.scales[0]
+        starts = np.array([each for each in self.starts if each < last])
+        steps = [each for each in self.breaks if not np.isclose(each, starts, rtol=1e-12, atol=0).any()]
+        breaks = np.r_[0, [each for each in steps if each < last * (1 - 1e-9)], starts, last]
         ages = young * np.sinh(cells_between(np.arcsinh(breaks / young), cells))
+        for start in starts:  # To the last digit, because it names a state.
+            ages[np.abs(ages - start).argmin()] = start
         if self.running(np.array(0.0)) + self.failure_rate(0.0) > 1e100:  # A rate that is infinite at birth.
             ages = np.r_[0, ages[1] * np.geomspace(1e-30, 1, max(cells // 4, 2))[:-1], ages[1:]]
         return ages
@@ -89,8 +100,18 @@ class Ageing:
         slope = (self.replacement_cost(age + step) - self.replacement_cost(earlier)) / (age + step - earlier)
         return self.running(age) + slope - self.rate * self.replacement_cost(age)
 
-    def _typical_bill(self, age: float) -> float:
-        return float(self.repair_cost.limited_mean(self.replacement_cost(age), age))
+    def mean_bill(self, age: Floats) -> Floats:
+        """If that is infinite, the mean within the span that has all but next to no mass."""
+        at = age if self.repair_cost.varies else np.zeros(1)
+        mean = self.repair_cost.mean_at(at)
+        if not np.isfinite(mean).all():
+            mean = np.where(np.isfinite(mean), mean, self.repair_cost.limited_mean(np.inf, at))
+        return np.broadcast_to(np.minimum(mean, HUGE), age.shape)
+
+    def _cost_rate(self, age: Floats) -> Floats:
+        """Of a unit that is kept, if no failure costs more than a replacement."""
+        bill = self.repair_cost.limited_mean(self.replacement_cost(age), age)
+        return self.running(age) + self.failure_rate(age) * np.minimum(bill, self.replacement_cost(0.0))
 
     def _spread(self, share: Floats) -> Floats:
         young, old = self.scales

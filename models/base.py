@@ -2,7 +2,8 @@
 
 import textwrap
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
@@ -13,7 +14,7 @@ import scipy.sparse as sp
 from formulations.solution import Solution
 from mdp.arrays import Floats, Sparse
 from mdp.criteria import Average, Criterion, Discounted
-from mdp.errors import InputError
+from mdp.errors import InputError, NotCertifiedError
 from mdp.estimates import Simulation
 from mdp.parameters import NonNegative, Parameters
 from mdp.process import Process
@@ -36,6 +37,16 @@ class Direct(NamedTuple):
 
 class NoDirectRoute(Exception):
     """The paper's construction does not give the optimum. The argument says why."""
+
+
+class Cut(NamedTuple):
+    """The end of a process's range, where the answer may depend on what lies beyond it.
+
+    Each alternative is the process under another assumption about that. If their optima differ, `reason` says why.
+    """
+
+    reason: str
+    alternatives: list[Process]
 
 
 class Curve(NamedTuple):
@@ -114,6 +125,21 @@ class Model(Parameters):
         """A longer process, if this solution's was cut off too soon."""
         return None
 
+    def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
+        """None if the end of the range cannot matter. There is no solution if the process is infeasible."""
+        return None
+
+    def _cautions(self, solution: Solution) -> list[str]:
+        """Whatever would mislead in a solution of the model's process, although it is right."""
+        return []
+
+    def _starting(self, start: Any) -> tuple[Self, Any]:
+        """The model whose processes have this start, and the start as they know it."""
+        return self, start
+
+    def _direct_from(self, start: Any) -> Direct:
+        raise NoDirectRoute("the start is not a new unit")
+
     @abstractmethod
     def _direct(self) -> Direct: ...
 
@@ -158,6 +184,18 @@ class DiscountableModel(Model):
             raise InputError(f"the model {self.name} needs one positive discount for all its states")
         rate = -np.log(float(given)) if criterion.rate is None else given
         return self.model_copy(update={"discount_rate": float(rate)})
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Around the validation of a process that a model has computed, where a fault is not the user's."""
+    try:
+        yield
+    except InputError as error:
+        fault = str(error).partition(";")[0]  # The rest is advice for the author of a table.
+        raise NotCertifiedError(
+            f"Sojourn could not compute this model's process accurately, through no fault of the input ({fault})"
+        ) from None
 
 
 def keep_or_replace(

@@ -1,7 +1,9 @@
 """How damage builds up under shocks: its range, its steps on a grid, and its integral equation."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,8 +12,8 @@ from numpy.polynomial import legendre
 from mdp.arrays import Floats, Ints, Sparse, owners, sum_by
 from mdp.errors import InputError
 from mdp.monitor import tick
-from models.discretisation import cells_between, jumps, tidy
-from models.formulas import Formula
+from models.discretisation import UNSEEN, cells_between, jumps, tidy
+from models.formulas import FARTHEST, Formula, where_defined
 from models.laws import Continuous, Discrete, Law
 from models.quadrature import gauss, radau_nodes
 
@@ -28,11 +30,19 @@ class TooRough(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """From each level: where the next shock leaves a unit that survives it, and the chance that it does not."""
+    """At each level: the shock rate, where a shock leaves a unit that survives it, and the chance that it does not."""
 
     levels: Floats
+    rate: Floats
     surviving: Sparse
     failing: Floats
+
+
+class Beyond(NamedTuple):
+    """The shock rate and the chance of surviving a shock, for all damages past the end of the range."""
+
+    rate: float
+    survival: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +51,10 @@ class Damage:
     size: Law
     survival: Formula
     discount_rate: float
+    starts: tuple[float, ...] = ()
+    """Damages that must be among the levels, in order."""
+    beyond: Beyond | None = None
+    """By default, the rate and the survival function stay as they are at the end of the range."""
 
     @cached_property
     def end(self) -> float:
@@ -58,8 +72,45 @@ class Damage:
 
     @cached_property
     def usual(self) -> float:
-        """A damage that hardly a unit passes while it matters, judged from some seeded paths."""
-        random, (damage, weight) = np.random.default_rng(0), np.outer([0.0, 1.0], np.ones(256))
+        """A damage that hardly a unit passes while it matters."""
+        origins = 0.0, *self.starts[-1:]
+        usual = max(float(np.quantile(self._final_damages(each), 0.98)) for each in origins)
+        return self.end if self.end < 1.5 * usual else usual
+
+    @cached_property
+    def typical_life(self) -> float:
+        """The median damage at which a unit that is left alone fails."""
+        paths = replace(self, discount_rate=0.0)._final_damages(0.0, unlikely=0.5)
+        return float(np.median(paths))
+
+    def extremes(self) -> list["Damage"]:
+        """The same with the mildest and the harshest of what lies past the range.
+
+        There are none if that is all alike, or if even a unit that is left alone spends next to no time there.
+        """
+        top = self.top
+        if top >= self.end or max(map(self._time_at_end, [0.0, *self.starts[-1:]])) < UNSEEN:
+            return []
+        probes = np.geomspace(top, min(self.end, FARTHEST), 2_000)
+        rate = self.rate(where_defined(self.rate, probes))
+        survival = self.survival(where_defined(self.survival, probes))
+        mildest = Beyond(rate.min(), survival.max())
+        harshest = Beyond(rate.max(), survival.min())
+        return [] if mildest == harshest else [replace(self, beyond=mildest), replace(self, beyond=harshest)]
+
+    @cached_property
+    def top(self) -> float:
+        """Where the range ends."""
+        if isinstance(self.size, Continuous):
+            return float(self.edges(32)[-1])
+        few = self.end < 20_000 * self._typical and len(self.size.values) == 1
+        return self.end if few else min(self.end, 3 * self.usual)
+
+    def _final_damages(self, origin: float, unlikely: float = 1e-7) -> Floats:
+        """On some seeded paths, the damage at which the discounted chance of surviving becomes unlikely."""
+        random = np.random.default_rng(0)
+        damage = np.full(256, origin)
+        weight = np.ones(256)
         for _ in range(100):
             path = np.minimum(
                 damage + self.size.sample(random, np.zeros(256 * 256)).reshape(256, -1).cumsum(axis=0), self.end
@@ -68,12 +119,12 @@ class Damage:
             weights = weight * np.cumprod(
                 self.survival(path) * (path < self.end) * rates / (rates + self.discount_rate), axis=0
             )
-            last = np.minimum((weights > 1e-7).sum(axis=0), 255)
-            damage, weight = np.where(weight > 1e-7, path[last, np.arange(256)], damage), weights[-1]
-            if weight.max() <= 1e-7:
+            last = np.minimum((weights > unlikely).sum(axis=0), 255)
+            damage = np.where(weight > unlikely, path[last, np.arange(256)], damage)
+            weight = weights[-1]
+            if weight.max() <= unlikely:
                 break
-        usual = float(np.quantile(damage, 0.98))
-        return self.end if self.end < 1.5 * usual else usual
+        return damage
 
     @cached_property
     def breaks(self) -> Floats:
@@ -97,45 +148,75 @@ class Damage:
         return np.asarray(np.interp(cells_between(np.interp(breaks, damage, stretched), cells), stretched, damage))
 
     def on_grid(self, cells: int) -> Steps:
-        """A new unit, and then the middle of each cell. Damage past the last stays there, unless it is fatal.
+        """A new unit, the middle of each cell, and the starts. Damage past the last level stays there, unless fatal.
+
+        No shock leads to a start, so that the cells stay even.
+        """
+        assert isinstance(self.size, Continuous)
+        edges = self.edges(cells)
+        grid = np.r_[0, (edges[:-1] + edges[1:]) / 2]
+        starts = np.setdiff1d(self.starts, tidy(grid))
+        levels = np.union1d(grid, starts)
+        excess = self.size.excess_below(edges[-1])
+        routes = [(grid, len(grid)), *((np.r_[each, grid[grid > each]], 1) for each in starts)]
+        parts = []
+        for own, count in routes:
+            source, target, chance = self._split(own, count, excess)
+            position = np.searchsorted(levels, own)
+            parts.append((position[source], position[target], chance))
+        source, target, chance = map(np.concatenate, zip(*parts))
+        lives = self.survival(levels * (1 + 1e-13))[target]  # A shock adds some damage, even to a start at a jump.
+        return self._steps(levels, source, target, chance, lives, self._fatal(levels))
+
+    def _split(self, levels: Floats, count: int, excess: Callable[[Floats], Floats]) -> tuple[Ints, Ints, Floats]:
+        """The source, target and chance of each move from the first `count` levels.
 
         A damage between two levels is split between them so as to keep its mean, however small the shock was.
         """
         assert isinstance(self.size, Continuous)
-        edges = self.edges(cells)
-        levels = np.r_[0, (edges[:-1] + edges[1:]) / 2]
-        own, last = np.arange(len(levels)), len(levels) - 1
-        farthest = np.searchsorted(levels, levels + self.size.span()[1]).clip(max=last)
-        offsets = np.r_[0, np.cumsum(farthest - own + 1)]
+        farthest = np.searchsorted(levels, levels[:count] + self.size.span()[1]).clip(max=len(levels) - 1)
+        offsets = np.r_[0, np.cumsum(farthest - np.arange(count) + 1)]
         source = owners(offsets)
         target = np.arange(offsets[-1]) - offsets[source] + source
-        excess = self.size.excess(levels[target] - levels[source])
-        passing = -np.diff(excess, append=0) / np.r_[np.diff(levels), 1][target]
-        fatal = self.size.sf(self.end - levels) * (edges[-1] == self.end)
-        passing[offsets[1:] - 1] = fatal
+        passing = -np.diff(excess(levels[target] - levels[source]), append=0) / np.r_[np.diff(levels), 1][target]
+        passing[offsets[1:] - 1] = self._fatal(levels[:count])
         reaching = np.r_[1, passing[:-1]]
         reaching[offsets[:-1]] = 1
-        return self._steps(levels, source, target, (reaching - passing).clip(0), fatal)
+        return source, target, (reaching - passing).clip(0)
+
+    def _fatal(self, damage: Floats) -> Floats:
+        """The chance that one shock takes a unit to the failure level, if that is within the range."""
+        return self.size.sf(self.end - damage) if self.top == self.end else np.zeros(len(damage))
 
     @cached_property
     def on_lattice(self) -> Steps:
-        """Every damage that shocks of a few sizes can add up to."""
+        """Every damage that shocks of a few sizes can add up to, from new or from a start."""
         assert isinstance(self.size, Discrete)
-        few = self.end < 20_000 * self._typical and len(self.size.values) == 1
-        top, levels, sizes = self.end if few else min(self.end, 3 * self.usual), np.zeros(1), self.size.values
-        for size in sizes[(sizes > 0) & (sizes < top)]:
-            if tidy(size) in levels:
+        sizes = self.size.values
+        levels = np.unique(tidy(np.array([0, *self.starts])[:, None] + self._sums()))
+        levels = levels[levels < self.top]
+        reached = tidy(levels[:, None] + sizes).ravel()
+        source = np.repeat(np.arange(len(levels)), len(sizes))
+        chance = np.tile(self.size.chances, len(levels))
+        within = reached < self.end
+        target = np.searchsorted(levels, reached[within] * (1 - 1e-11)).clip(max=len(levels) - 1)
+        fatal = sum_by(source, chance * ~within, len(levels))
+        return self._steps(levels, source[within], target, chance[within], self.survival(reached[within]), fatal)
+
+    def _sums(self) -> Floats:
+        assert isinstance(self.size, Discrete)
+        sums = np.zeros(1)
+        sizes = self.size.values
+        for size in sizes[(sizes > 0) & (sizes < self.top)]:
+            if tidy(size) in sums:
                 continue
-            if len(levels) * top / size > 40 * MOST_LEVELS or len(levels) > MOST_LEVELS:
+            if len(sums) * self.top / size > 40 * MOST_LEVELS or len(sums) > MOST_LEVELS:
                 raise InputError(
                     "shock_size: its values add up to too many damages; round them, or use a continuous one"
                 )
-            levels = np.unique(tidy(levels[:, None] + size * np.arange(int(top / size) + 2)))
-            levels = levels[levels < top]
-        reached, source = tidy(levels[:, None] + sizes).ravel(), np.repeat(np.arange(len(levels)), len(sizes))
-        chance, lives = np.tile(self.size.chances, len(levels)), reached < self.end
-        target = np.searchsorted(levels, reached[lives] * (1 - 1e-11)).clip(max=len(levels) - 1)
-        return self._steps(levels, source[lives], target, chance[lives], sum_by(source, chance * ~lives, len(levels)))
+            sums = np.unique(tidy(sums[:, None] + size * np.arange(int(self.top / size) + 2)))
+            sums = sums[sums < self.top]
+        return sums
 
     def failure_rate(self, damage: Floats) -> Floats:
         """λ(x) (1 - R(x))."""
@@ -148,23 +229,43 @@ class Damage:
             failing = ((1 - self.survival(arrival)) * weight).sum(axis=(1, 2)) + fatal
         return np.asarray(self.rate(damage) * failing)
 
-    def until(self, limit: float, fineness: int = 1) -> Floats:
-        """From new until the damage reaches a limit or the unit fails, all discounted: the time, the chance of failing,
+    def until(self, limit: float, fineness: int = 1, origin: float = 0.0) -> Floats:
+        """From a damage until it reaches a limit or the unit fails, all discounted: the time, the chance of failing,
         and the chance of being replaced."""
-        if isinstance(self.size, Continuous):
-            levels, kernel, ending = self._collocation(min(limit, self.edges(32)[-1]), fineness)
-        else:
-            steps = self.on_lattice
-            count = max(int(np.searchsorted(steps.levels, limit * (1 - 1e-11))), 1)
-            levels, kernel = steps.levels[:count], steps.surviving[:count, :count]
-            ending = steps.failing[:count] + steps.surviving[:count, count:].sum(axis=1)
         from scipy.sparse.linalg import spsolve
 
+        if isinstance(self.size, Continuous):
+            steps, planned = self._collocation(limit, fineness, origin)
+            place = 0
+        else:
+            steps, planned = self._lattice_under(limit)
+            place = int(np.searchsorted(steps.levels, origin))
         tick()
-        rate = self.rate(levels)
-        matrix = sp.diags_array(rate + self.discount_rate) - sp.diags_array(rate) @ kernel
-        right = np.column_stack([np.ones(len(levels)), self.failure_rate(levels), rate * ending])
-        return np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL").reshape(-1, 3)[0])
+        matrix = sp.diags_array(steps.rate + self.discount_rate) - sp.diags_array(steps.rate) @ steps.surviving
+        ending = steps.failing + planned
+        right = np.column_stack([np.ones(len(ending)), steps.rate * steps.failing, steps.rate * ending])
+        if not self.discount_rate and not ending[-1] > 0 and steps.surviving[:-1, [-1]].count_nonzero():
+            return np.array([np.inf, 0, 0])  # Sooner or later a unit gets to where nothing ends its life.
+        return np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL").reshape(-1, 3)[place])
+
+    def _time_at_end(self, origin: float) -> float:
+        """The share of its discounted time that a unit that is left alone spends at the end of the range."""
+        from scipy.sparse.linalg import spsolve_triangular
+
+        steps = self.on_grid(128) if isinstance(self.size, Continuous) else self.on_lattice
+        leaving = sp.diags_array(steps.rate + self.discount_rate) - sp.diags_array(steps.rate) @ steps.surviving
+        if not leaving.diagonal().min() > 0:
+            return 1.0
+        entering = np.arange(len(steps.levels)) == np.abs(steps.levels - origin).argmin()
+        time = spsolve_triangular(sp.csr_array(leaving.T), entering.astype(float))
+        return float(time[-1] / time.sum())
+
+    def _lattice_under(self, limit: float) -> tuple[Steps, Floats]:
+        """The steps among the levels under a limit, and the chance of a survived shock that reaches it."""
+        steps = self.on_lattice
+        count = max(int(np.searchsorted(steps.levels, limit * (1 - 1e-11))), 1)
+        under = Steps(steps.levels[:count], steps.rate[:count], steps.surviving[:count, :count], steps.failing[:count])
+        return under, steps.surviving[:count, count:].sum(axis=1)
 
     def _panels(self, limit: float, fineness: int) -> Floats:
         """They shrink toward each point where the solution is not smooth.
@@ -183,14 +284,14 @@ class Damage:
         edges = np.r_[even, tail[tail > self.usual], echoes.ravel(), graded.ravel(), limit]
         return np.unique(tidy(edges.clip(0, limit)))
 
-    def _collocation(self, limit: float, fineness: int) -> tuple[Floats, Sparse, Floats]:
-        """The nodes, with 0 as a first; the weights of a survived shock on them; and the chance that it ends the life.
+    def _collocation(self, limit: float, fineness: int, origin: float) -> tuple[Steps, Floats]:
+        """The steps among the origin and the nodes, and the chance of a survived shock that reaches the limit.
 
         Radau nodes end at the panel's edge, which couples the panels however small the shocks are.
         """
-        edges = self._panels(limit, fineness)
+        edges = self._panels(min(limit, self.top), fineness)
         nodes = radau_nodes(NODES)
-        levels = np.r_[0, (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()]
+        levels = np.r_[origin, (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()]
         arrival, weight = self._arrivals(levels, edges)
         panel = (np.searchsorted(edges, arrival.mean(axis=-1)) - 1).clip(0, len(edges) - 2)
         within, lives = 2 * (arrival - edges[panel, None]) / np.diff(edges)[panel, None] - 1, self.survival(arrival)
@@ -201,7 +302,26 @@ class Damage:
         )
         used = entries != 0
         kernel = sp.csr_array((entries[used], tuple(each[used] for each in places)), shape=(len(levels),) * 2)
-        return levels, kernel, self.size.sf(limit - levels) + (weight * (1 - lives)).sum(axis=(1, 2))
+        passing = self.size.sf(edges[-1] - levels)
+        failing_within = (weight * (1 - lives)).sum(axis=(1, 2))
+        if limit > self.top and self.top < self.end:
+            steps = self._with_overflow(Steps(levels, self.rate(levels), kernel, failing_within), passing)
+            return steps, np.zeros(len(steps.levels))
+        rate = self.rate(levels)
+        failing = self.failure_rate(levels) / rate
+        return Steps(levels, rate, kernel, failing), passing + failing_within - failing
+
+    def _with_overflow(self, within: Steps, passing: Floats) -> Steps:
+        """With one more level, for every damage past the range."""
+        rate, survival = self.beyond or Beyond(float(self.rate(self.top)), float(self.survival(self.top)))
+        arriving = np.r_[passing, 1]
+        rows = sp.vstack([within.surviving, sp.csr_array((1, len(passing)))])
+        return Steps(
+            np.r_[within.levels, self.top],
+            np.r_[within.rate, rate],
+            sp.csr_array(sp.hstack([rows, survival * arriving[:, None]])),
+            np.r_[within.failing, 0] + (1 - survival) * arriving,
+        )
 
     def _arrivals(self, damage: Floats, edges: Floats) -> tuple[Floats, Floats]:
         """Nodes and weights for the damage after one more shock, by pieces that each hold exactly their mass."""
@@ -233,7 +353,10 @@ class Damage:
             raise InputError("shock_size must be positive")
         return typical
 
-    def _steps(self, levels: Floats, source: Ints, target: Ints, chance: Floats, fatal: Floats) -> Steps:
-        lives = self.survival(levels)[target]
+    def _steps(self, levels: Floats, source: Ints, target: Ints, chance: Floats, lives: Floats, fatal: Floats) -> Steps:
+        rate = self.rate(levels)
+        if self.beyond:
+            rate = np.r_[rate[:-1], self.beyond.rate]
+            lives = np.where(target == len(levels) - 1, self.beyond.survival, lives)
         surviving = sp.csr_array((chance * lives, (source, target)), shape=(len(levels),) * 2)
-        return Steps(levels, surviving, fatal + sum_by(source, chance * (1 - lives), len(levels)))
+        return Steps(levels, rate, surviving, fatal + sum_by(source, chance * (1 - lives), len(levels)))

@@ -1,23 +1,32 @@
 """Turning a continuous model into a finite process, and saying how far off that is.
 
-Every model's scheme is of second order: halving the cells divides the error by four. The error is estimated from three
-grids in a row, as the larger of the last change and a quarter of the one before, so that two grids that agree by luck
-are not believed. For a scheme of that order this is about three times the true error. Where a limit falls between grid
-points is luck, though, so refinement goes on until the estimate is half the target.
+Every model's scheme is of second order: halving the cells divides the error by four. The error is estimated from four
+grids in a row, as the largest of the last change, a quarter of the one before and a sixteenth of the one before that,
+so that grids that agree by luck are not believed. For a scheme of that order this is about three times the true error.
+Where a limit falls between grid points is luck, though, so the bounds allow for twice the estimate, and refinement goes
+on until that meets the target.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.solution import Solution
 from mdp.arrays import Floats, sum_by
-from mdp.errors import InfeasibleError, InputError
+from mdp.equation import Bounds
+from mdp.errors import InputError
 
 TARGET = 1e-4
-COARSEST = 128
+MARGIN = 2
+"""The bounds allow for this many times the estimated error."""
+SHARED_ERROR = 1e-6
+"""The bounds allow this share for what all grids have in common, and so cannot show: quadrature, and limiting rates."""
+COARSEST = 64
+GRIDS_COMPARED = 4
 MOST_JUMPS = 40
 UNSEEN = 1e-9
 """A flow under this share of the replacements is too slight to belong to a rule."""
@@ -28,29 +37,75 @@ class Discretisation:
     grid: int
     error: float
     """The estimated error of the objective, relative to it."""
+    bounds: Bounds = (-math.inf, math.inf)
+    """The proven bounds on the optimum of the process on this grid."""
 
 
-def refined(solve_on: Callable[[int], Solution], grid: int | None, finest: int) -> tuple[Solution, Discretisation]:
-    """The solution on the user's grid, or on the first whose estimated error meets the target."""
-    if grid is not None and not 8 <= grid <= 16 * finest:
+@dataclass
+class Refinement:
+    """The objective on each grid so far, and the solution on the finest."""
+
+    chosen: bool
+    """Whether the user chose the grid."""
+    objectives: dict[int, float] = field(default_factory=dict)
+    solution: Solution | None = None
+
+    def add(self, grid: int, solution: Solution) -> None:
+        self.objectives[grid] = solution.objective
+        self.solution = solution
+
+    @property
+    def grid(self) -> int:
+        return max(self.objectives)
+
+    @property
+    def error(self) -> float:
+        """Estimated, and relative to the objective."""
+        if self._change in (0, math.inf):
+            return self._change
+        size = abs(self.objectives[self.grid])
+        return self._change / size if size else math.inf
+
+    def is_fine_enough(self, direct: float | None) -> bool:
+        """Whether the estimated error meets the target, and the distance from the direct route does too."""
+        if len(self.objectives) < GRIDS_COMPARED or MARGIN * self.error > TARGET:
+            return False
+        return direct is None or MARGIN * abs(self.objectives[self.grid] - direct) <= TARGET * abs(direct)
+
+    def bounds(self) -> Bounds:
+        """On the model's optimum, by the grids so far."""
+        return self.widened(self.solution.bounds) if self.solution else (-math.inf, math.inf)
+
+    def widened(self, bounds: Bounds) -> Bounds:
+        """From bounds for the finest grid to bounds for the model."""
+        share = SHARED_ERROR + (roughness(self.grid) if self.chosen else 0)
+        reach = MARGIN * self._change + share * abs(self.objectives[self.grid])
+        return bounds[0] - reach, bounds[1] + reach
+
+    @property
+    def _change(self) -> float:
+        """The largest of the last changes, each scaled to the finest grid."""
+        grids = list(self.objectives)[-GRIDS_COMPARED:]
+        if len(grids) < 3:
+            return math.inf
+        return max(
+            abs(self.objectives[finer] - self.objectives[coarser]) * (2 * coarser / self.grid) ** 2
+            for coarser, finer in pairwise(grids)
+        )
+
+
+def grid_sizes(grid: int | None, finest: int) -> list[int]:
+    """The grids to solve on in turn, which end with the user's if there is one."""
+    if grid is None:
+        return [COARSEST << doublings for doublings in range((finest // COARSEST).bit_length())]
+    if not 8 <= grid <= 16 * finest:
         raise InputError(f"the grid is {grid}; for this model it must be between 8 and {16 * finest:,} cells")
-    sizes = [grid // 4, grid // 2, grid] if grid else [COARSEST << k for k in range(20) if COARSEST << k <= finest]
-    objectives = [np.inf, np.inf]
-    for size in sizes:
-        try:
-            solution = solve_on(size)
-        except InfeasibleError:  # A finer grid may yet hold a rule that meets the constraints.
-            if size == sizes[-1] or (grid is None and size >= 8 * COARSEST):
-                raise
-            objectives.append(np.inf)
-            continue
-        earlier, previous, last = *objectives[-2:], solution.objective
-        objectives.append(last)
-        change = max(abs(last - previous), abs(previous - earlier) / 4) if np.isfinite(earlier + previous) else np.inf
-        found = Discretisation(size, float(change / abs(last)) if last else np.inf if change else 0.0)
-        if found.error <= TARGET / 2 and grid is None:
-            break
-    return solution, found
+    return [grid // 4, grid // 2, grid]
+
+
+def roughness(grid: int) -> float:
+    """On a grid as coarse as a user may like, the estimated error is itself rough, by about this share."""
+    return (16 / grid) ** 2
 
 
 def jumps(function: Callable[[Floats], Floats], probes: Floats) -> Floats:
@@ -89,17 +144,26 @@ class NoSuchShape(Exception):
     """The policy keeps a unit that is worse than one it replaces."""
 
 
+def replacing_flow(solution: Solution) -> Floats:
+    """How often the action "replace" is taken in each state."""
+    return _flow_by_state(solution, replacing=True)
+
+
+def _flow_by_state(solution: Solution, replacing: bool) -> Floats:
+    process = solution.process
+    counted = np.array([(name == "replace") == replacing for name in process.action_names])[process.action_of_pair]
+    return sum_by(process.state_of_pair, solution.occupation * counted, len(process.states))
+
+
 def read_limit(solution: Solution, levels: Sequence[float] | Floats) -> float | None:
     """The level from which the action "replace" is taken, or None if it never is.
 
     The states are in order of level, and `levels` has one entry more than there are working states. A limit that the
     policy randomises is interpolated.
     """
-    process, flow, count = solution.process, solution.occupation, len(levels) - 1
-    replacing = np.array([name == "replace" for name in process.action_names])[process.action_of_pair]
-    replaced, kept = (
-        sum_by(process.state_of_pair, flow * part, len(process.states))[:count] for part in (replacing, ~replacing)
-    )
+    count = len(levels) - 1
+    replaced = replacing_flow(solution)[:count]
+    kept = _flow_by_state(solution, replacing=False)[:count]
     slight = UNSEEN * solution.quantities["replacements"]
     if not (replaced > slight).any():
         return None

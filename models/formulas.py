@@ -7,6 +7,7 @@ overflows. The usual expression libraries either compile the text or cannot take
 import ast
 import math
 import operator
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -23,6 +24,8 @@ from mdp.errors import InputError, unknown
 LONGEST = 1_000
 HUGE = 1e150
 """Anything larger, even infinity, counts as this."""
+FARTHEST = 1e150
+"""The age or damage up to which a function is probed for what it does beyond a grid."""
 
 _CONSTANTS = {"e": math.e, "pi": math.pi, "inf": math.inf}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -132,6 +135,25 @@ class Formula:
 
     def __repr__(self) -> str:
         return repr(self.source)
+
+
+def where_defined(function: Callable[[Floats], object], points: Floats) -> Floats:
+    """The points before the first at which a function has no valid value. It must have one at the very first.
+
+    Far beyond the range that its author had in mind, a function may overflow or run off the end of a table.
+    """
+
+    def is_defined(count: int) -> bool:
+        try:
+            function(points[:count])
+        except (ValueError, ArithmeticError, LookupError):
+            return False
+        return True
+
+    if is_defined(len(points)):
+        return points
+    function(points[:1])
+    return points[: bisect_left(range(1, len(points)), True, key=lambda count: not is_defined(count))]
 
 
 def function_of(variable: str, least: float = 0.0, most: float = math.inf) -> PlainValidator:

@@ -1,8 +1,7 @@
 """Distributions of lifetimes, shock sizes and repair bills."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -60,22 +59,27 @@ class Continuous:
             total = total + (self.sf(points, np.asarray(age)[..., None]) * weights).sum(axis=-1)
         return np.asarray(total)
 
-    def excess(self, level: Floats) -> Floats:
-        """E[max(X - level, 0)] within the span, from a spline through many quantiles, which is quick to evaluate."""
-        return np.asarray(self._excess(np.minimum(level, self._excess.x[-1])))
+    def excess_below(self, top: float) -> Callable[[Floats], Floats]:
+        """The function E[max(min(X, top) - level, 0)], as a spline through many quantiles, which is quick to evaluate.
 
-    @cached_property
-    def _excess(self) -> Any:
+        Without the top, the mean of a heavy tail would swamp the differences between one level and the next.
+        """
         from scipy.interpolate import CubicHermiteSpline
 
-        knots = np.unique(np.r_[0, self.at_odds(5 * np.sinh(np.linspace(-2.63, 2.63, 4_000)))])
-        knots = knots[np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * self.at_odds(0.0))]]
+        quantiles = self.at_odds(5 * np.sinh(np.linspace(-2.63, 2.63, 4_000)))
+        knots = np.unique(np.r_[0, np.minimum(quantiles[~np.isnan(quantiles)], top)])
+        knots = knots[np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * min(self.at_odds(0.0), top))]]
         points, weights = gauss(knots[:-1], knots[1:], 4)
         beyond = np.cumsum((self.sf(points) * weights).sum(axis=1)[::-1])[::-1]
-        return CubicHermiteSpline(knots, np.r_[beyond, 0], -self.sf(knots))
+        spline = CubicHermiteSpline(knots, np.r_[beyond, 0], -self.sf(knots))
+        return lambda level: np.asarray(spline(np.minimum(level, knots[-1])))
 
     def mean(self) -> float:
-        return float(self.family.mean(**self._at(0.0)))
+        return float(self.mean_at(0.0))
+
+    def mean_at(self, age: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.family.mean(**self._at(age)) + np.zeros(np.shape(age)))
 
     def sample(self, random: np.random.Generator, age: Floats) -> Floats:
         return np.asarray(np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0))
@@ -116,7 +120,10 @@ class Discrete:
         return self.scale(age)[..., None] * self.values
 
     def mean(self) -> float:
-        return float(self.at(0.0) @ self.chances)
+        return float(self.mean_at(0.0))
+
+    def mean_at(self, age: ArrayLike) -> Floats:
+        return np.asarray(self.at(age) @ self.chances)
 
     def sample(self, random: np.random.Generator, age: Floats) -> Floats:
         return np.asarray(self.scale(age) * random.choice(self.values, len(age), p=self.chances))

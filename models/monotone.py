@@ -22,11 +22,11 @@ from pydantic import Field, model_validator
 
 from formulations.solution import Solution
 from mdp.criteria import Average, Criterion
-from mdp.errors import InputError
+from mdp.errors import InputError, NotCertifiedError
 from mdp.parameters import Chance, NonNegative, Number, Parameters, Positive
 from mdp.process import Process
-from models.base import MOST_EVENTS, Curve, Cycles, Direct, Model, NoDirectRoute, Rule, never_ending
-from models.discretisation import read_limit
+from models.base import MOST_EVENTS, Curve, Cycles, Direct, Model, NoDirectRoute, Rule, compiling, never_ending
+from models.discretisation import read_limit, replacing_flow
 
 LATEST = 2**40
 """A replacement later than this failure is no replacement."""
@@ -138,7 +138,9 @@ class Monotone(Model):
 
     def process(self, grid: int | None = None) -> Process:
         """State n is the nth failure. A repair from the last leads to "repair for ever", at the limiting rates."""
-        count, system = min(grid or 64, self._longest()), self.equivalent()
+        system = self.equivalent()
+        # Where times shrink there are no limiting rates to stand for later failures, so all that matter are counted.
+        count = min(grid or (64 if self._growth() >= 0 else MOST_STATES), self._longest())
         number = np.arange(1, count + 1)
         up = self.mean_uptime * system.uptime_ratio ** -number.astype(float)
         down = self.mean_repair_time * (system.repair_ratio if self.mean_repair_time else 1.0) ** -number.astype(float)
@@ -156,14 +158,15 @@ class Monotone(Model):
             for name in {**repair, **replace}
         }
         targets = np.r_[number, np.zeros(count, int), onward]
-        return Process.from_pairs(
-            np.r_[number - 1, number - 1, count],
-            sp.csr_array((np.ones(len(targets)), targets, np.arange(len(targets) + 1))),
-            duration=columns.pop("duration"),
-            quantities=columns,
-            states=[*number.tolist(), "later"],
-            actions=["repair"] * count + ["replace"] * count + ["repair for ever"],
-        )
+        with compiling():
+            return Process.from_pairs(
+                np.r_[number - 1, number - 1, count],
+                sp.csr_array((np.ones(len(targets)), targets, np.arange(len(targets) + 1))),
+                duration=columns.pop("duration"),
+                quantities=columns,
+                states=[*number.tolist(), "later"],
+                actions=["repair"] * count + ["replace"] * count + ["repair for ever"],
+            )
 
     def _under(self, criterion: Criterion) -> Self:
         if not isinstance(criterion, Average):
@@ -176,9 +179,21 @@ class Monotone(Model):
     def _larger(self, solution: Solution) -> Process | None:
         """A cut is harmless if the policy replaces well before it, or the process has reached its limit."""
         count = len(solution.process.states) - 1
-        if count >= self._longest() or not np.asarray(solution.time_shares)[count // 2 :].any():
+        if not np.asarray(solution.time_shares)[count // 2 :].any():
             return None
-        return self.process(4 * count)
+        if count < self._longest():
+            return self.process(4 * count)
+        if count == MOST_STATES and self._replaces_late(solution):
+            raise NotCertifiedError(f"the best replacement may come after failure {count:,}, the last that is counted")
+        return None
+
+    def _replaces_late(self, solution: Solution) -> bool:
+        """Whether the policy replaces in the second half of the longest process, or the direct route would."""
+        if self._growth() < 0 or replacing_flow(solution)[MOST_STATES // 2 :].any():
+            return True
+        rule = self._direct().rule
+        assert isinstance(rule, FailureLimit)
+        return (rule.replace_at_failure or 0) > MOST_STATES
 
     def _direct(self) -> Direct:
         def rises(failures: int) -> bool:  # Lemma 1, in all three cases.

@@ -1,20 +1,25 @@
 """The repair-limit model as a finite process.
 
 A state is the age at which a cell begins. An action replaces, or runs through the cell with one of some repair limits.
-Within a cell the rates are constant, at their means, and the last cell repeats for ever.
+Within a cell the rates are constant, at their means, and the last cell repeats for ever. A unit that is
+always repaired there never leaves it, so that action may be given the rates of a far greater age.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mdp.arrays import Floats
+from mdp.arrays import Floats, Mask
 from mdp.process import Process
 from mdp.sojourns import Outcomes
 from models.ageing import Ageing
+from models.base import compiling
 from models.discretisation import tidy
 from models.laws import Discrete
 from models.quadrature import gauss
+from models.repair_tail import Endless
+
+ALWAYS = "always repair"
 
 
 class Choices(NamedTuple):
@@ -39,15 +44,17 @@ def choices(unit: Ageing, cells: int) -> Choices:
         limits, scrapped = bill.at_odds(odds, age[:, None]), np.r_[1 / (1 + np.exp(odds[:-1])), 0]
         weights *= (-np.diff(np.r_[1, scrapped]) / weights.sum(axis=1))[:, None]
         paid = np.cumsum((bill.at_odds(points, age[:, None, None]) * weights).sum(axis=-1), axis=1)
+        paid[:, -1] = np.maximum(paid[:, -1], unit.mean_bill(age))  # A heavy tail goes on past the last quantile.
     names = [f"repair up to {each:.6g}" for each in limits[0, :-1]]
     if bill.varies or len(set(names)) < len(names):
         names = [f"repair all but the dearest {100 * each:.8g}%" for each in scrapped[:-1]]
     shape = len(edges) - 1, len(scrapped) + 1
     columns = np.c_[0 * age, limits], np.r_[1, scrapped], np.c_[0 * age, paid]
-    return Choices(["never repair", *names, "always repair"], *(np.broadcast_to(each, shape) for each in columns))
+    return Choices(["never repair", *names, ALWAYS], *(np.broadcast_to(each, shape) for each in columns))
 
 
-def repair_process(unit: Ageing, cells: int) -> Process:
+def repair_process(unit: Ageing, cells: int, endless: Endless | None) -> Process:
+    """`endless` has the rates of always repairing in the last cell, if they are not the cell's own."""
     edges, (names, _, scrapped, paid) = unit.ages(cells), choices(unit, cells)
     age, width, count = (edges[:-1] + edges[1:])[:, None] / 2, np.diff(edges)[:, None], len(edges) - 1
     points, weights = gauss(edges[:-1], edges[1:], 4)
@@ -61,6 +68,9 @@ def repair_process(unit: Ageing, cells: int) -> Process:
         "failures": ending,
         "replacements": ending,
     }
+    if endless:
+        rates["cost"][-1, -1] = endless.cost
+        rates["repairs"][-1, -1] = endless.repairs
     state, pairs, later = np.repeat(np.arange(count), len(names)), np.arange(ending.size), np.arange(1, count)
     outcomes = Outcomes(
         np.r_[pairs, pairs, ending.size + later - 1],
@@ -70,15 +80,24 @@ def repair_process(unit: Ageing, cells: int) -> Process:
     )
     # Where the price jumps, the unit is replaced on the cheaper side.
     price = np.minimum(*(unit.replacement_cost(edges[later] * side) for side in (1 - 1e-11, 1 + 1e-11)))
-    return Process.from_pairs(
-        np.r_[state, later],
-        outcomes,
-        {"cost": np.r_[0 * pairs, price], "replacements": np.r_[0 * pairs, np.ones(count - 1)]},
-        rates={name: np.r_[each.ravel(), 0 * later] for name, each in rates.items()},
-        sojourn="fixed",
-        states=tidy(edges[:-1]).tolist(),
-        actions=names * count + ["replace"] * (count - 1),
-    )
+    with compiling():
+        return Process.from_pairs(
+            np.r_[state, later],
+            outcomes,
+            {"cost": np.r_[0 * pairs, price], "replacements": np.r_[0 * pairs, np.ones(count - 1)]},
+            rates={name: np.r_[each.ravel(), 0 * later] for name, each in rates.items()},
+            sojourn="fixed",
+            states=tidy(edges[:-1]).tolist(),
+            actions=names * count + ["replace"] * (count - 1),
+        )
+
+
+def resting_on_last_cell(process: Process, endless: Endless | None) -> Mask:
+    """The pairs that take the last cell's rates to hold for ever."""
+    resting = (process.state_of_pair == len(process.states) - 1) & (process.duration > 0)
+    if endless:
+        resting[process.pair(process.states[-1], ALWAYS)] = False
+    return np.asarray(resting)
 
 
 def _time_to_end(ending: Floats, width: Floats, rate: float) -> Floats:

@@ -10,7 +10,7 @@ which is where c₀ + λ c_f + c_r' - ρ c_r reaches ρ V(0). Condition 2 is eno
 answer of that shape is accepted whenever it satisfies the optimality equation.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.solution import Solution
-from mdp.arrays import Floats, sum_by
+from mdp.arrays import Floats, Mask, sum_by
 from mdp.errors import InputError, NotCertifiedError
 from mdp.process import Process
 from models import repair_values
@@ -26,19 +26,21 @@ from models.ageing import Ageing
 from models.base import (
     MOST_EVENTS,
     Curve,
+    Cut,
     Cycles,
     Direct,
-    DiscountableModel,
     NoDirectRoute,
     Rule,
     discounted_time,
     never_ending,
 )
-from models.discretisation import read_limit
+from models.continuous import ContinuousModel
+from models.discretisation import UNSEEN, read_limit
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
 from models.quadrature import gauss
-from models.repair_grid import choices, repair_process
+from models.repair_grid import choices, repair_process, resting_on_last_cell
+from models.repair_tail import SETTLED, Endless, Tail
 
 OfAge = Annotated[Formula, function_of("age")]
 
@@ -62,8 +64,10 @@ class RepairLimits(Rule):
         )
 
 
-class RepairLimit(DiscountableModel):
+class RepairLimit(ContinuousModel):
     name: ClassVar[str] = "repair_limit"
+    _level: ClassVar[str] = "age"
+    _can_start_failed: ClassVar[bool] = False
     _finest: ClassVar[int] = 4_096
 
     failure_rate: OfAge
@@ -104,10 +108,10 @@ class RepairLimit(DiscountableModel):
         if age_limit is not None and not age_limit > 0:
             raise InputError(f"the age limit is {age_limit}; it must be positive")
         limit = Formula(repair_limit, "age", "repair_limit")
-        found = repair_values.evaluated(
+        level = repair_values.level_of_rule(
             self._unit(), age_limit or np.inf, lambda age: np.minimum(limit(age), self._largest_bill(age))
         )
-        return found.level / (self.discount_rate or 1)
+        return level / (self.discount_rate or 1)
 
     def condition_one(self, delay: float) -> repair_values.ConditionOne:
         """L, U and b, for the policy that replaces at the first failure or after a delay."""
@@ -123,7 +127,58 @@ class RepairLimit(DiscountableModel):
         return found
 
     def process(self, grid: int | None = None) -> Process:
-        return repair_process(self._unit(), grid or 512)
+        unit = self._unit()
+        return repair_process(unit, grid or 512, self._endless(Tail(unit)))
+
+    def _endless(self, tail: Tail) -> Endless | None:
+        """On average, a unit that is kept for ever has the limiting rates, if there are any."""
+        return None if self.discount_rate or tail.is_flat else tail.limit
+
+    def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
+        """The best case has the least rates of any later age. The worst replaces where the grid ends."""
+        unit = self._unit()
+        tail = Tail(unit)
+        if tail.is_flat:
+            return None
+        endless = self._endless(tail)
+        alternatives = []
+        if tail.can_fall_below(endless):
+            alternatives.append(repair_process(unit, grid or 512, tail.least))
+        if solution:
+            resting = resting_on_last_cell(solution.process, endless)
+            if any(_share(solution, name, resting) > UNSEEN for name in ("duration", "cost")):
+                alternatives.append(solution.process._keeping(~resting))
+        reason = (
+            f"the answer depends on ages beyond {unit.scales[1]:.3g}, where the grid ends but the rates still change"
+        )
+        return Cut(reason, alternatives)
+
+    def _cautions(self, solution: Solution) -> list[str]:
+        cautions = super()._cautions(solution)
+        unit = self._unit()
+        if self._endless(Tail(unit)) and np.asarray(solution.time_shares)[-1] > UNSEEN:
+            cautions.append(
+                "a unit is kept for ever, and the average counts only the rates that it tends to, which it has not "
+                f"reached even at age {unit.scales[1]:.3g}; a discount_rate would count the ages before"
+            )
+        return cautions
+
+    def _typical_level(self) -> float:
+        return self._unit().scales[0]
+
+    def _why_unreachable(self, level: float) -> str | None:
+        return None  # Repairs can take a unit to any age.
+
+    def _direct_when_new(self) -> Direct:
+        return self._direct()  # Its range must take in the starts.
+
+    def _first_unit(self, state: Hashable, new: Direct) -> tuple[float, str | None]:
+        assert isinstance(state, float)
+        found = repair_values.by_policy_iteration(self._unit())
+        cost = new.objective + float(found(np.array(state)))
+        if state < found.ages[-1]:
+            return cost, None
+        return cost, f"at age {state:.6g} the first unit is past the limit, so replace it at once"
 
     def _direct(self) -> Direct:
         unit = self._unit()
@@ -135,6 +190,8 @@ class RepairLimit(DiscountableModel):
             raise NoDirectRoute("no single age limit satisfies the optimality equation")
         if never and not rate and not (found.reach is not None and abs(found.reach[0]) < 1e-12):
             raise NoDirectRoute("a unit may never be replaced, so there is no cycle to average over")
+        if not rate and Tail(unit).least.cost < found.level * (1 - SETTLED):
+            raise NoDirectRoute("a very old unit may cost less to keep than any cycle does")
         ages = unit.ages(100, repair_values.oldest(found) if never else found.ages[-1])
         rule = RepairLimits(
             None if never else float(found.ages[-1]), tuple(ages.tolist()), tuple(found.repair_limit(ages).tolist())
@@ -195,4 +252,10 @@ class RepairLimit(DiscountableModel):
 
     def _unit(self) -> Ageing:
         costs = self.failure_cost, self.replacement_cost, self.repair_cost
-        return Ageing(self.operating_cost, self.failure_rate, *costs, self.discount_rate)
+        return Ageing(self.operating_cost, self.failure_rate, *costs, self.discount_rate, self._starts)
+
+
+def _share(solution: Solution, quantity: str, pairs: Mask) -> float:
+    """The share of a quantity that comes from some of the pairs."""
+    amounts = solution.occupation * solution.process.amount(quantity)
+    return float(amounts[pairs].sum() / (amounts.sum() or 1))

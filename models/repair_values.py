@@ -12,8 +12,13 @@ from mdp.arrays import Floats
 from mdp.errors import NotCertifiedError
 from mdp.monitor import tick
 from models.ageing import Ageing, backward
+from models.formulas import FARTHEST, HUGE, where_defined
+from models.repair_tail import SETTLED, limit_of
 
 CELLS = 1_000
+MOST_CELLS = 8_000
+_LATER = (1, 3, 9, 27, 81, 243)
+"""Which of 2,000 ages beyond the range are tried in turn, before the last."""
 Function = Callable[[Floats], Floats]
 
 
@@ -57,6 +62,47 @@ class Approximation(NamedTuple):
 
 
 def evaluated(unit: Ageing, age_limit: float, repair_limit: Function) -> CostToGo:
+    """A rule that replaces at the end of the range, if not before."""
+    return _evaluated_on(unit, unit.ages(CELLS, age_limit), repair_limit)
+
+
+def level_of_rule(unit: Ageing, age_limit: float, repair_limit: Function) -> float:
+    """ρ V(0) or the average cost of any rule, however far beyond the range its units live.
+
+    The age of replacement is put off until it is the rule's own, or no longer matters.
+    """
+    young, old = unit.scales
+    if age_limit <= old:
+        return evaluated(unit, age_limit, repair_limit).level
+
+    def replacing_at(age: float) -> CostToGo:
+        cells = CELLS * np.arcsinh(age / young) / np.arcsinh(old / young)
+        return _evaluated_on(unit, unit.ages_to(age, int(min(cells, MOST_CELLS))), repair_limit)
+
+    def terms(age: Floats) -> Floats:
+        return unit.running(age) + unit.replacement_cost(age) + unit.mean_bill(age) + repair_limit(age)
+
+    ages = where_defined(terms, np.geomspace(old, min(age_limit, FARTHEST), 2_000))
+    ages = ages[np.logical_and.accumulate(terms(ages) < HUGE)]
+    levels = [replacing_at(old).level]
+    for age in ages[[each for each in _LATER if each < len(ages) - 1]].tolist():
+        found = replacing_at(age)
+        assert found.reach is not None
+        has_faded = abs(found.reach[0]) * (1 if unit.rate else FARTHEST) < SETTLED
+        if has_faded and abs(found.level - levels[-1]) <= SETTLED * found.level:
+            return levels[-1]
+        levels.append(found.level)
+    if len(ages) and ages[-1] == age_limit:
+        return replacing_at(age_limit).level
+    if len(ages) > 10:
+        last_tenth = [replacing_at(age).level for age in ages[[-len(ages) // 10, -1]]]
+        if (limit := limit_of(np.r_[levels, last_tenth])) is not None:
+            return limit
+    reason = f"the cost of this rule depends on ages beyond {old:.3g}, and does not settle as they are taken in"
+    raise NotCertifiedError(reason, (0.0, np.inf))
+
+
+def _evaluated_on(unit: Ageing, ages: Floats, repair_limit: Function) -> CostToGo:
     """The cost A and the length D of the rest of a life; then the level is A(0) / D(0)."""
 
     def terms(age: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +113,6 @@ def evaluated(unit: Ageing, age_limit: float, repair_limit: Function) -> CostToG
             [unit.running(age) + failing * bill, np.ones_like(age), 0 * age], -1
         )
 
-    ages = unit.ages(CELLS, age_limit)
     cost, length, reach = backward(ages, terms, np.array([unit.replacement_cost(ages[-1]), 0, 1])).T
     return CostToGo(unit, float(cost[0] / length[0]), ages, cost - cost[0] / length[0] * length, reach)
 

@@ -12,6 +12,7 @@ where U is the least discounted cost. As U depends on the limit, the two are fou
 the right side is the average cost.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
@@ -20,25 +21,27 @@ import scipy.sparse as sp
 
 from formulations.solution import Solution
 from mdp.arrays import Floats, first
-from mdp.errors import InputError
+from mdp.errors import InputError, NotCertifiedError
 from mdp.parameters import NonNegative, Positive
 from mdp.process import Process
 from models.base import (
     MOST_EVENTS,
     Curve,
+    Cut,
     Cycles,
     Direct,
-    DiscountableModel,
     NoDirectRoute,
     Rule,
+    compiling,
     discounted_time,
     ending_lives,
     keep_or_replace,
     never_ending,
     replacement_costs,
 )
+from models.continuous import FAILED, ContinuousModel
 from models.damage import Damage, TooRough
-from models.discretisation import read_limit, tidy
+from models.discretisation import SHARED_ERROR, read_limit, tidy
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
 
@@ -54,8 +57,9 @@ class DamageLimit(Rule):
         return f"Replace once the damage reaches {self.damage_limit:.6g}, or on failure."
 
 
-class Shock(DiscountableModel):
+class Shock(ContinuousModel):
     name: ClassVar[str] = "shock"
+    _level: ClassVar[str] = "damage"
     _finest: ClassVar[int] = 4_096
 
     shock_rate: Annotated[Formula, function_of("damage", least=1e-100, most=1e100)]
@@ -78,15 +82,60 @@ class Shock(DiscountableModel):
         """The discounted or average cost of a limit; None means replacing only on failure."""
         if damage_limit is not None and not damage_limit > 0:
             raise InputError(f"the damage limit is {damage_limit}; it must be positive")
-        return self._cost(self._damage(), damage_limit, 2)
+        damage = self._damage()
+        cost = self._cost(damage, damage_limit, 2)
+        if (damage_limit or np.inf) > damage.top:
+            costs = [cost, *(self._cost(each, damage_limit, 2) for each in damage.extremes())]
+            if not np.ptp(costs) <= SHARED_ERROR * cost:
+                raise NotCertifiedError(_depends_on_cut(damage), (0.0, max(costs)))
+        return cost
 
     def process(self, grid: int | None = None) -> Process:
-        damage = self._damage()
+        return self._process_of(self._damage(), grid)
+
+    def _process_of(self, damage: Damage, grid: int | None) -> Process:
         steps = damage.on_grid(grid or 512) if self._is_discretised else damage.on_lattice
         kept = sp.hstack([steps.surviving, steps.failing[:, None]])
         costs = {"cost": replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
-        states = [*tidy(steps.levels).tolist(), "failed"]
-        return keep_or_replace(states, kept, 1 / self.shock_rate(steps.levels), {}, costs, "exponential")
+        states = [*tidy(steps.levels).tolist(), FAILED]
+        with compiling():
+            return keep_or_replace(states, kept, 1 / steps.rate, {}, costs, "exponential")
+
+    def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
+        damage = self._damage()
+        extremes = damage.extremes()
+        return Cut(_depends_on_cut(damage), [self._process_of(each, grid) for each in extremes]) if extremes else None
+
+    def _typical_level(self) -> float:
+        return self._damage().typical_life
+
+    def _why_unreachable(self, level: float) -> str | None:
+        end = self._damage().end
+        if level < end and self.survival(level) > 0:
+            return None
+        return f"no unit survives with that damage; for one that has failed, start at {FAILED!r}"
+
+    def _first_unit(self, state: Hashable, new: Direct) -> tuple[float, str | None]:
+        """Theorem 2's condition holds for it too, among the damages that it can reach."""
+        renewal = self.replacement_cost + new.objective
+        if not isinstance(state, float):
+            return renewal + self.failure_cost, None
+        damage = self._damage()
+        level = self.discount_rate * renewal
+        if self._risk(damage, np.array([state]))[0] >= level:
+            return renewal, f"at damage {state:.6g} it no longer pays to go on, so replace the first unit at once"
+        probes = self._probes(damage)
+        too_risky = (self._risk(damage, probes) >= level) & (probes > state)
+        limit = self._crossing(damage, probes, first(too_risky), level) if too_risky.any() else np.inf
+        try:
+            _, failures, replacements = damage.until(limit, 2, state)
+        except TooRough:
+            raise NoDirectRoute("the shock sizes vary too little for the integral equation") from None
+        assert isinstance(new.rule, DamageLimit)
+        note = None
+        if limit < (new.rule.damage_limit or np.inf) * (1 - SHARED_ERROR):
+            note = f"the rule is for later units: replace the first once its damage reaches {limit:.6g}"
+        return float(renewal * replacements + self.failure_cost * failures), note
 
     @property
     def _is_discretised(self) -> bool:
@@ -105,8 +154,10 @@ class Shock(DiscountableModel):
         return Direct(finer, DamageLimit(limit))
 
     def _fixed_point(self, damage: Damage) -> float | None:
-        probes = damage.edges(128) * (1 - 1e-12) if self._is_discretised else damage.on_lattice.levels
-        risk, limit, level = self.failure_cost * damage.failure_rate(probes)[1:], None, np.inf
+        probes = self._probes(damage)
+        risk = self._risk(damage, probes)[1:]
+        limit = None
+        level = np.inf
         if not risk.any() and not self.discount_rate:
             raise NoDirectRoute("failures never happen or cost nothing extra")
         for _ in range(200):
@@ -117,12 +168,19 @@ class Shock(DiscountableModel):
             limit = self._crossing(damage, probes, first(risk >= level) + 1, level)
         return limit
 
+    def _probes(self, damage: Damage) -> Floats:
+        return damage.edges(128) * (1 - 1e-12) if self._is_discretised else damage.on_lattice.levels
+
+    def _risk(self, damage: Damage, at: Floats) -> Floats:
+        """K λ(x) (1 - R(x))."""
+        return self.failure_cost * damage.failure_rate(at)
+
     def _crossing(self, damage: Damage, probes: Floats, after: int, level: float) -> float:
         """The first damage at which the risk of going on reaches the level."""
         from scipy.optimize import brentq
 
         def excess(at: float) -> float:
-            return float(self.failure_cost * damage.failure_rate(np.array([at]))[0] - level)
+            return float(self._risk(damage, np.array([at]))[0] - level)
 
         if not self._is_discretised or not excess(probes[after - 1]) < 0 < excess(probes[after]):
             return float(tidy(probes[after]))
@@ -137,7 +195,9 @@ class Shock(DiscountableModel):
         damage = self._damage()
         if self._is_discretised:
             edges = damage.edges(grid or 512)
-            limit = read_limit(solution, np.r_[0, edges])
+            levels = np.array(solution.process.states[1:-1])
+            lower_edges = np.where(np.isin(levels, self._starts), levels, edges[np.searchsorted(edges, levels) - 1])
+            limit = read_limit(solution, np.r_[0, lower_edges, edges[-1]])
             return DamageLimit(limit if limit is None else max(limit, 1e-9 * edges[1]))
         levels = damage.on_lattice.levels
         return DamageLimit(read_limit(solution, np.r_[levels, min(damage.end, 2 * levels[-1])]))
@@ -179,4 +239,11 @@ class Shock(DiscountableModel):
         return Curve("damage limit", "cost", limits, costs, rule and rule.damage_limit)
 
     def _damage(self) -> Damage:
-        return Damage(self.shock_rate, self.shock_size, self.survival, self.discount_rate)
+        return Damage(self.shock_rate, self.shock_size, self.survival, self.discount_rate, self._starts)
+
+
+def _depends_on_cut(damage: Damage) -> str:
+    return (
+        f"the answer depends on damages beyond {damage.top:.3g}, "
+        "where the range ends but the shock rate or the survival function still changes"
+    )

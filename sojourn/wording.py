@@ -42,14 +42,18 @@ def checks(solution: Solution) -> list[str]:
     """How the answer was reached and checked."""
     lower, upper = solution.bounds
     found = getattr(solution, "discretisation", None)
-    subject = f"The optimum on a grid of {found.grid:,} cells" if found else "The optimum"
-    lines = [f"{subject} lies in [{lower:.12g}, {upper:.12g}]; solved by {solution.method}."]
-    if math.isinf(upper - lower):
+    lines = [f"The optimum lies in [{lower:.12g}, {upper:.12g}]; solved by {solution.method}."]
+    if found:
+        lines = [
+            f"The optimum lies in [{lower:.10g}, {upper:.10g}], allowing for the grid's estimated error.",
+            f"On a grid of {found.grid:,} cells it is proven to lie in [{found.bounds[0]:.12g}, "
+            f"{found.bounds[1]:.12g}]; solved by {solution.method}.",
+            f"The grid's estimated error is {found.error:.1e}, relative.",
+        ]
+    elif math.isinf(upper - lower):
         lines = [
             f"Solved by {solution.method}. The policy attains this objective; that none does better is not proven."
         ]
-    if found:
-        lines.append(f"The grid's estimated error is {found.error:.1e}, relative.")
     if (both := getattr(solution, "check", None)) and both.direct is not None:
         lines.append(f"The direct route gives {both.direct:.10g} and the general route {both.general:.10g}.")
     if (free := solution.randomised_objective) is not None:

@@ -15,7 +15,7 @@ _FLAGS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "minimize": (str, "Q", "A quantity, a linear combination, or a ratio such as 'cost / replacements'."),
         "maximize": (str, "Q", "As --minimize."),
         "subject_to": (list[str], "LIMIT", "A constraint, such as 'failures / replacements <= 0.1'. Repeatable."),
-        "start": (str, "STATE", "The state to start in. The default is the first."),
+        "start": (str, "STATE", "The state to start in, or a unit's age or damage. The default is the first state."),
     },
     "Criterion": {
         "average": (bool, "", "The long-run average per unit of time. It is the default for a table."),

@@ -53,7 +53,8 @@ def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None)
     steps, ax = np.array([(each.number, *each.bounds) for each in subject.steps]).T, axes(ax)
     numbers, bounds = steps[0], np.where(np.isfinite(steps[1:]), steps[1:], np.nan)
     # A model's objective may be its direct route's, while the steps are those of its grid.
-    optimum = float(np.clip(subject.objective, *subject.bounds))
+    solved = getattr(subject, "discretisation", None) or subject
+    optimum = float(np.clip(subject.objective, *solved.bounds))
     if gap:
         _draw_gap(ax, numbers, np.maximum(bounds[1] - bounds[0], EPSILON * (abs(optimum) or 1)), subject.method)
     else:
