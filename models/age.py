@@ -104,6 +104,15 @@ class Age(ContinuousModel):
                 actions=["keep"] * count + ["replace"] * count,
             )
 
+    def _sharper(self, solution: Solution, grid: int) -> Process | None:
+        """Each step is exact, so the grid's whole error lies in the cells around the ages of replacement."""
+        ages = self._ages(grid)
+        limits = np.flatnonzero(replacing_flow(solution)[:-1] > 0)
+        if not len(limits):
+            return None
+        near = np.unique((limits[:, None] + np.arange(-2, 2)).clip(1, len(ages) - 2))
+        return self._process_on(self._usable(np.r_[ages, tidy(np.linspace(ages[near], ages[near + 1], 8)).ravel()]))
+
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         """The oldest cell runs to failure exactly, but a policy may want to replace before the youngest age."""
         ages = self._ages(grid or 1_024)
@@ -232,7 +241,7 @@ class Age(ContinuousModel):
         """From the first age to each later one, all discounted: D, Φ, and the chance of getting there."""
         rate = self.discount_rate
         surviving, failing, time_to_failure = self._cells(ages)
-        reached = self.lifetime.sf(ages) / self.lifetime.sf(ages[0])
+        reached = self._alive(ages) / self._alive(ages[:1])
         if rate:
             reached = reached * np.exp(-rate * (ages - ages[0]))
         width = np.where(surviving > 0, np.diff(ages), 0)
@@ -240,10 +249,16 @@ class Age(ContinuousModel):
         failures = failing * (1 - rate * time_to_failure)
         return np.cumsum(reached[:-1] * alive), np.cumsum(reached[:-1] * failures), reached[1:]
 
+    def _alive(self, ages: Floats) -> Floats:
+        """The survival function, from whichever tail is the smaller. Some of scipy's lose the other's digits."""
+        dead = self.lifetime.cdf(ages)
+        return np.where(dead < 0.5, 1 - dead, self.lifetime.sf(ages))
+
     def _cells(self, ages: Floats) -> tuple[Floats, Floats, Floats]:
         """For a unit that enters each cell: its chances to survive and to fail, and its discounted time if it fails."""
         lifetime, rate, finite = self.lifetime, self.discount_rate, ages[np.isfinite(ages)]
-        alive, dead = lifetime.sf(ages), lifetime.cdf(ages)
+        dead = lifetime.cdf(ages)
+        alive = self._alive(ages)
         failing = np.where(dead[1:] < 0.5, np.diff(dead), -np.diff(alive)).clip(0)
         spans = np.minimum(np.diff(finite), 40 / rate if rate else np.inf)
         delay, weights = gauss(0, spans, 12)

@@ -125,6 +125,10 @@ class Model(Parameters):
         """A longer process, if this solution's was cut off too soon."""
         return None
 
+    def _sharper(self, solution: Solution, grid: int) -> Process | None:
+        """The process with finer cells just where this solution's error lies, if the model can tell where."""
+        return None
+
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         """None if the end of the range cannot matter. There is no solution if the process is infeasible."""
         return None

@@ -162,7 +162,7 @@ class Damage:
         parts = []
         for own, count in routes:
             source, target, chance = self._split(own, count, excess)
-            position = np.searchsorted(levels, own)
+            position = np.asarray(np.searchsorted(levels, own))
             parts.append((position[source], position[target], chance))
         source, target, chance = map(np.concatenate, zip(*parts))
         lives = self.survival(levels * (1 + 1e-13))[target]  # A shock adds some damage, even to a start at a jump.

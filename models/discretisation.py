@@ -49,10 +49,13 @@ class Refinement:
     """Whether the user chose the grid."""
     objectives: dict[int, float] = field(default_factory=dict)
     solution: Solution | None = None
+    measured: float = 0.0
+    """How far the finest grid's objective was seen to move when some of its cells were divided."""
 
     def add(self, grid: int, solution: Solution) -> None:
         self.objectives[grid] = solution.objective
         self.solution = solution
+        self.measured = 0.0
 
     @property
     def grid(self) -> int:
@@ -88,10 +91,11 @@ class Refinement:
         grids = list(self.objectives)[-GRIDS_COMPARED:]
         if len(grids) < 3:
             return math.inf
-        return max(
+        changes = (
             abs(self.objectives[finer] - self.objectives[coarser]) * (2 * coarser / self.grid) ** 2
             for coarser, finer in pairwise(grids)
         )
+        return max(self.measured, *changes)
 
 
 def grid_sizes(grid: int | None, finest: int) -> list[int]:

@@ -69,6 +69,8 @@ def _refined(
         is_last = size == sizes[-1]
         try:
             refinement.add(size, solve(model.process(size), **_quick(question)))
+            if is_last or refinement.is_fine_enough(direct):
+                _measure_error(model, question, refinement)
         except InfeasibleError:
             if is_last or (grid is None and size >= FINEST_INFEASIBLE):
                 _confirm_infeasible(model, size, question)
@@ -85,6 +87,13 @@ def _refined(
             break
     assert refinement.solution
     return refinement.solution
+
+
+def _measure_error(model: Model, question: dict[str, Any], refinement: Refinement) -> None:
+    assert refinement.solution
+    sharper = model._sharper(refinement.solution, refinement.grid)
+    if sharper is not None and (optimum := _optimum(sharper, question)) is not None:
+        refinement.measured = abs(optimum - refinement.solution.objective)
 
 
 def _quick(question: dict[str, Any]) -> dict[str, Any]:
@@ -134,7 +143,8 @@ def _alternatives(cut: Cut, question: dict[str, Any]) -> Iterator[float | None]:
 
 def _optimum(process: Process, question: dict[str, Any]) -> float | None:
     """None if no policy meets the constraints."""
+    silent: dict[str, Any] = _quick(question) | {"progress": None}
     try:
-        return solve(process, **_quick(question) | {"progress": None}).objective
+        return solve(process, **silent).objective
     except InfeasibleError:
         return None

@@ -68,7 +68,7 @@ class Continuous:
 
         quantiles = self.at_odds(5 * np.sinh(np.linspace(-2.63, 2.63, 4_000)))
         knots = np.unique(np.r_[0, np.minimum(quantiles[~np.isnan(quantiles)], top)])
-        knots = knots[np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * min(self.at_odds(0.0), top))]]
+        knots = knots[np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * np.minimum(self.at_odds(0.0), top))]]
         points, weights = gauss(knots[:-1], knots[1:], 4)
         beyond = np.cumsum((self.sf(points) * weights).sum(axis=1)[::-1])[::-1]
         spline = CubicHermiteSpline(knots, np.r_[beyond, 0], -self.sf(knots))
