@@ -10,7 +10,7 @@ from scipy.linalg import solve_banded
 from mdp.arrays import Floats, first
 from models.discretisation import cells_between, jumps
 from models.formulas import HUGE, Formula, where_defined
-from models.laws import Law
+from models.laws import TAIL, Law
 
 _SCANNED = 1e-9 * (1e21 ** (1 / 139)) ** np.arange(220)
 """The ages at which a model's scales are looked for, up to 1e24."""
@@ -107,6 +107,20 @@ class Ageing:
         if not np.isfinite(mean).all():
             mean = np.where(np.isfinite(mean), mean, self.repair_cost.limited_mean(np.inf, at))
         return np.broadcast_to(np.minimum(mean, HUGE), age.shape)
+
+    @cached_property
+    def has_mean_bill(self) -> bool:
+        """Whether that is finite."""
+        return bool(np.isfinite(self.repair_cost.mean_at(self.ages(8)[1:])).all())
+
+    def at_failure(self, age: Floats, limit: Floats) -> tuple[Floats, Floats]:
+        """The chance that a bill exceeds a limit, and E[bill; bill ≤ limit]."""
+        bill = self.repair_cost
+        scrapped = np.where(limit < HUGE, bill.sf(limit, age), 0)
+        paid = bill.limited_mean(limit, age) - scrapped * limit
+        if (always := scrapped < TAIL).any():
+            paid = np.where(always, self.mean_bill(age), paid)
+        return scrapped, paid
 
     def _cost_rate(self, age: Floats) -> Floats:
         """Of a unit that is kept, if no failure costs more than a replacement."""

@@ -43,12 +43,12 @@ class ContinuousModel(DiscountableModel):
     def _starting(self, start: Any) -> tuple[Self, Any]:
         if start is None or isinstance(start, list | np.ndarray):
             return self._with_starts(()), start
-        chances: dict[Hashable, Any] = {}
+        chances: dict[Hashable, float] = {}
         for given, chance in start.items() if isinstance(start, Mapping) else [(start, 1.0)]:
             state = self._state(given)
             if state in chances:
                 raise InputError(f"start: the {self._level} {state} is given twice")
-            chances[state] = chance
+            chances[state] = _number(chance)
         levels = sorted(each for each in chances if isinstance(each, float) and each > 0)
         return self._with_starts(tuple(levels)), chances
 
@@ -62,7 +62,7 @@ class ContinuousModel(DiscountableModel):
         notes = list(new.notes)
         for state, chance in start.items():
             cost, note = (new.objective, None) if state == 0 else self._first_unit(state, new)
-            objective += float(chance) * cost
+            objective += chance * cost
             if note:
                 notes.append(note)
         return Direct(objective, new.rule, tuple(notes))

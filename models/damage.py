@@ -21,6 +21,8 @@ MOST_LEVELS = 500_000
 MOST_PANELS = 1_500
 NODES = 8
 """Collocation nodes in each panel."""
+SKEWED = 8
+"""If the range is this many typical lives long, even cells would leave too few where most units are."""
 
 
 class TooRough(InputError):
@@ -74,14 +76,18 @@ class Damage:
     def usual(self) -> float:
         """A damage that hardly a unit passes while it matters."""
         origins = 0.0, *self.starts[-1:]
-        usual = max(float(np.quantile(self._final_damages(each), 0.98)) for each in origins)
+        paths = [self._followed(each) for each in origins]
+        usual = max(float(np.quantile(damage, 0.98)) for damage, _ in paths)
+        can_span = isinstance(self.size, Continuous) or self.end < MOST_LEVELS * self._typical
+        if can_span and self.end < np.inf and not all(have_ended for _, have_ended in paths):
+            return self.end
         return self.end if self.end < 1.5 * usual else usual
 
     @cached_property
     def typical_life(self) -> float:
         """The median damage at which a unit that is left alone fails."""
-        paths = replace(self, discount_rate=0.0)._final_damages(0.0, unlikely=0.5)
-        return float(np.median(paths))
+        damage, have_ended = replace(self, discount_rate=0.0)._followed(0.0, unlikely=0.5)
+        return float(np.median(damage)) if have_ended else max(float(np.median(damage)), self.usual)
 
     def extremes(self) -> list["Damage"]:
         """The same with the mildest and the harshest of what lies past the range.
@@ -106,8 +112,11 @@ class Damage:
         few = self.end < 20_000 * self._typical and len(self.size.values) == 1
         return self.end if few else min(self.end, 3 * self.usual)
 
-    def _final_damages(self, origin: float, unlikely: float = 1e-7) -> Floats:
-        """On some seeded paths, the damage at which the discounted chance of surviving becomes unlikely."""
+    def _followed(self, origin: float, unlikely: float = 1e-7) -> tuple[Floats, bool]:
+        """On some seeded paths, the damage at which the discounted chance of surviving becomes unlikely.
+
+        With it comes whether that happened on all of them, in the number of shocks that are followed.
+        """
         random = np.random.default_rng(0)
         damage = np.full(256, origin)
         weight = np.ones(256)
@@ -123,13 +132,13 @@ class Damage:
             damage = np.where(weight > unlikely, path[last, np.arange(256)], damage)
             weight = weights[-1]
             if weight.max() <= unlikely:
-                break
-        return damage
+                return damage, True
+        return damage, False
 
     @cached_property
     def breaks(self) -> Floats:
         """The damages at which the survival function or the rate jumps."""
-        probes = np.linspace(0, self.usual * (1 - 1e-9), 1_025)
+        probes = self._spread(np.array([0, self.usual * (1 - 1e-9)]), 1_024)
         return np.union1d(jumps(self.survival, probes), jumps(self.rate, probes))
 
     def edges(self, cells: int) -> Floats:
@@ -140,12 +149,24 @@ class Damage:
         breaks = np.r_[0, self.breaks, self.usual]
         if self.usual < self.end:
             tail = np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)
-            return np.concatenate([cells_between(breaks, cells), tail[1:]])
-        if (near := 5 * self._mean) > self.end / 5:
-            return cells_between(breaks, cells)
+            return np.concatenate([self._spread(breaks, cells), tail[1:]])
+        if (near := 5 * self._mean) > self.end / 5 or self._is_skewed:
+            return self._spread(breaks, cells)
         damage = np.union1d(breaks, self.end - near * np.expm1(np.linspace(0, np.log1p(self.end / near), 50_000)[:-1]))
         stretched = damage / self.end - np.log1p((self.end - damage) / near) / np.log1p(self.end / near)
         return np.asarray(np.interp(cells_between(np.interp(breaks, damage, stretched), cells), stretched, damage))
+
+    def _spread(self, breaks: Floats, cells: int) -> Floats:
+        """Even cells, or if a few units get far beyond the rest, cells that widen beyond the typical life."""
+        if not self._is_skewed:
+            return cells_between(breaks, cells)
+        edges = self.typical_life * np.sinh(cells_between(np.arcsinh(breaks / self.typical_life), cells))
+        edges[np.abs(edges - breaks[:, None]).argmin(axis=1)] = breaks
+        return edges
+
+    @cached_property
+    def _is_skewed(self) -> bool:
+        return 0 < SKEWED * self.typical_life < self.usual
 
     def on_grid(self, cells: int) -> Steps:
         """A new unit, the middle of each cell, and the starts. Damage past the last level stays there, unless fatal.
@@ -280,8 +301,9 @@ class Damage:
             raise TooRough
         echoes = np.r_[self.breaks[:8], self.end, limit][:, None] - np.r_[ends, 2 * ends, ends.sum()]
         graded = rough[-3:, None] - np.r_[np.arange(0, echoing, spread / 2), top / 16 * 0.4 ** np.arange(14)]
-        even, tail = cells_between(np.r_[0, rough[rough < top], top], 32 * fineness), self.edges(64 * fineness)
-        edges = np.r_[even, tail[tail > self.usual], echoes.ravel(), graded.ravel(), limit]
+        body = self._spread(np.r_[0, rough[rough < top], top], 32 * fineness)
+        tail = self.edges(64 * fineness)
+        edges = np.r_[body, tail[tail > self.usual], echoes.ravel(), graded.ravel(), limit]
         return np.unique(tidy(edges.clip(0, limit)))
 
     def _collocation(self, limit: float, fineness: int, origin: float) -> tuple[Steps, Floats]:

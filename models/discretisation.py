@@ -43,59 +43,51 @@ class Discretisation:
 
 @dataclass
 class Refinement:
-    """The objective on each grid so far, and the solution on the finest."""
+    """The solution on each grid so far, from the coarsest to the finest."""
 
     chosen: bool
     """Whether the user chose the grid."""
-    objectives: dict[int, float] = field(default_factory=dict)
-    solution: Solution | None = None
-    measured: float = 0.0
-    """How far the finest grid's objective was seen to move when some of its cells were divided."""
-
-    def add(self, grid: int, solution: Solution) -> None:
-        self.objectives[grid] = solution.objective
-        self.solution = solution
-        self.measured = 0.0
+    solutions: dict[int, Solution] = field(default_factory=dict)
+    measured: dict[int, float] = field(default_factory=dict)
+    """How far a grid's objective was seen to move when some of its cells were divided."""
 
     @property
     def grid(self) -> int:
-        return max(self.objectives)
+        return max(self.solutions)
+
+    @property
+    def finest(self) -> Solution:
+        return self.solutions[self.grid]
 
     @property
     def error(self) -> float:
         """Estimated, and relative to the objective."""
-        if self._change in (0, math.inf):
-            return self._change
-        size = abs(self.objectives[self.grid])
-        return self._change / size if size else math.inf
+        if not self._change:
+            return 0.0
+        return self._change / abs(self.finest.objective) if self.finest.objective else math.inf
 
     def is_fine_enough(self, direct: float | None) -> bool:
         """Whether the estimated error meets the target, and the distance from the direct route does too."""
-        if len(self.objectives) < GRIDS_COMPARED or MARGIN * self.error > TARGET:
+        if len(self.solutions) < GRIDS_COMPARED or MARGIN * self.error > TARGET:
             return False
-        return direct is None or MARGIN * abs(self.objectives[self.grid] - direct) <= TARGET * abs(direct)
-
-    def bounds(self) -> Bounds:
-        """On the model's optimum, by the grids so far."""
-        return self.widened(self.solution.bounds) if self.solution else (-math.inf, math.inf)
+        return direct is None or MARGIN * abs(self.finest.objective - direct) <= TARGET * abs(direct)
 
     def widened(self, bounds: Bounds) -> Bounds:
         """From bounds for the finest grid to bounds for the model."""
         share = SHARED_ERROR + (roughness(self.grid) if self.chosen else 0)
-        reach = MARGIN * self._change + share * abs(self.objectives[self.grid])
+        reach = MARGIN * self._change + share * abs(self.finest.objective)
         return bounds[0] - reach, bounds[1] + reach
 
     @property
     def _change(self) -> float:
         """The largest of the last changes, each scaled to the finest grid."""
-        grids = list(self.objectives)[-GRIDS_COMPARED:]
-        if len(grids) < 3:
+        if len(self.solutions) < 3:
             return math.inf
-        changes = (
-            abs(self.objectives[finer] - self.objectives[coarser]) * (2 * coarser / self.grid) ** 2
-            for coarser, finer in pairwise(grids)
-        )
-        return max(self.measured, *changes)
+        changes = [self.measured.get(self.grid, 0.0)]
+        for coarser, finer in pairwise(list(self.solutions)[-GRIDS_COMPARED:]):
+            change = self.solutions[finer].objective - self.solutions[coarser].objective
+            changes.append(abs(change) * (2 * coarser / self.grid) ** 2)
+        return max(changes)
 
 
 def grid_sizes(grid: int | None, finest: int) -> list[int]:

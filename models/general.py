@@ -11,12 +11,14 @@ from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedErr
 from mdp.monitor import OutOfTime
 from mdp.process import Process
 from models.base import Cut, Model
-from models.discretisation import TARGET, Discretisation, Refinement, grid_sizes
+from models.discretisation import GRIDS_COMPARED, TARGET, Discretisation, Refinement, grid_sizes
 
 MOST_FAILURES = 3
 """The solver may fail on a grid by bad luck in rounding. After this many grids, it is not luck."""
 FINEST_INFEASIBLE = 1_024
 """A finer grid may hold a rule that meets the constraints. From this many cells, none is tried."""
+GRID_FOR_CUTS = 256
+"""What the end of the range changes is a difference on one grid, so a coarse one shows it."""
 
 
 class General(NamedTuple):
@@ -46,33 +48,35 @@ def general_route(model: Model, grid: int | None, question: dict[str, Any], dire
 def _on_grids(model: Model, grid: int | None, question: dict[str, Any], direct: float | None) -> General:
     refinement = Refinement(chosen=grid is not None)
     try:
-        solution = _refined(model, grid, question, direct, refinement)
+        _refine(refinement, model, grid_sizes(grid, model._finest), question, direct)
+        solution = refinement.finest
         if question.get("method", "auto") != "auto" or question.get("steps") or question.get("deterministic"):
             solution = solve(solution.process, **question)
     except NotCertifiedError as error:
         # The solver's bounds are for one grid, and need not hold the model's optimum.
-        error.bounds = refinement.bounds()
-        if refinement.solution:
-            error.reason = "; ".join([error.reason, *model._cautions(refinement.solution)])
+        error.bounds = -math.inf, math.inf
+        if refinement.solutions:
+            error.bounds = refinement.widened(refinement.finest.bounds)
+            error.reason = "; ".join([error.reason, *model._cautions(refinement.finest)])
         raise
-    bounds = _despite_cut(model, refinement.grid, question, solution, refinement.widened(solution.bounds))
+    coarse = min((each for each in refinement.solutions if each >= GRID_FOR_CUTS), default=refinement.grid)
+    bounds = _despite_cut(model, coarse, question, refinement.solutions[coarse], refinement.widened(solution.bounds))
     return General(solution, bounds, Discretisation(refinement.grid, refinement.error, solution.bounds))
 
 
-def _refined(
-    model: Model, grid: int | None, question: dict[str, Any], direct: float | None, refinement: Refinement
-) -> Solution:
-    """The solution on the user's grid, or on the first whose estimated error meets the target."""
-    sizes = grid_sizes(grid, model._finest)
+def _refine(
+    refinement: Refinement, model: Model, sizes: list[int], question: dict[str, Any], direct: float | None
+) -> None:
+    """Solve on each grid in turn, up to the user's or the first whose estimated error meets the target."""
     failures = 0
     for size in sizes:
         is_last = size == sizes[-1]
         try:
-            refinement.add(size, solve(model.process(size), **_quick(question)))
+            refinement.solutions[size] = solve(model.process(size), **_quick(question))
             if is_last or refinement.is_fine_enough(direct):
-                _measure_error(model, question, refinement)
+                _measure_error(refinement, model, question)
         except InfeasibleError:
-            if is_last or (grid is None and size >= FINEST_INFEASIBLE):
+            if is_last or (size >= FINEST_INFEASIBLE and not refinement.chosen):
                 _confirm_infeasible(model, size, question)
                 raise
         except (OutOfTime, Interrupted):
@@ -80,20 +84,17 @@ def _refined(
         except NotCertifiedError:
             failures += 1
             if is_last or failures == MOST_FAILURES:
-                if grid is None and math.isfinite(refinement.error):
-                    break
-                raise
-        if grid is None and refinement.is_fine_enough(direct):
-            break
-    assert refinement.solution
-    return refinement.solution
+                if refinement.chosen or len(refinement.solutions) < GRIDS_COMPARED:
+                    raise
+                return
+        if not refinement.chosen and refinement.is_fine_enough(direct):
+            return
 
 
-def _measure_error(model: Model, question: dict[str, Any], refinement: Refinement) -> None:
-    assert refinement.solution
-    sharper = model._sharper(refinement.solution, refinement.grid)
+def _measure_error(refinement: Refinement, model: Model, question: dict[str, Any]) -> None:
+    sharper = model._sharper(refinement.finest, refinement.grid)
     if sharper is not None and (optimum := _optimum(sharper, question)) is not None:
-        refinement.measured = abs(optimum - refinement.solution.objective)
+        refinement.measured[refinement.grid] = abs(optimum - refinement.finest.objective)
 
 
 def _quick(question: dict[str, Any]) -> dict[str, Any]:

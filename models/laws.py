@@ -68,7 +68,9 @@ class Continuous:
 
         quantiles = self.at_odds(5 * np.sinh(np.linspace(-2.63, 2.63, 4_000)))
         knots = np.unique(np.r_[0, np.minimum(quantiles[~np.isnan(quantiles)], top)])
-        knots = knots[np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * np.minimum(self.at_odds(0.0), top))]]
+        knots = knots[
+            np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * np.minimum(self.at_odds(0.0), top))]
+        ]
         points, weights = gauss(knots[:-1], knots[1:], 4)
         beyond = np.cumsum((self.sf(points) * weights).sum(axis=1)[::-1])[::-1]
         spline = CubicHermiteSpline(knots, np.r_[beyond, 0], -self.sf(knots))
@@ -78,8 +80,12 @@ class Continuous:
         return float(self.mean_at(0.0))
 
     def mean_at(self, age: ArrayLike) -> Floats:
+        """The location and scale are applied afterwards, because scipy may integrate once for each age."""
+        shapes = self._at(age)
+        location = shapes.pop("loc", 0.0)
+        scale = shapes.pop("scale", 1.0)
         with np.errstate(all="ignore"):
-            return np.asarray(self.family.mean(**self._at(age)) + np.zeros(np.shape(age)))
+            return np.asarray(location + scale * self.family.mean(**shapes) + np.zeros(np.shape(age)))
 
     def sample(self, random: np.random.Generator, age: Floats) -> Floats:
         return np.asarray(np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0))

@@ -20,6 +20,9 @@ from models.quadrature import gauss
 from models.repair_tail import Endless
 
 ALWAYS = "always repair"
+SHORTEST_LIFE = 1e-12
+"""The first cell lasts at least this share of a unit's youth, with its own costs and failures. That time is too short to
+count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
 
 
 class Choices(NamedTuple):
@@ -57,6 +60,7 @@ def repair_process(unit: Ageing, cells: int, endless: Endless | None) -> Process
     """`endless` has the rates of always repairing in the last cell, if they are not the cell's own."""
     edges, (names, _, scrapped, paid) = unit.ages(cells), choices(unit, cells)
     age, width, count = (edges[:-1] + edges[1:])[:, None] / 2, np.diff(edges)[:, None], len(edges) - 1
+    width[0] = np.maximum(width[0], SHORTEST_LIFE * unit.scales[0])
     points, weights = gauss(edges[:-1], edges[1:], 4)
     failing, running = (
         (each(points) * weights).sum(axis=1, keepdims=True) / width for each in (unit.failure_rate, unit.running)
@@ -92,11 +96,15 @@ def repair_process(unit: Ageing, cells: int, endless: Endless | None) -> Process
         )
 
 
+def always_repairing(process: Process) -> Mask:
+    return np.asarray(process.action_of_pair == process.action_names.index(ALWAYS))
+
+
 def resting_on_last_cell(process: Process, endless: Endless | None) -> Mask:
     """The pairs that take the last cell's rates to hold for ever."""
     resting = (process.state_of_pair == len(process.states) - 1) & (process.duration > 0)
     if endless:
-        resting[process.pair(process.states[-1], ALWAYS)] = False
+        resting &= ~always_repairing(process)
     return np.asarray(resting)
 
 

@@ -36,13 +36,14 @@ from models.base import (
 )
 from models.continuous import ContinuousModel
 from models.discretisation import UNSEEN, read_limit
-from models.formulas import Formula, function_of
-from models.laws import Continuous, Law, law
+from models.formulas import HUGE, Formula, function_of
+from models.laws import Law, law
 from models.quadrature import gauss
-from models.repair_grid import choices, repair_process, resting_on_last_cell
+from models.repair_grid import always_repairing, choices, repair_process, resting_on_last_cell
 from models.repair_tail import SETTLED, Endless, Tail
 
 OfAge = Annotated[Formula, function_of("age")]
+_NO_MEAN_BILL = "the answer depends on paying every repair bill, and their mean is not finite"
 
 
 @dataclass(frozen=True)
@@ -108,10 +109,10 @@ class RepairLimit(ContinuousModel):
         if age_limit is not None and not age_limit > 0:
             raise InputError(f"the age limit is {age_limit}; it must be positive")
         limit = Formula(repair_limit, "age", "repair_limit")
-        level = repair_values.level_of_rule(
-            self._unit(), age_limit or np.inf, lambda age: np.minimum(limit(age), self._largest_bill(age))
-        )
-        return level / (self.discount_rate or 1)
+        unit = self._unit()
+        if not unit.has_mean_bill and (limit(unit.ages(512, age_limit or np.inf)) >= HUGE).any():
+            raise NotCertifiedError(_NO_MEAN_BILL, (0.0, np.inf))
+        return repair_values.level_of_rule(unit, age_limit or np.inf, limit) / (self.discount_rate or 1)
 
     def condition_one(self, delay: float) -> repair_values.ConditionOne:
         """L, U and b, for the policy that replaces at the first failure or after a delay."""
@@ -137,6 +138,10 @@ class RepairLimit(ContinuousModel):
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         """The best case has the least rates of any later age. The worst replaces where the grid ends."""
         unit = self._unit()
+        if solution and not unit.has_mean_bill:
+            always = always_repairing(solution.process)
+            if _share(solution, "duration", always) > UNSEEN:
+                raise NotCertifiedError(_NO_MEAN_BILL)
         tail = Tail(unit)
         if tail.is_flat:
             return None
@@ -245,10 +250,6 @@ class RepairLimit(ContinuousModel):
         if rule is None:
             raise InputError("the policy is no repair-limit rule, so there is no curve to draw")
         return Curve("age", "repair limit", np.array(rule.ages), np.array(rule.repair_limits), rule.age_limit)
-
-    def _largest_bill(self, age: Floats) -> Floats:
-        bill = self.repair_cost
-        return bill.span(age)[1] if isinstance(bill, Continuous) else bill.at(age)[..., -1]
 
     def _unit(self) -> Ageing:
         costs = self.failure_cost, self.replacement_cost, self.repair_cost

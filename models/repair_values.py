@@ -80,7 +80,8 @@ def level_of_rule(unit: Ageing, age_limit: float, repair_limit: Function) -> flo
         return _evaluated_on(unit, unit.ages_to(age, int(min(cells, MOST_CELLS))), repair_limit)
 
     def terms(age: Floats) -> Floats:
-        return unit.running(age) + unit.replacement_cost(age) + unit.mean_bill(age) + repair_limit(age)
+        _, paid = unit.at_failure(age, repair_limit(age))
+        return unit.running(age) + unit.failure_rate(age) * (1 + paid) + unit.replacement_cost(age)
 
     ages = where_defined(terms, np.geomspace(old, min(age_limit, FARTHEST), 2_000))
     ages = ages[np.logical_and.accumulate(terms(ages) < HUGE)]
@@ -106,9 +107,9 @@ def _evaluated_on(unit: Ageing, ages: Floats, repair_limit: Function) -> CostToG
     """The cost A and the length D of the rest of a life; then the level is A(0) / D(0)."""
 
     def terms(age: Floats) -> tuple[Floats, Floats]:
-        limit, failing = repair_limit(age), unit.failure_rate(age)
-        scrapped = unit.repair_cost.sf(limit, age)
-        bill = unit.repair_cost.limited_mean(limit, age) + scrapped * (unit.replacement_cost(age) - limit)
+        failing = unit.failure_rate(age)
+        scrapped, paid = unit.at_failure(age, repair_limit(age))
+        bill = paid + scrapped * unit.replacement_cost(age)
         return unit.rate + failing * scrapped, np.stack(
             [unit.running(age) + failing * bill, np.ones_like(age), 0 * age], -1
         )
