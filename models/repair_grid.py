@@ -21,8 +21,8 @@ from models.repair_tail import Endless
 
 ALWAYS = "always repair"
 SHORTEST_LIFE = 1e-12
-"""The first cell lasts at least this share of a unit's youth, with its own costs and failures. That time is too short to
-count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
+"""The first cell lasts at least this share of a unit's youth, with its own costs and failures. That time is too short
+to count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
 
 
 class Choices(NamedTuple):

@@ -94,6 +94,20 @@ def test_times_that_shrink_to_nothing_are_followed_until_their_sum_settles():
     assert (solution.objective, solution.rule.replace_at_failure) == (pytest.approx(model.cost(10**6), rel=1e-9), None)
 
 
+def test_a_cost_that_rises_and_only_much_later_falls_is_followed():
+    model = system([(0, 1, 46), (1, 1.002, 50)], [(1, 1.01, 20)], 0, mean_replacement_time=0)
+    uptime = 40 / 0.002
+    downtime = 5 / 0.01
+    expected = (20 * downtime - 50 * uptime - 46 * 40) / (40 + uptime + downtime)
+    assert sj.solve(model).objective == pytest.approx(expected)
+
+
+def test_times_that_shrink_too_slowly_to_be_counted_are_declined(monkeypatch):
+    monkeypatch.setattr("models.monotone.MOST_STATES", 256)
+    with pytest.raises(sj.NotCertifiedError, match="after failure 256"):
+        sj.solve(system([(1, 1.002, 50)], [(1, 1.1, 20)]))
+
+
 def test_an_optimum_far_beyond_the_first_cut_is_found():
     solution = sj.solve(system([(0.5, 1, 50), (0.5, 1.00001, 50)], [(1, 1, 20)]))
     assert solution.rule.replace_at_failure > 1000

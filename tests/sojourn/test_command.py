@@ -38,6 +38,24 @@ def test_the_json_has_the_agreed_keys():
     assert list(found["constraints"][0]) == ["text", "value", "shadow_price"]
 
 
+def test_a_continuous_model_s_bounds_hold_its_objective_and_its_grid_s():
+    found = answer("solve", EXAMPLES / "age.toml")
+    lower, upper = found["bounds"]
+    assert list(found["discretisation"]) == ["grid", "error", "bounds"]
+    assert all(lower < each < upper for each in (found["objective"], *found["discretisation"]["bounds"]))
+    assert "allowing for the grid's estimated error" in run("solve", EXAMPLES / "age.toml").stdout
+
+
+def test_a_start_from_the_command_line_may_be_any_age():
+    """A unit that is past the limit is replaced at once, at a cost of 1."""
+    study = EXAMPLES / "age.toml", "--discount-rate", 0.001
+    new = answer("solve", *study)["objective"]
+    assert answer("solve", *study, "--start", "1234.5")["objective"] == pytest.approx(1 + new)
+    assert run("simulate", *study, "--start", "123.4", "--steps", 1000).exit_code == 0
+    assert run("frontier", *study, "--start", "123.4", "--against", "failures", "--grid", 16).exit_code == 0
+    assert run("solve", *study, "--start=-1").exit_code == 2
+
+
 def test_a_person_gets_the_rule_the_unit_the_price_and_folded_states():
     text = run("solve", EXAMPLES / "bruns.toml").stdout
     for words in ("Replace in state 15 or worse", "3.367847555", "rises by 4.179964", "15 to 100 (86 states)"):
