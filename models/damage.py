@@ -146,7 +146,7 @@ class Damage:
 
         Where the shocks are small against a failure level, half the cells crowd toward it.
         """
-        breaks = np.r_[0, self.breaks, self.usual]
+        breaks = np.r_[0, self.breaks, self._safe_until, self.usual]
         if self.usual < self.end:
             tail = np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)
             return np.concatenate([self._spread(breaks, cells), tail[1:]])
@@ -155,6 +155,15 @@ class Damage:
         damage = np.union1d(breaks, self.end - near * np.expm1(np.linspace(0, np.log1p(self.end / near), 50_000)[:-1]))
         stretched = damage / self.end - np.log1p((self.end - damage) / near) / np.log1p(self.end / near)
         return np.asarray(np.interp(cells_between(np.interp(breaks, damage, stretched), cells), stretched, damage))
+
+    @cached_property
+    def _safe_until(self) -> Floats:
+        """If shocks are bounded, the damage up to which none is fatal. Dear failures put the limit just there."""
+        if not isinstance(self.size, Continuous) or not self.size.is_bounded:
+            return np.empty(0)
+        safe = np.atleast_1d(self.end - self.size.span()[1])
+        is_new = not np.isclose(safe, np.r_[0, self.breaks], rtol=0, atol=1e-9 * self.usual).any()
+        return safe[(safe > 0) & (safe < self.usual) & is_new]
 
     def _spread(self, breaks: Floats, cells: int) -> Floats:
         """Even cells, or if a few units get far beyond the rest, cells that widen beyond the typical life."""
@@ -168,13 +177,12 @@ class Damage:
     def _is_skewed(self) -> bool:
         return 0 < SKEWED * self.typical_life < self.usual
 
-    def on_grid(self, cells: int) -> Steps:
+    def on_grid(self, edges: Floats) -> Steps:
         """A new unit, the middle of each cell, and the starts. Damage past the last level stays there, unless fatal.
 
         No shock leads to a start, so that the cells stay even.
         """
         assert isinstance(self.size, Continuous)
-        edges = self.edges(cells)
         grid = np.r_[0, (edges[:-1] + edges[1:]) / 2]
         starts = np.setdiff1d(self.starts, tidy(grid))
         levels = np.union1d(grid, starts)
@@ -273,7 +281,7 @@ class Damage:
         """The share of its discounted time that a unit that is left alone spends at the end of the range."""
         from scipy.sparse.linalg import spsolve_triangular
 
-        steps = self.on_grid(128) if isinstance(self.size, Continuous) else self.on_lattice
+        steps = self.on_grid(self.edges(128)) if isinstance(self.size, Continuous) else self.on_lattice
         leaving = sp.diags_array(steps.rate + self.discount_rate) - sp.diags_array(steps.rate) @ steps.surviving
         if not leaving.diagonal().min() > 0:
             return 1.0

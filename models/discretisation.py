@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.solution import Solution
-from mdp.arrays import Floats, sum_by
+from mdp.arrays import Floats, Ints, sum_by
 from mdp.equation import Bounds
 from mdp.errors import InputError
 
@@ -25,6 +25,9 @@ MARGIN = 2
 """The bounds allow for this many times the estimated error."""
 SHARED_ERROR = 1e-6
 """The bounds allow this share for what all grids have in common, and so cannot show: quadrature, and limiting rates."""
+SHORTEST_LIFE = 1e-12
+"""The first cell of ages lasts at least this share of a typical age, with its own costs and failures. That time is too
+short to count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
 COARSEST = 64
 GRIDS_COMPARED = 4
 MOST_JUMPS = 40
@@ -134,6 +137,13 @@ def cells_between(breaks: Sequence[float] | Floats, cells: int) -> Floats:
     counts = np.ceil(np.diff(breaks) / np.ptp(breaks) * cells - 1e-9).astype(int).clip(1)
     pieces = [np.linspace(begin, end, count + 1)[1:] for begin, end, count in zip(breaks, breaks[1:], counts)]
     return np.concatenate([breaks[:1], *pieces])
+
+
+def divided_near(edges: Floats, places: Ints) -> Floats:
+    """The edges, with the two cells on either side of some of them divided. The first cell is left whole."""
+    near = np.unique((places[:, None] + np.arange(-2, 2)).clip(1, len(edges) - 2))
+    inner = np.linspace(edges[near], edges[near + 1], 8)[1:-1]
+    return np.union1d(edges, tidy(inner))
 
 
 class NoSuchShape(Exception):

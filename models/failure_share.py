@@ -204,7 +204,7 @@ class FailureShare(Model):
         if np.tril(working, -1).any() or not self._leaving().all():
             raise InputError("the closed forms need a unit that never improves and that leaves every working state")
         balance = np.diag(self._leaving()) - np.triu(working, 1)
-        return np.asarray(solve_triangular(balance, np.arange(len(working)) == 0, trans="T"))
+        return np.asarray(solve_triangular(balance, np.eye(1, len(working))[0], trans="T"))
 
     def _control_limits(self) -> tuple[Floats, Floats]:
         """Lᵢ and Fᵢ for i from 1 to N."""

@@ -91,6 +91,10 @@ class Continuous:
         return np.asarray(np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0))
 
     @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.family.support(**self._at(0.0))[1]))
+
+    @property
     def varies(self) -> bool:
         return any(isinstance(each, Formula) for each in self.parameters.values())
 

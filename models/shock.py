@@ -40,8 +40,8 @@ from models.base import (
     replacement_costs,
 )
 from models.continuous import FAILED, ContinuousModel
-from models.damage import Damage, TooRough
-from models.discretisation import SHARED_ERROR, read_limit, tidy
+from models.damage import Damage, Steps, TooRough
+from models.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, tidy
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
 
@@ -93,8 +93,21 @@ class Shock(ContinuousModel):
     def process(self, grid: int | None = None) -> Process:
         return self._process_of(self._damage(), grid)
 
+    def _sharper(self, solution: Solution, grid: int) -> Process | None:
+        """Where failures are dear, the cost climbs steeply within the cell that the limit falls in."""
+        damage = self._damage()
+        edges = damage.edges(grid)
+        replaced = np.array(solution.process.states[:-1])[replacing_flow(solution)[:-1] > 0]
+        if not len(replaced):
+            return None
+        return self._process_on(damage.on_grid(divided_near(edges, np.searchsorted(edges, replaced[:1]) - 1)))
+
     def _process_of(self, damage: Damage, grid: int | None) -> Process:
-        steps = damage.on_grid(grid or 512) if self._is_discretised else damage.on_lattice
+        if self._is_discretised:
+            return self._process_on(damage.on_grid(damage.edges(grid or 512)))
+        return self._process_on(damage.on_lattice)
+
+    def _process_on(self, steps: Steps) -> Process:
         kept = sp.hstack([steps.surviving, steps.failing[:, None]])
         costs = {"cost": replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
         states = [*tidy(steps.levels).tolist(), FAILED]

@@ -101,3 +101,13 @@ def test_the_method_that_is_named_is_the_one_that_answered(method, monkeypatch):
     monkeypatch.setattr(general, "solve", recording)
     solution = sj.solve(FALLING, method=method)
     assert [each.method for each in answers if each.policy is solution.policy] == [solution.method]
+
+
+def test_a_limit_just_where_shocks_can_first_be_fatal_is_on_the_grid():
+    """Shocks are uniform on [0, 1], so a damage up to x < 1 takes exp(x) of them, and none is fatal below 0.7519."""
+    model = Shock(
+        shock_rate=1, shock_size=stats.uniform(), survival="damage < 1.7519", replacement_cost=1, failure_cost=1e6
+    )
+    solution = sj.solve(model, subject_to="failures <= 1")
+    assert is_held(math.exp(-0.7519), solution.bounds)
+    assert solution.objective == pytest.approx(math.exp(-0.7519), rel=1e-4)
