@@ -55,6 +55,11 @@ class Arc:
         total: Fraction = within * getattr(self.within, field) + beyond * getattr(self.beyond, field)
         return total / (within * self.within.denominator + beyond * self.beyond.denominator)
 
+    def is_loops_alone(self, level: Fraction) -> bool:
+        """Whether the mix is only the limit of ever longer runs round some loops."""
+        masses = self.within.mix.point[-1], self.beyond.mix.point[-1]
+        return not any(weight and mass for weight, mass in zip(self.weights(level), masses))
+
     def objective(self, level: Fraction) -> Fraction:
         return self.mixed(level, "numerator")
 

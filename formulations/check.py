@@ -105,7 +105,7 @@ class Appraisal:
 @dataclass(frozen=True)
 class Verdict:
     appraisal: Appraisal
-    multipliers: Floats
+    proof: Proof
     bounds: Bounds
     """On the signed objective."""
     objection: str | None = None
@@ -127,7 +127,7 @@ def check(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
 
 def _judged(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
     if objection := _objection_to_policy(appraisal):
-        return Verdict(appraisal, proof.multipliers, (proof.lower, np.inf), objection)
+        return Verdict(appraisal, proof, (proof.lower, np.inf), objection)
     problem, objective = appraisal.problem, appraisal.objective
     worth_of_excess = np.abs(proof.multipliers) * appraisal.excess / appraisal.of(problem.denominator)
     upper = objective + appraisal.objective_error + float(worth_of_excess.sum())
@@ -148,7 +148,7 @@ def _judged(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
         )
     else:
         objection = f"the bounds did not meet to the tolerance of {tolerance:g}"
-    return Verdict(appraisal, proof.multipliers, (lower, upper), objection)
+    return Verdict(appraisal, proof, (lower, upper), objection)
 
 
 def _objection_to_policy(appraisal: Appraisal) -> str | None:
@@ -191,6 +191,8 @@ def _unconstrained_size(problem: Problem) -> float:
     if not problem.constraints:
         return size
     best = price(space, problem.numerator, ROUGH)
+    if problem.is_ratio and best.lower >= 0:  # No constraint is needed to show that the ratio is at least 0.
+        return EPSILON * size
     point = Column.of(space, best.choice, best.loop).point
     above, below = float(problem.numerator @ point), float(problem.denominator @ point)
     return max(size, abs(above) / below) if below > 0 and np.isfinite(above / below) else size

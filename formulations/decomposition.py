@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.columns import Column, Mix, Mixer
-from formulations.duality import Proof, price, prove
+from formulations.duality import Proof, least_excess, price, prove
 from formulations.expressions import Expression
 from formulations.problem import Problem
 from mdp.arrays import EPSILON, Floats
@@ -73,13 +73,20 @@ class Decomposition:
 
     def _removes_excess(self, mixer: Mixer) -> bool:
         problem, hasty = mixer.problem, True
+        broken = problem.setting.rounding + PLAINLY_BROKEN
         while (mix := _solved(mixer)).value > 0:
             form = mix.multipliers @ problem.rows
-            optimum = price(problem.space, form, replace(self.search, relative=ROUGH, hasty=hasty))
-            if optimum.lower > (problem.setting.rounding + PLAINLY_BROKEN) * _priced_terms(problem, mix):
+            search = replace(self.search, relative=ROUGH, hasty=hasty)
+            optimum = least_excess(problem, mix.multipliers, broken, search)
+            least = optimum.lower
+            if optimum.loop is not None and self._has(optimum):  # The allowance alone makes this loop fall.
+                optimum = price(problem.space, form, search)
+                least = optimum.lower - broken * _priced_terms(problem, mix)
+            if least > 0:
                 problem.setting.vouch(problem.space.cost(form), optimum)
                 raise Infeasible
-            if column := self._improving(problem, optimum, form - mix.value * problem.space.unit):
+            allowance = broken * np.abs(mix.multipliers) @ np.abs(problem.rows)
+            if column := self._improving(problem, optimum, form - mix.value * problem.space.unit, allowance):
                 mixer.add(column)
             elif optimum.final:
                 return False
@@ -104,7 +111,8 @@ class Decomposition:
             if mix.value < enough or (mix.value - proof.lower <= 2 * close and proof.optimum.final):
                 return mix, proof
             form = problem.numerator + mix.multipliers @ problem.rows - mix.value * problem.denominator
-            if column := self._improving(problem, proof.optimum, form):
+            allowance = mixer.leeway * np.abs(mix.multipliers) @ np.abs(problem.rows)
+            if column := self._improving(problem, proof.optimum, form, allowance):
                 mixer.add(column)
             elif proof.optimum.final:
                 return mix, proof
@@ -121,16 +129,19 @@ class Decomposition:
             if optimum.loop is None:
                 return
 
-    def _improving(self, problem: Problem, optimum: Optimum, form: Floats) -> Column | None:
-        """The optimum's column, if it is new and makes the form negative."""
+    def _improving(self, problem: Problem, optimum: Optimum, form: Floats, allowance: Floats) -> Column | None:
+        """The optimum's column, if it is new and makes less of the form than the allowance for its terms."""
         tick()
-        if any(each.is_of(optimum) for each in self.columns):
+        if self._has(optimum):
             return None
         column = Column.of(problem.space, optimum.choice, optimum.loop)
-        if not np.isfinite(column.point).all() or not form @ column.point < 0:
+        if not np.isfinite(column.point).all() or not form @ column.point < allowance @ column.sizes:
             return None
         self.columns.append(column)
         return column
+
+    def _has(self, optimum: Optimum) -> bool:
+        return any(each.is_of(optimum) for each in self.columns)
 
     def _require_denominator(self, problem: Problem) -> None:
         below = Expression(problem.objective._denominator)

@@ -12,7 +12,7 @@ from itertools import count
 
 import numpy as np
 
-from formulations.check import Appraisal, Verdict, allowed_gap
+from formulations.check import Appraisal, allowed_gap
 from formulations.columns import Descent, Mix
 from formulations.decomposition import Decomposition
 from formulations.milp import solve_milp
@@ -118,8 +118,8 @@ class _Search:
     def solution(self) -> Solution:
         assert self.best
         bounds = min(self.log.lower, self.best.objective), self.log.upper
-        verdict = Verdict(self.best, np.zeros(len(self.problem.rows)), bounds)
-        found = solution_of(verdict, [None] * len(self.problem.rows), self.method, self.log.notes, self.log.steps)
+        unpriced = [None] * len(self.problem.rows)
+        found = solution_of(self.best, bounds, unpriced, self.method, self.log.notes, self.log.steps)
         return replace(found, randomised_objective=self.with_coins)
 
     def _ask_highs(self) -> float:

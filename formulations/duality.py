@@ -36,11 +36,24 @@ class Proof(NamedTuple):
     lower: float
     optimum: Optimum
     cost: Floats
+    broke_tie: bool = False
+    """Whether something that can be mixed in without limit was level only to within rounding."""
 
 
 def price(space: Space, form: Floats, search: Search, hint: Ints | None = None) -> Optimum:
     """The least that any policy makes of a form."""
     return _least(space, space.cost(form), float(form[-1]), search, hint)
+
+
+def least_excess(problem: Problem, multipliers: Floats, leeway: float, search: Search) -> Optimum:
+    """The least that any policy makes of the priced rows, when it may exceed each by this share of its own terms.
+
+    If that is positive, no policy meets the constraints.
+    """
+    form = multipliers @ problem.rows
+    allowance = leeway * np.abs(multipliers) @ np.abs(problem.rows)
+    cost = problem.space.cost(form) - problem.space.magnitude(allowance)
+    return _least(problem.space, cost, float(form[-1] - allowance[-1]), search, None)
 
 
 def prove(
@@ -72,7 +85,7 @@ class Lagrangian:
             return Proof(self.multipliers, optimum.lower, optimum, cost)
         own_terms = np.abs(self.problem.numerator)
         optimum = self._rounded_down(cost + self._tie_break(own_terms), self.form[-1], search, None)
-        return Proof(self.multipliers, optimum.lower - self._forgiven(own_terms, scale), optimum, cost)
+        return Proof(self.multipliers, optimum.lower - self._forgiven(own_terms, scale), optimum, cost, broke_tie=True)
 
     def bound_ratio(self, level: float, scale: Scale, search: Search, hint: Ints | None) -> Proof:
         """A ratio is at least r if numerator - r × denominator cannot be negative. r is tried just under `level`."""
@@ -92,7 +105,7 @@ class Lagrangian:
         optimum = self._rounded_down(raised, form[-1], replace(search, absolute=underflow / 2, hasty=False), None)
         holds = optimum.lower >= 0 or (optimum.lower >= -underflow and self._is_no_gain(optimum, raised, form[-1]))
         lower = level - self._forgiven(own_terms, scale) / scale.denominator if holds else -np.inf
-        return Proof(self.multipliers, lower, optimum, cost)
+        return Proof(self.multipliers, lower, optimum, cost, broke_tie=True)
 
     def _rounded_down(self, cost: Floats, constant: float, search: Search, hint: Ints | None) -> Optimum:
         if self.multipliers.any():

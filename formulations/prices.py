@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.check import Appraisal, Verdict
-from formulations.columns import Column
+from formulations.check import FEASIBLE_WITHIN, Appraisal, Verdict
+from formulations.columns import Column, Descent
 from formulations.decomposition import Decomposition
 from formulations.expressions import Constraint, Expression
 from formulations.problem import Problem
@@ -25,9 +25,13 @@ from mdp.policy import Mixture, Plan, Policy
 
 
 def shadow_prices(verdict: Verdict, search: Search, seeds: Sequence[Column] = ()) -> list[float]:
-    appraisal, multipliers = verdict.appraisal, verdict.multipliers
+    appraisal, multipliers = verdict.appraisal, verdict.proof.multipliers
     problem = appraisal.problem
-    at_corner = _coins(appraisal.plan) < np.count_nonzero(multipliers)
+    if not problem.constraints:
+        return []
+    slack = np.array([-appraisal.of(row) for row in problem.rows])
+    binding = (multipliers != 0) | (slack <= FEASIBLE_WITHIN * np.abs(problem.rows) @ appraisal.sizes)
+    at_corner = verdict.proof.broke_tie or _coins(appraisal.plan) < binding.sum()
     prices = []
     for at, (multiplier, below) in enumerate(zip(multipliers.tolist(), problem.sides[1])):
         slope = abs(multiplier) * appraisal.of(below) / appraisal.of(problem.denominator)
@@ -47,7 +51,7 @@ def _coins(plan: Plan) -> int:
 def _slope_when_loosened(
     appraisal: Appraisal, at: int, multiplier: float, solver: Decomposition, otherwise: float
 ) -> float:
-    """`otherwise` stands where the optimum jumps, or the two further solves fail."""
+    """Infinite if the optimum jumps. `otherwise` stands if one of the two further solves fails."""
     problem = _with_last(appraisal.problem, at, multiplier)
     leverage = Expression(problem.constraints[-1].expression._denominator, problem.objective._denominator)
     try:
@@ -56,6 +60,8 @@ def _slope_when_loosened(
             return 0.0
         optimal = Constraint(problem.sign * problem.objective, "<=", mix.value, "")
         greatest = -solver.solve(Problem(problem.space, leverage, -1, (*problem.constraints, optimal)))[0].value
+    except Descent:
+        return np.inf
     except (InfeasibleError, NotCertifiedError, UnboundedError):
         tick()
         return otherwise

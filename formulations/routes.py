@@ -122,7 +122,7 @@ def certified(problem: Problem, method: str, tolerance: float, log: Log) -> Solu
         prices = shadow_prices(verdict, search, log.seeds)
     if isinstance(problem.setting, HorizonSetting) and method in DYNAMIC:
         method = "backward-induction"
-    return solution_of(verdict, prices, method, log.notes, log.steps)
+    return solution_of(verdict.appraisal, verdict.bounds, prices, method, log.notes, log.steps)
 
 
 def _first_success(

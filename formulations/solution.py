@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from formulations.appraising import combined, value_by_state
-from formulations.check import Appraisal, Verdict
+from formulations.check import Appraisal
 from formulations.problem import Problem
 from mdp.arrays import Floats, Ints
 from mdp.criteria import Average, Criterion
@@ -25,7 +25,7 @@ class ConstraintResult:
     value: float | None
     """The constrained expression under the policy, or None for 0 / 0."""
     shadow_price: float | None
-    """The derivative of the optimal objective with respect to the bound, or None where the problem is not convex."""
+    """The derivative of the optimum with respect to the bound: infinite if it jumps, and None if it is not convex."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,14 +154,23 @@ class Solution:
 
 
 def solution_of(
-    verdict: Verdict, prices: Sequence[float | None], method: str, notes: Sequence[str], steps: Sequence[Step]
+    appraisal: Appraisal,
+    bounds: Bounds,
+    prices: Sequence[float | None],
+    method: str,
+    notes: Sequence[str],
+    steps: Sequence[Step],
 ) -> Solution:
-    appraisal, problem = verdict.appraisal, verdict.appraisal.problem
+    """`bounds` are on the signed objective."""
+    problem, notes = appraisal.problem, list(notes)
     if isinstance(appraisal.plan, Mixture):
-        notes = [*notes, "no stationary policy was found to attain the optimum: toss one coin at the start"]
+        notes.append("no stationary policy was found to attain the optimum: toss one coin at the start")
+    for constraint, price in zip(problem.constraints, prices):
+        if price is not None and np.isinf(price):
+            notes.append(f"the optimum jumps if {constraint.text!r} is loosened at all, even in its last digit")
     return Solution(
         objective=problem.sign * appraisal.objective + 0.0,
-        bounds=signed_bounds(verdict.bounds, problem.sign),
+        bounds=signed_bounds(bounds, problem.sign),
         constraints=_constraint_results(appraisal, prices),
         method=method,
         goal=f"{'least' if problem.sign > 0 else 'greatest'} {problem.objective}",

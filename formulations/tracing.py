@@ -51,6 +51,8 @@ class Tracer:
         arcs = list(self._optimal(Arc(tightest, best, low, high))) or [Arc(best, best, high, high)]
         if not all(each.within.denominator or each.within.numerator for each in arcs):
             raise self._no_value("where the frontier jumps")
+        if any(each.is_loops_alone(each.high) for each in arcs):
+            raise self._no_value("at a corner of the frontier")
         return _simplified(arcs)
 
     def _no_value(self, where: str) -> UnboundedError:

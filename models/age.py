@@ -25,7 +25,7 @@ from mdp.process import Process
 from mdp.sojourns import Outcomes
 from models.base import Curve, Cut, Cycles, Direct, Rule, compiling, discounted_time, ending_lives, replacement_costs
 from models.continuous import FAILED, ContinuousModel
-from models.discretisation import SHARED_ERROR, SHORTEST_LIFE, divided_near, read_limit, replacing_flow, tidy
+from models.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, tidy
 from models.laws import Continuous, Law, law
 from models.quadrature import gauss
 
@@ -76,12 +76,11 @@ class Age(ContinuousModel):
 
     def process(self, grid: int | None = None) -> Process:
         """A state for each age on the grid. Each step has its exact chance of failure and its exact discount."""
-        return self._process_on(self._ages(grid or 1_024), SHORTEST_LIFE)
+        return self._process_on(self._ages(grid or 1_024))
 
-    def _process_on(self, ages: Floats, shortest_life: float = 0.0) -> Process:
+    def _process_on(self, ages: Floats) -> Process:
         count, cell, rate = len(ages), np.arange(len(ages)), self.discount_rate
         width, (surviving, failing, time_to_failure) = np.diff(ages), self._cells(np.r_[ages, np.inf])
-        width[0] = max(width[0], shortest_life * self._typical_level())
         if rate:  # The fixed time that is discounted as much as the random one.
             time_to_failure = -np.log1p(-np.minimum(rate * time_to_failure, 1 - 1e-16)) / rate
         outcomes = Outcomes(
@@ -111,16 +110,14 @@ class Age(ContinuousModel):
         limits = np.flatnonzero(replacing_flow(solution)[:-1] > 0)
         if not len(limits):
             return None
-        return self._process_on(self._usable(divided_near(ages, limits)), SHORTEST_LIFE)
+        return self._process_on(self._usable(divided_near(ages, limits)))
 
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         """The oldest cell runs to failure exactly, but a policy may want to replace before the youngest age."""
         ages = self._ages(grid or 1_024)
         if solution:
             early_failures = replacing_flow(solution)[1] * self.lifetime.cdf(ages[1])
-            added_time = SHORTEST_LIFE * self._typical_level() * solution.quantities["replacements"]
-            is_brief = added_time <= SHARED_ERROR * (solution.occupation @ solution.process.duration)
-            if is_brief and early_failures <= SHARED_ERROR * solution.quantities["failures"]:
+            if early_failures <= SHARED_ERROR * solution.quantities["failures"]:
                 return None
         younger = self._process_on(self._usable(np.r_[ages, tidy(self.lifetime.at_odds(YOUNGER_ODDS))]))
         return Cut(f"the answer depends on replacing before age {ages[1]:.3g}, the youngest on the grid", [younger])

@@ -12,8 +12,8 @@ from models.discretisation import cells_between, jumps
 from models.formulas import HUGE, Formula, where_defined
 from models.laws import TAIL, Law
 
-_SCANNED = 1e-9 * (1e21 ** (1 / 139)) ** np.arange(220)
-"""The ages at which a model's scales are looked for, up to 1e24."""
+_SCANNED = np.geomspace(1e-9, 1e24, 220)
+"""The ages at which a model's scales are looked for."""
 _ROOT = np.sqrt(6)
 _RADAU_NODES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1 - 1e-9])
 _RADAU = np.array([

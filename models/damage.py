@@ -1,4 +1,4 @@
-"""How damage builds up under shocks: its range, its steps on a grid, and its integral equation."""
+"""How damage builds up under shocks: its range, and its steps on a grid or a lattice."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,27 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.polynomial import legendre
 
 from mdp.arrays import Floats, Ints, Sparse, owners, sum_by
 from mdp.errors import InputError
-from mdp.monitor import tick
 from models.discretisation import UNSEEN, cells_between, jumps, tidy
 from models.formulas import FARTHEST, Formula, where_defined
 from models.laws import Continuous, Discrete, Law
-from models.quadrature import gauss, radau_nodes
 
 MOST_LEVELS = 500_000
-MOST_PANELS = 1_500
-NODES = 8
-"""Collocation nodes in each panel."""
 SKEWED = 8
 """If the range is this many typical lives long, even cells would leave too few where most units are."""
-
-
-class TooRough(InputError):
-    def __init__(self) -> None:
-        super().__init__("shock_size varies too little to integrate over; give it as a fixed size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +127,7 @@ class Damage:
     @cached_property
     def breaks(self) -> Floats:
         """The damages at which the survival function or the rate jumps."""
-        probes = self._spread(np.array([0, self.usual * (1 - 1e-9)]), 1_024)
+        probes = self.spread(np.array([0, self.usual * (1 - 1e-9)]), 1_024)
         return np.union1d(jumps(self.survival, probes), jumps(self.rate, probes))
 
     def edges(self, cells: int) -> Floats:
@@ -149,9 +138,9 @@ class Damage:
         breaks = np.r_[0, self.breaks, self._safe_until, self.usual]
         if self.usual < self.end:
             tail = np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)
-            return np.concatenate([self._spread(breaks, cells), tail[1:]])
-        if (near := 5 * self._mean) > self.end / 5 or self._is_skewed:
-            return self._spread(breaks, cells)
+            return np.concatenate([self.spread(breaks, cells), tail[1:]])
+        if (near := 5 * self.mean_size) > self.end / 5 or self._is_skewed:
+            return self.spread(breaks, cells)
         damage = np.union1d(breaks, self.end - near * np.expm1(np.linspace(0, np.log1p(self.end / near), 50_000)[:-1]))
         stretched = damage / self.end - np.log1p((self.end - damage) / near) / np.log1p(self.end / near)
         return np.asarray(np.interp(cells_between(np.interp(breaks, damage, stretched), cells), stretched, damage))
@@ -165,7 +154,7 @@ class Damage:
         is_new = not np.isclose(safe, np.r_[0, self.breaks], rtol=0, atol=1e-9 * self.usual).any()
         return safe[(safe > 0) & (safe < self.usual) & is_new]
 
-    def _spread(self, breaks: Floats, cells: int) -> Floats:
+    def spread(self, breaks: Floats, cells: int) -> Floats:
         """Even cells, or if a few units get far beyond the rest, cells that widen beyond the typical life."""
         if not self._is_skewed:
             return cells_between(breaks, cells)
@@ -247,36 +236,6 @@ class Damage:
             sums = sums[sums < self.top]
         return sums
 
-    def failure_rate(self, damage: Floats) -> Floats:
-        """λ(x) (1 - R(x))."""
-        if isinstance(self.size, Discrete):
-            failing = (1 - self.survival(tidy(damage[:, None] + self.size.values))) @ self.size.chances
-        else:
-            arrival, weight = self._arrivals(damage, self.edges(32))
-            last = self.edges(32)[-1]
-            fatal = self.size.sf(last - damage) * (1 if last == self.end else 1 - self.survival(last))
-            failing = ((1 - self.survival(arrival)) * weight).sum(axis=(1, 2)) + fatal
-        return np.asarray(self.rate(damage) * failing)
-
-    def until(self, limit: float, fineness: int = 1, origin: float = 0.0) -> Floats:
-        """From a damage until it reaches a limit or the unit fails, all discounted: the time, the chance of failing,
-        and the chance of being replaced."""
-        from scipy.sparse.linalg import spsolve
-
-        if isinstance(self.size, Continuous):
-            steps, planned = self._collocation(limit, fineness, origin)
-            place = 0
-        else:
-            steps, planned = self._lattice_under(limit)
-            place = int(np.searchsorted(steps.levels, origin))
-        tick()
-        matrix = sp.diags_array(steps.rate + self.discount_rate) - sp.diags_array(steps.rate) @ steps.surviving
-        ending = steps.failing + planned
-        right = np.column_stack([np.ones(len(ending)), steps.rate * steps.failing, steps.rate * ending])
-        if not self.discount_rate and not ending[-1] > 0 and steps.surviving[:-1, [-1]].count_nonzero():
-            return np.array([np.inf, 0, 0])  # Sooner or later a unit gets to where nothing ends its life.
-        return np.asarray(spsolve(matrix.tocsc(), right, permc_spec="NATURAL").reshape(-1, 3)[place])
-
     def _time_at_end(self, origin: float) -> float:
         """The share of its discounted time that a unit that is left alone spends at the end of the range."""
         from scipy.sparse.linalg import spsolve_triangular
@@ -289,90 +248,8 @@ class Damage:
         time = spsolve_triangular(sp.csr_array(leaving.T), entering.astype(float))
         return float(time[-1] / time.sum())
 
-    def _lattice_under(self, limit: float) -> tuple[Steps, Floats]:
-        """The steps among the levels under a limit, and the chance of a survived shock that reaches it."""
-        steps = self.on_lattice
-        count = max(int(np.searchsorted(steps.levels, limit * (1 - 1e-11))), 1)
-        under = Steps(steps.levels[:count], steps.rate[:count], steps.surviving[:count, :count], steps.failing[:count])
-        return under, steps.surviving[:count, count:].sum(axis=1)
-
-    def _panels(self, limit: float, fineness: int) -> Floats:
-        """They shrink toward each point where the solution is not smooth.
-
-        Shocks that are nearly all alike echo such a point back, a mean size at a time, until their spread blurs it.
-        """
-        assert isinstance(self.size, Continuous)
-        rough, top = np.r_[self.breaks[self.breaks < limit], limit], min(limit, self.usual)
-        ends, spread = np.array(self.size.span()), float(np.ptp(self.size.at_odds([-2.0, 2.0]))) / fineness
-        echoing = min(max(4, 9 * (self._mean / spread / fineness) ** 2) * self._mean, top)
-        if echoing / spread > MOST_PANELS * fineness:
-            raise TooRough
-        echoes = np.r_[self.breaks[:8], self.end, limit][:, None] - np.r_[ends, 2 * ends, ends.sum()]
-        graded = rough[-3:, None] - np.r_[np.arange(0, echoing, spread / 2), top / 16 * 0.4 ** np.arange(14)]
-        body = self._spread(np.r_[0, rough[rough < top], top], 32 * fineness)
-        tail = self.edges(64 * fineness)
-        edges = np.r_[body, tail[tail > self.usual], echoes.ravel(), graded.ravel(), limit]
-        return np.unique(tidy(edges.clip(0, limit)))
-
-    def _collocation(self, limit: float, fineness: int, origin: float) -> tuple[Steps, Floats]:
-        """The steps among the origin and the nodes, and the chance of a survived shock that reaches the limit.
-
-        Radau nodes end at the panel's edge, which couples the panels however small the shocks are.
-        """
-        edges = self._panels(min(limit, self.top), fineness)
-        nodes = radau_nodes(NODES)
-        levels = np.r_[origin, (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()]
-        arrival, weight = self._arrivals(levels, edges)
-        panel = (np.searchsorted(edges, arrival.mean(axis=-1)) - 1).clip(0, len(edges) - 2)
-        within, lives = 2 * (arrival - edges[panel, None]) / np.diff(edges)[panel, None] - 1, self.survival(arrival)
-        moments = np.einsum("ijk,ijkl->ijl", weight * lives, legendre.legvander(within, NODES - 1))
-        entries = moments @ np.linalg.inv(legendre.legvander(nodes, NODES - 1))
-        places = np.broadcast_arrays(
-            np.arange(len(levels))[:, None, None], 1 + NODES * panel[..., None] + np.arange(NODES)
-        )
-        used = entries != 0
-        kernel = sp.csr_array((entries[used], tuple(each[used] for each in places)), shape=(len(levels),) * 2)
-        passing = self.size.sf(edges[-1] - levels)
-        failing_within = (weight * (1 - lives)).sum(axis=(1, 2))
-        if limit > self.top and self.top < self.end:
-            steps = self._with_overflow(Steps(levels, self.rate(levels), kernel, failing_within), passing)
-            return steps, np.zeros(len(steps.levels))
-        rate = self.rate(levels)
-        failing = self.failure_rate(levels) / rate
-        return Steps(levels, rate, kernel, failing), passing + failing_within - failing
-
-    def _with_overflow(self, within: Steps, passing: Floats) -> Steps:
-        """With one more level, for every damage past the range."""
-        rate, survival = self.beyond or Beyond(float(self.rate(self.top)), float(self.survival(self.top)))
-        arriving = np.r_[passing, 1]
-        rows = sp.vstack([within.surviving, sp.csr_array((1, len(passing)))])
-        return Steps(
-            np.r_[within.levels, self.top],
-            np.r_[within.rate, rate],
-            sp.csr_array(sp.hstack([rows, survival * arriving[:, None]])),
-            np.r_[within.failing, 0] + (1 - survival) * arriving,
-        )
-
-    def _arrivals(self, damage: Floats, edges: Floats) -> tuple[Floats, Floats]:
-        """Nodes and weights for the damage after one more shock, by pieces that each hold exactly their mass."""
-        assert isinstance(self.size, Continuous)
-        own = np.broadcast_to(self._quantiles, (len(damage), len(self._quantiles)))
-        begin, end = (np.searchsorted(edges, damage + each) for each in self._quantiles[[0, -1]])
-        ahead = edges[(begin[:, None] + np.arange((end - begin).max() + 1)).clip(max=len(edges) - 1)] - damage[:, None]
-        cuts = np.sort(np.c_[own, ahead].clip(0, np.maximum(edges[-1] - damage[:, None], 0)), axis=1)
-        sizes, weights = gauss(cuts[:, :-1], cuts[:, 1:], 6)
-        weights = weights * np.nan_to_num(self.size.pdf(sizes), posinf=0)
-        total = weights.sum(axis=-1)
-        scale = np.divide(-np.diff(self.size.sf(cuts)), total, out=np.zeros_like(total), where=total > 1e-300)
-        return damage[:, None, None] + sizes, weights * scale[..., None]
-
     @cached_property
-    def _quantiles(self) -> Floats:
-        assert isinstance(self.size, Continuous)
-        return np.asarray(np.r_[self.size.span()[0], self.size.at_odds(4 * np.sinh(np.linspace(-2.4, 2.9, 36)))])
-
-    @cached_property
-    def _mean(self) -> float:
+    def mean_size(self) -> float:
         """Of a shock, counting one that is far out as less than it is."""
         return float(self.size.limited_mean(100 * self._typical))
 

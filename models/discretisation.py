@@ -25,9 +25,6 @@ MARGIN = 2
 """The bounds allow for this many times the estimated error."""
 SHARED_ERROR = 1e-6
 """The bounds allow this share for what all grids have in common, and so cannot show: quadrature, and limiting rates."""
-SHORTEST_LIFE = 1e-12
-"""The first cell of ages lasts at least this share of a typical age, with its own costs and failures. That time is too
-short to count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
 COARSEST = 64
 GRIDS_COMPARED = 4
 MOST_JUMPS = 40

@@ -14,12 +14,15 @@ from mdp.process import Process
 from mdp.sojourns import Outcomes
 from models.ageing import Ageing
 from models.base import compiling
-from models.discretisation import SHORTEST_LIFE, tidy
+from models.discretisation import tidy
 from models.laws import Discrete
 from models.quadrature import gauss
 from models.repair_tail import Endless
 
 ALWAYS = "always repair"
+SHORTEST_LIFE = 1e-12
+"""The first cell of ages lasts at least this share of a typical age, with its own costs and failures. That time is too
+short to count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
 
 
 class Choices(NamedTuple):

@@ -40,7 +40,8 @@ from models.base import (
     replacement_costs,
 )
 from models.continuous import FAILED, ContinuousModel
-from models.damage import Damage, Steps, TooRough
+from models.damage import Damage, Steps
+from models.damage_equation import DamageEquation, TooRough
 from models.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, tidy
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
@@ -141,7 +142,7 @@ class Shock(ContinuousModel):
         too_risky = (self._risk(damage, probes) >= level) & (probes > state)
         limit = self._crossing(damage, probes, first(too_risky), level) if too_risky.any() else np.inf
         try:
-            _, failures, replacements = damage.until(limit, 2, state)
+            _, failures, replacements = DamageEquation(damage).until(limit, 2, state)
         except TooRough:
             raise NoDirectRoute("the shock sizes vary too little for the integral equation") from None
         assert isinstance(new.rule, DamageLimit)
@@ -174,7 +175,7 @@ class Shock(ContinuousModel):
         if not risk.any() and not self.discount_rate:
             raise NoDirectRoute("failures never happen or cost nothing extra")
         for _ in range(200):
-            (time, failures, _), previous = damage.until(limit or np.inf), level
+            (time, failures, _), previous = DamageEquation(damage).until(limit or np.inf), level
             level = (self.replacement_cost + self.failure_cost * failures) / time  # This is α (U + C).
             if level >= previous * (1 - 1e-11) or not (risk >= level).any():
                 break
@@ -186,7 +187,7 @@ class Shock(ContinuousModel):
 
     def _risk(self, damage: Damage, at: Floats) -> Floats:
         """K λ(x) (1 - R(x))."""
-        return self.failure_cost * damage.failure_rate(at)
+        return self.failure_cost * DamageEquation(damage).failure_rate(at)
 
     def _crossing(self, damage: Damage, probes: Floats, after: int, level: float) -> float:
         """The first damage at which the risk of going on reaches the level."""
@@ -200,7 +201,7 @@ class Shock(ContinuousModel):
         return float(brentq(excess, probes[after - 1], probes[after], xtol=1e-300, rtol=1e-12))
 
     def _cost(self, damage: Damage, limit: float | None, fineness: int = 1) -> float:
-        time, failures, replacements = damage.until(limit or np.inf, fineness)
+        time, failures, replacements = DamageEquation(damage).until(limit or np.inf, fineness)
         paid = self.replacement_cost * (replacements if self.discount_rate else 1) + self.failure_cost * failures
         return max(float(paid / time / (self.discount_rate or 1)), 0.0)
 

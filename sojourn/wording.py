@@ -40,6 +40,8 @@ def price_in_words(result: ConstraintResult) -> str:
     if result.shadow_price == 0:
         return "costs nothing"
     way = "rises" if result.shadow_price > 0 else "falls"
+    if math.isinf(result.shadow_price):
+        return "the optimum jumps as soon as the limit is loosened"
     return f"the optimum {way} by {shown(abs(result.shadow_price))} per unit added to the bound"
 
 
@@ -61,7 +63,10 @@ def checks(solution: Solution) -> list[str]:
         ]
     if (both := getattr(solution, "check", None)) and both.direct is not None:
         lines.append(f"The direct route gives {both.direct:.10g} and the general route {both.general:.10g}.")
-    if (free := solution.randomised_objective) is not None:
+    free = solution.randomised_objective
+    if free is not None and math.isinf(free):
+        lines.append("A policy that randomises can do better without end.")
+    elif free is not None:
         loss = abs(solution.objective - free)
         share = f" ({loss / abs(free):.3%})" if free else ""
         lines.append(f"Not randomising costs {loss:.7g}{share} against the randomised optimum, {free:.10g}.")

@@ -1,5 +1,6 @@
 """Limits that are redundant, just attainable or on a vertex, and optima that are infinite or only approached."""
 
+from contextlib import suppress
 from fractions import Fraction
 
 import pytest
@@ -121,6 +122,29 @@ def test_the_price_at_the_edge_of_what_is_feasible_is_the_slope_inward(method):
     process = table("cost jobs\n 0 a 0 1 1 0\n 0 b 1 1 0 0\n 1 a 0 1 0 60\n 1 b 0 1 0 1")
     solution = solve(process, maximize="cost", subject_to="cost / jobs <= 0", method=method)
     assert (solution.objective, solution.constraints[0].shadow_price) == (0, pytest.approx(30))
+
+
+@both_routes
+def test_a_price_is_infinite_where_the_optimum_jumps(method):
+    """With any risk allowed, a little of the bold action and a lot of idling gives the bold action's ratio."""
+    process = table("cost jobs risk\n s idle s 1 0 0 0\n s safe s 1 2 1 0\n s bold s 1 1 1 1")
+    solution = solve(process, minimize="cost / jobs", subject_to="risk <= 0", method=method)
+    assert (solution.objective, solution.constraints[0].shadow_price) == (2, -float("inf"))
+    assert "jumps" in solution.notes[0]
+
+
+def test_a_policy_with_huge_totals_that_just_meets_the_limits_is_not_overlooked():
+    process = table("""cost fails jobs
+        0 a 2 1 0 0 7.4e13
+        0 b 1 1 0 8.1e6 0
+        1 a 1 0.9999999852701795 9.7e13 3.2e6 1e13
+        1 a 2 1.4729820474457e-08 9.7e13 3.2e6 1e13
+        2 a 2 1 0 0 0""")
+    steps = 1 / Fraction(1.4729820474457e-08)
+    cost, share = float(Fraction(9.7e13) * steps), float((8_100_000 + 3_200_000 * steps) / (10**13 * steps))
+    limits = [f"cost <= {cost!r}", f"fails / jobs >= {share!r}"]
+    with suppress(NotCertifiedError):  # The last digits decide, so it may decline, but not call this infeasible.
+        assert solve(process, minimize="cost", subject_to=limits, criterion=Total()).objective == pytest.approx(cost)
 
 
 @both_routes

@@ -186,8 +186,8 @@ def test_an_example_does_not_overwrite_a_changed_file(tmp_path):
 def test_ctrl_c_ends_a_running_lp_solver_with_the_bounds(tmp_path):
     sj.save(grid_walk(200), tmp_path / "big.npz")
     script = (
-        "import cvxpy; from sojourn.cli import main; solve = cvxpy.Problem.solve;"
-        "cvxpy.Problem.solve = lambda *a, **k: print('solving', flush=True) or solve(*a, **k); main()"
+        "import highspy; from sojourn.cli import main; run = highspy.Highs.run;"
+        "highspy.Highs.run = lambda self: print('solving', flush=True) or run(self); main()"
     )
     command = [sys.executable, "-c", script, "solve", tmp_path / "big.npz", "--minimize", "cost", "--method", "lp"]
     listening = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
