@@ -17,7 +17,7 @@ from formulations.columns import Descent, Mix
 from formulations.decomposition import Decomposition
 from formulations.milp import solve_milp
 from formulations.problem import Problem
-from formulations.routes import Approached, Log, certified
+from formulations.routes import SEARCH_SHARE, Approached, Log, certified
 from formulations.solution import Solution, solution_of
 from mdp.arrays import Ints, Mask, indicator
 from mdp.criteria import Total
@@ -154,7 +154,7 @@ class _Search:
             self._consider(pairs, "branch-and-bound", lower)
             return
         try:
-            mix, proof = Decomposition(Search(relative=self.tolerance / 16)).solve(node)
+            mix, proof = Decomposition(Search(relative=self.tolerance * SEARCH_SHARE)).solve(node)
             lower = max(lower, proof.lower)
         except Descent as descent:
             _require_policy_to_arrive(self.original, descent)

@@ -28,6 +28,8 @@ DYNAMIC = ("policy-iteration", "value-iteration", "modified-policy-iteration")
 METHODS = ("auto", "lp", "decomposition", *DYNAMIC)
 SMALL = 6_000
 """Up to this many transitions, `auto` gives a constrained problem to the LP."""
+SEARCH_SHARE = 1 / 16
+"""A search closes its bounds to this share of the tolerance. The rest is for recovering and evaluating a policy."""
 
 Proposal = tuple[Appraisal, Proof]
 
@@ -111,15 +113,21 @@ def _automatic(problem: Problem) -> str:
     return "newton" if linearisation.suits(problem) else "decomposition"
 
 
-def certified(problem: Problem, method: str, tolerance: float, log: Log) -> Solution:
-    """An answer that has passed the check: by the given method, or failing that by a fallback, which a note names."""
-    search = Search(relative=tolerance / 16)
+def verified(problem: Problem, method: str, tolerance: float, log: Log) -> tuple[Verdict, str]:
+    """An answer that has passed the check, and the method that found it: the given one, or a fallback that is noted."""
+    search = Search(relative=tolerance * SEARCH_SHARE)
     with np.errstate(all="ignore"):
         try:
-            verdict, method = _first_success(problem, attempts(problem, method), tolerance, search, log)
+            return _first_success(problem, attempts(problem, method), tolerance, search, log)
         except Infeasible:
             raise explained(problem, search) from None
-        prices = shadow_prices(verdict, search, log.seeds)
+
+
+def certified(problem: Problem, method: str, tolerance: float, log: Log) -> Solution:
+    """The verified answer, with its prices."""
+    verdict, method = verified(problem, method, tolerance, log)
+    with np.errstate(all="ignore"):
+        prices = shadow_prices(verdict, Search(relative=tolerance * SEARCH_SHARE), log.seeds)
     if isinstance(problem.setting, HorizonSetting) and method in DYNAMIC:
         method = "backward-induction"
     return solution_of(verdict.appraisal, verdict.bounds, prices, method, log.notes, log.steps)
@@ -190,7 +198,7 @@ def _by_decomposition(problem: Problem, search: Search, log: Log) -> Iterator[Pr
 
     solver = Decomposition(search, report, log.seeds)
     mix, proof = solver.solve(problem)
-    tolerance = 16 * search.relative
+    tolerance = search.relative / SEARCH_SHARE
     for plan in plans(problem, mix, proof, tolerance):
         yield Appraisal(problem, plan), proof
     if not any(each.is_loop for each in mix.columns):

@@ -13,7 +13,7 @@ from formulations.columns import Column
 from formulations.expressions import Constraint, Expression
 from formulations.parsing import as_expression
 from formulations.problem import Constraints, Objective, Problem
-from formulations.routes import Log, certified
+from formulations.routes import Log, certified, verified
 from formulations.solution import Solution
 from formulations.solving import TOLERANCE, watched
 from formulations.tracing import Tracer
@@ -52,7 +52,7 @@ class Point:
         """Where the curve is too steep for a solution to be proven, a plan that attains the corner will do."""
         log = self._frontier._log_for(self.against)
         try:
-            return _solved(log)._plan
+            return verified(log.problem, "decomposition", TOLERANCE, log)[0].appraisal.plan
         except NotCertifiedError:
             best = log.closest
             if best is None or not math.isclose(log.problem.sign * best.objective, self.objective, rel_tol=TOLERANCE):
@@ -94,7 +94,9 @@ class Frontier:
 
     def at(self, limit: float) -> Solution:
         """The checked solution for a limit, which is its last constraint."""
-        return _solved(self._log_for(limit))
+        log = self._log_for(limit)
+        with watched(log, None):
+            return certified(log.problem, "decomposition", TOLERANCE, log)
 
     def _log_for(self, limit: float) -> Log:
         text = f"{self.against} {'<=' if self._sign > 0 else '>='} {float(limit)!r}"
@@ -124,11 +126,6 @@ class Frontier:
 
     def __repr__(self) -> str:
         return f"<Frontier of {self.objective} against {self.against}: {len(self.points)} corners>"
-
-
-def _solved(log: Log) -> Solution:
-    with watched(log, None):
-        return certified(log.problem, "decomposition", TOLERANCE, log)
 
 
 def _in_space_of(problem: Problem, column: Column) -> Column:
