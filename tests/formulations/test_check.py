@@ -94,3 +94,12 @@ def test_a_price_so_large_that_the_limit_s_last_digit_decides_is_declined():
     with pytest.raises(NotCertifiedError, match="last digits decide") as caught:
         solve(process, minimize="cost", subject_to="uptime >= 1.0000000000005")
     assert caught.value.bounds == pytest.approx((1.5, 1.5), abs=0.05)
+
+
+@pytest.mark.parametrize("multiplier", WILD)
+def test_a_cost_that_a_huge_multiplier_swallows_still_lowers_the_bound(multiplier):
+    """The good action meets the limit exactly, so its priced terms cancel, and take its cost with them."""
+    process = table("cost risk use\n s poor s 1 0 0 0\n s good s 1 -1 3 1")
+    verdict = verdict_on(process, {"s": "poor"}, [multiplier], minimize="cost", subject_to="risk / use <= 3")
+    assert not verdict.passed
+    assert verdict.bounds[0] <= -1

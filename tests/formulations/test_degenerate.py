@@ -133,6 +133,15 @@ def test_a_price_is_infinite_where_the_optimum_jumps(method):
     assert "jumps" in solution.notes[0]
 
 
+@pytest.mark.parametrize("discount", [0.8, 0.9, 0.95])
+def test_a_limit_s_last_digit_does_not_let_a_forbidden_action_in(discount):
+    """Idling uses all of the allowance, so any share of the bold action is too much."""
+    process = table("cost jobs fuel\n s idle s 1 0 0 1\n s safe s 1 2 1 1\n s bold s 1 1 1 2")
+    question = {"subject_to": f"fuel <= {round(1 / (1 - discount))}", "criterion": Discounted(discount)}
+    solution = solve(process, minimize="cost / jobs", method="decomposition", **question)
+    assert solution.objective == pytest.approx(2)
+
+
 def test_a_policy_with_huge_totals_that_just_meets_the_limits_is_not_overlooked():
     process = table("""cost fails jobs
         0 a 2 1 0 0 7.4e13

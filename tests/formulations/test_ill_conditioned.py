@@ -1,5 +1,7 @@
 """Large chains on which a small residual means little, or a poor policy's values overflow."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -56,3 +58,22 @@ def test_an_improvement_that_creeps_along_a_line_is_carried_ahead():
     solution = solve(process, maximize="reward", steps=True)
     assert solution.objective == 1
     assert len(solution.steps) < 30
+
+
+def test_a_large_price_on_a_long_chain_is_still_proven():
+    """Admitting up to k customers gives the chance ρⁿ to n of them. The limit is halfway between k = 500 and 501."""
+    size, load = 5000, Fraction(101, 100)
+    arrive, serve = float(load / (1 + load)), float(1 / (1 + load))
+    process = Process.from_functions(
+        0,
+        lambda held: ["refuse", "admit"] if held < size - 1 else ["refuse"],
+        lambda held, action: [(held + (action == "admit"), arrive), (max(held - 1, 0), serve)],
+        {"held": lambda held, action: held, "served": lambda held, action: arrive * (action == "admit")},
+    )
+    held = served = 0
+    for most in (500, 501):
+        weights = [load**each for each in range(most + 1)]
+        held += sum(count * weight for count, weight in enumerate(weights)) / sum(weights) / 2
+        served += (1 - 1 / sum(weights)) / (1 + load) / 2
+    solution = solve(process, minimize="held", subject_to=f"served >= {float(served)!r}")
+    assert solution.bounds == pytest.approx((held, held), rel=1e-8)
