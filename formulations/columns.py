@@ -109,6 +109,9 @@ class Mixer:
 
     With `leeway`, a row may be exceeded by that share of its terms. With `excess`, the objective is the least t
     for which every row holds to within t times its entry there.
+
+    A loop, or a policy whose denominator is 0, can have any weight, which would make any leeway as large as it likes.
+    So it gets none, and its cost is rounded up.
     """
 
     def __init__(
@@ -125,12 +128,15 @@ class Mixer:
     def add(self, column: Column) -> None:
         problem, rounding = self.problem, self.problem.setting.rounding
         rows = snapped(self._rows, column, rounding)
-        rows -= self.leeway * (np.abs(self._rows) @ column.sizes) * (rows != 0)
         if self._excess:
-            self._master.add(0.0, rows, column.point[-1])
+            cost, normal = 0.0, column.point[-1]
         else:
-            above, below = snapped(np.array([problem.numerator, problem.denominator]), column, rounding)
-            self._master.add(above, rows, max(below, 0.0))
+            cost, normal = snapped(np.array([problem.numerator, problem.denominator]), column, rounding)
+        if normal > 0:
+            rows -= self.leeway * (np.abs(self._rows) @ column.sizes) * (rows != 0)
+        elif cost:
+            cost += rounding * np.abs(problem.numerator) @ column.sizes
+        self._master.add(cost, rows, max(normal, 0.0))
         self.columns.append(column)
 
     def solve(self) -> Mix | None:

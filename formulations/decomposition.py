@@ -10,6 +10,7 @@ multipliers that will do, and not ones that pay for a last digit.
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -31,6 +32,8 @@ PLAINLY_BROKEN = 256 * EPSILON
 """The share of a row, beyond its rounding, by which every policy must exceed it to be called infeasible."""
 INCONSISTENT = 1e-9
 """A lower bound that is above a mix's value by this share of its terms shows that a column was evaluated badly."""
+SLIGHT = 1e-6
+"""A column with a weight under this may be in a mix only to use up the leeway."""
 ROUGH = 0.1
 """The relative accuracy of a pricing that only has to suggest a column."""
 
@@ -174,10 +177,16 @@ def _worth_of_leeway(problem: Problem, mix: Mix, leeway: float) -> float:
 
 
 def _tightened(problem: Problem, mix: Mix, leeway: float) -> Mix:
-    """The same columns, weighted to meet the rows with no leeway, if that costs no more than the prices foretell."""
+    """The mix without what it owes to the leeway, if that costs no more than the prices foretell."""
     if not mix.multipliers.any():
         return mix
-    tight = Mixer(problem, mix.columns).solve()
-    if tight is None or tight.value > mix.value + _worth_of_leeway(problem, mix, leeway) + EPSILON * abs(mix.value):
-        return mix
-    return replace(tight, multipliers=mix.multipliers)
+    most = mix.value + _worth_of_leeway(problem, mix, leeway) + EPSILON * abs(mix.value)
+    heavy = tuple(compress(mix.columns, mix.weights > SLIGHT))
+    trials = [(mix.columns, 0.0)]
+    if len(heavy) < len(mix.columns):
+        trials = [(heavy, 0.0), (heavy, leeway), *trials]
+    for columns, allowed in trials:
+        tight = Mixer(problem, columns, allowed).solve()
+        if tight is not None and tight.value <= most and (tight.point[-1] or not mix.point[-1]):
+            return replace(tight, multipliers=mix.multipliers)
+    return mix

@@ -25,16 +25,15 @@ from mdp.process import Process
 from mdp.settings import AverageSetting, TotalSetting
 
 NEGLIGIBLE = 1e-12
-SLIGHT = 1e-10
-"""A weight under this may be due to the master's leeway alone."""
 MOST_TRIALS = 32
+"""The processes without some pairs that are tried, in the search for a policy without a loop."""
 MANY = 8
 """Two columns that differ in more states than this are first brought closer by bisection."""
 
 
 def plans(problem: Problem, mix: Mix, proof: Proof, tolerance: float) -> Iterator[Plan]:
     setting, elsewhere = problem.setting, proof.optimum.choice
-    for each in _simplified(problem, mix, tolerance):
+    for each in dict.fromkeys([_narrowed(problem, _trimmed(mix), tolerance), mix]):
         flow = each.flow(problem.space)
         if any(column.is_loop for column in each.columns):
             yield from _looping(problem, flow, proof)
@@ -115,18 +114,12 @@ def _simplest_first(problem: Problem, flow: Floats, proof: Proof) -> Iterator[Pl
     yield policy
 
 
-def _simplified(problem: Problem, mix: Mix, tolerance: float) -> Iterator[Mix]:
-    """The mix without the columns that no quantity feels, then whole, then without any that has a slight weight."""
+def _trimmed(mix: Mix) -> Mix:
+    """Without the columns that no quantity feels."""
     felt = [(weight * each.sizes > NEGLIGIBLE * mix.sizes).any() for weight, each in zip(mix.weights, mix.columns)]
-    first = _narrowed(problem, _only(mix, felt), tolerance)
-    yield from dict.fromkeys([first, mix, _only(mix, (mix.weights > SLIGHT).tolist())])
-
-
-def _only(mix: Mix, kept: list[bool]) -> Mix:
-    columns = tuple(compress(mix.columns, kept))
-    if all(kept) or all(each.is_loop for each in columns):
+    if all(felt) or not any(felt):
         return mix
-    return Mix(columns, mix.weights[kept], mix.multipliers, mix.value)
+    return Mix(tuple(compress(mix.columns, felt)), mix.weights[felt], mix.multipliers, mix.value)
 
 
 def _remixed(problem: Problem, columns: list[Column]) -> Mix | None:

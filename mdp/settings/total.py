@@ -59,6 +59,8 @@ class TotalSetting(Setting):
         self._loops = Components(dynamics, every if self._alone else self.safe & ~dynamics.leaking, np.ones(len(every)))
 
     def optimise(self, cost: Floats, search: Search, hint: Ints | None = None) -> Optimum:
+        if not self._alone:  # A loop can fall without end only for a policy that also comes to an end.
+            self._require_finite(self.safe)
         falling, level, choice = self._classify_loops(cost)
         if (self.start[falling] > 0).any():
             return self._falling(choice, falling)

@@ -203,6 +203,19 @@ def test_a_loop_that_cannot_be_left_gives_way_to_a_policy_that_ties_with_it(meth
     assert solution.objective == pytest.approx(1.5)
 
 
+@both_routes
+def test_loops_that_cancel_do_not_stretch_a_limit(method):
+    process = table("gain\n s up s 1 20\n s down s 1 -56\n s go end 1 -17\n end rest end 1 0")
+    solution = solve(process, maximize="gain", subject_to="gain == -9.25", criterion=Total("end"), method=method)
+    assert solution.objective == pytest.approx(-9.25)
+
+
+def test_a_paying_loop_is_no_help_if_the_target_may_be_missed():
+    process = table("gain\n s lap s 1 1\n s go end 1 0\n pit stay pit 1 0\n end rest end 1 0")
+    with pytest.raises(InfeasibleError, match="trapped in state 'pit'"):
+        solve(process, maximize="gain", criterion=Total("end"), start={"s": 0.5, "pit": 0.5})
+
+
 def test_an_optimum_that_is_only_approached_is_declined_but_not_for_deterministic_policies():
     process = table("fails jobs\n s lap s 1 0 1\n s go end 1 1 1\n end rest end 1 0 0")
     question = {"minimize": "fails / jobs", "criterion": Total(until="end")}
