@@ -82,14 +82,21 @@ class Appraisal:
 
     @cached_property
     def is_feasible(self) -> bool:
-        return self.meets_limits(FEASIBLE_WITHIN + 2 * self.problem.setting.rounding)
-
-    def meets_limits(self, within: float) -> bool:
-        """To this share of their terms."""
         if not self.excess.any():
             return True
-        terms = np.abs(self.problem.rows) @ self.sizes
-        return bool(np.isfinite(self.point).all() and (self.excess <= within * terms).all())
+        within = FEASIBLE_WITHIN + 2 * self.problem.setting.rounding
+        return bool(np.isfinite(self.point).all() and (self.excess <= within * self._row_terms).all())
+
+    @property
+    def surely_exceeds_a_limit(self) -> bool:
+        """By more than rounding. That is too much where there is no multiplier to say what the excess gains."""
+        errors = np.array([self.error(row) for row in self.problem.rows])
+        rounding = CANCELLATION * self.problem.setting.rounding * self._row_terms
+        return bool((self.excess - 2 * errors > rounding).any())
+
+    @property
+    def _row_terms(self) -> Floats:
+        return np.abs(self.problem.rows) @ self.sizes
 
     @property
     def is_sharp(self) -> bool:
@@ -144,7 +151,7 @@ def _judged(appraisal: Appraisal, proof: Proof, tolerance: float) -> Verdict:
         text = problem.constraints[int(worth_of_excess.argmax())].text
         objection = (
             f"the price of {text!r} is so large that its last digits decide the answer; "
-            "loosen that limit a little, or accept a larger tolerance"
+            "limit the small remainder instead (downtime, not uptime), or accept a larger tolerance"
         )
     else:
         objection = f"the bounds did not meet to the tolerance of {tolerance:g}"

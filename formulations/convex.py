@@ -40,12 +40,18 @@ def run(objective: Any, minimise: bool, constraints: list[Any], solver: str | No
         )
     if solver is not None and solver.upper() not in cp.installed_solvers():
         raise InputError(f"the solver {solver!r} is not installed; choose from {', '.join(cp.installed_solvers())}")
+    options = given = {name: value for name, value in options.items() if value is not None}
     if solver is None and (problem.is_lp() or problem.is_mixed_integer()):
         solver, options = cp.HIGHS, HIGHS_OPTIONS | options
+    solver = (solver or cp.CLARABEL).upper()
     try:
-        patiently(lambda: problem.solve(solver=(solver or cp.CLARABEL).upper(), **options))
+        patiently(lambda: problem.solve(solver=solver, **options))
     except cp.SolverError as error:
         raise NotCertifiedError(f"the solver failed: {error}") from None
+    except (TypeError, ValueError) as error:
+        if not given:
+            raise
+        raise InputError(f"{solver} does not take the options {given}: {error}") from None
     _require_optimum(problem)
     return problem
 

@@ -82,11 +82,11 @@ class Decomposition:
             search = replace(self.search, relative=ROUGH, hasty=hasty)
             optimum = least_excess(problem, mix.multipliers, broken, search)
             least = optimum.lower
-            if optimum.loop is not None and self._has(optimum):  # The allowance alone makes this loop fall.
-                optimum = price(problem.space, form, search)
-                least = optimum.lower - broken * _priced_terms(problem, mix)
+            if optimum.loop is not None and self._has(optimum):  # It is level, but for the allowance or for rounding.
+                optimum = least_excess(problem, mix.multipliers, -broken, search)
+                least = optimum.lower - 2 * broken * _priced_terms(problem, mix)
             if least > 0:
-                problem.setting.vouch(problem.space.cost(form), optimum)
+                problem.setting.vouch(problem.space.cost(form), optimum, 0.0)
                 raise Infeasible
             allowance = broken * np.abs(mix.multipliers) @ np.abs(problem.rows)
             if column := self._improving(problem, optimum, form - mix.value * problem.space.unit, allowance):

@@ -23,6 +23,7 @@ from mdp.arrays import Ints, Mask, indicator
 from mdp.criteria import Total
 from mdp.equation import Search
 from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, SojournError, UnboundedError, listing
+from mdp.monitor import OutOfTime
 from mdp.policy import Mixture, Plan, Policy
 from mdp.settings import HorizonSetting, setting_for
 
@@ -41,6 +42,11 @@ def best_deterministic(problem: Problem, method: str, tolerance: float, log: Log
     except Descent as descent:
         _require_policy_to_arrive(problem, descent)
         with_coins = log.lower = -np.inf
+    except NotCertifiedError as error:
+        if isinstance(error, OutOfTime) or problem.setting.may_pay_for_ever:
+            raise
+        log.notes.append(f"the optimum with coins is not known, because {error.reason}")
+        with_coins = np.nan
     else:
         if _is_deterministic(relaxed._plan):
             return replace(relaxed, randomised_objective=relaxed.objective)
@@ -180,7 +186,7 @@ class _Search:
                 choice[:-1].reshape(setting.stages + 1, -1) - setting.pairs * np.arange(setting.stages + 1)[:, None]
             )
         found = Appraisal(problem, setting.policy(choice))
-        if not np.isfinite(found.point).all() or not found.is_feasible:
+        if not np.isfinite(found.point).all() or not found.is_feasible or found.surely_exceeds_a_limit:
             return
         if found.of(problem.denominator) == 0 and found.of(problem.numerator) < -found.error(problem.numerator):
             raise UnboundedError(f"{problem.objective} has no finite optimum: a policy can make its denominator 0")

@@ -36,8 +36,8 @@ class Proof(NamedTuple):
     lower: float
     optimum: Optimum
     cost: Floats
-    broke_tie: bool = False
-    """Whether something that can be mixed in without limit was level only to within rounding."""
+    forgiven: float = 0.0
+    """If a tie had to be broken: the most that this may have added to a pair's cost."""
 
 
 def price(space: Space, form: Floats, search: Search, hint: Ints | None = None) -> Optimum:
@@ -84,8 +84,9 @@ class Lagrangian:
         if optimum.loop is None or not self.multipliers.any():
             return Proof(self.multipliers, optimum.lower, optimum, cost)
         own_terms = np.abs(self.problem.numerator)
-        optimum = self._rounded_down(cost + self._tie_break(own_terms), self.form[-1], search, None)
-        return Proof(self.multipliers, optimum.lower - self._forgiven(own_terms, scale), optimum, cost, broke_tie=True)
+        optimum = self._rounded_down(*self._with_ties_broken(cost, self.form[-1], own_terms), search, None)
+        lower = optimum.lower - self._added(own_terms, scale)
+        return Proof(self.multipliers, lower, optimum, cost, self._most_forgiven(own_terms))
 
     def bound_ratio(self, level: float, scale: Scale, search: Search, hint: Ints | None) -> Proof:
         """A ratio is at least r if numerator - r × denominator cannot be negative. r is tried just under `level`."""
@@ -100,12 +101,12 @@ class Lagrangian:
         if optimum.lower >= 0 or not optimum.final:
             return Proof(self.multipliers, level if optimum.lower >= 0 else -np.inf, optimum, cost)
         # A policy whose denominator is 0 gains nothing from the margin.
-        raised = cost + self._tie_break(own_terms)
+        raised = self._with_ties_broken(cost, form[-1], own_terms)
         underflow = UNDERFLOW * self.space.largest(own_terms)
-        optimum = self._rounded_down(raised, form[-1], replace(search, absolute=underflow / 2, hasty=False), None)
-        holds = optimum.lower >= 0 or (optimum.lower >= -underflow and self._is_no_gain(optimum, raised, form[-1]))
-        lower = level - self._forgiven(own_terms, scale) / scale.denominator if holds else -np.inf
-        return Proof(self.multipliers, lower, optimum, cost, broke_tie=True)
+        optimum = self._rounded_down(*raised, replace(search, absolute=underflow / 2, hasty=False), None)
+        holds = optimum.lower >= 0 or (optimum.lower >= -underflow and self._is_no_gain(optimum, *raised))
+        lower = level - self._added(own_terms, scale) / scale.denominator if holds else -np.inf
+        return Proof(self.multipliers, lower, optimum, cost, self._most_forgiven(own_terms))
 
     def _rounded_down(self, cost: Floats, constant: float, search: Search, hint: Ints | None) -> Optimum:
         if self.multipliers.any():
@@ -113,15 +114,19 @@ class Lagrangian:
             constant -= self.rounding * self.priced_terms[-1]
         return _least(self.space, cost, float(constant), search, hint)
 
-    def _tie_break(self, own_terms: Floats) -> Floats:
+    def _with_ties_broken(self, cost: Floats, constant: float, own_terms: Floats) -> tuple[Floats, float]:
         """A loop, or a policy whose denominator is 0, can be mixed in without limit. If it is level to within rounding,
-        it is taken to be level: each pair's cost is raised by the rounding of its own terms."""
-        raised = self.space.magnitude(self._tie * (own_terms + self.priced_terms))
-        return np.asarray(np.minimum(raised, MOST_FORGIVEN * self.space.largest(own_terms)))
+        it is taken to be level: each pair's cost, and the constant, is raised by the rounding of its own terms."""
+        rounding = self._tie * (own_terms + self.priced_terms)
+        most = self._most_forgiven(own_terms)
+        return cost + np.minimum(self.space.magnitude(rounding), most), constant + min(rounding[-1], most)
 
-    def _forgiven(self, own_terms: Floats, scale: Scale) -> float:
-        """The most that the tie break adds to the policy in hand."""
-        return float(self._tie * (own_terms + self.priced_terms)[:-1] @ scale.sizes[:-1])
+    def _most_forgiven(self, own_terms: Floats) -> float:
+        return MOST_FORGIVEN * self.space.largest(own_terms)
+
+    def _added(self, own_terms: Floats, scale: Scale) -> float:
+        """The most that breaking ties adds to the policy in hand."""
+        return float(self._tie * (own_terms + self.priced_terms) @ scale.sizes)
 
     @property
     def _tie(self) -> float:

@@ -56,7 +56,7 @@ def _shortfall(
             solver.columns = columns
         try:
             mix, proof = solver.solve(trial)
-            trial.setting.vouch(proof.cost, proof.optimum)
+            trial.setting.vouch(proof.cost, proof.optimum, proof.forgiven)
         except (UnboundedError, NotCertifiedError, Infeasible):
             tick()
             continue

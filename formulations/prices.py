@@ -6,6 +6,7 @@ So a price is the multiplier times the *leverage*, the first denominator over th
 Where a limit falls exactly on a deterministic policy, the optimum has a corner, and any slope between its two sides is
 a price. If the leverage is constant, any optimal multiplier gives one. If not, the optimal policies may differ in it,
 and the price is worked out for the side on which the limit is loosened: the least multiplier, at the greatest leverage.
+If that slope is 0, as for a limit that is given twice, the multiplier in hand is kept, at the least leverage.
 """
 
 from collections.abc import Sequence
@@ -31,12 +32,12 @@ def shadow_prices(verdict: Verdict, search: Search, seeds: Sequence[Column] = ()
         return []
     slack = np.array([-appraisal.of(row) for row in problem.rows])
     binding = (multipliers != 0) | (slack <= FEASIBLE_WITHIN * np.abs(problem.rows) @ appraisal.sizes)
-    at_corner = verdict.proof.broke_tie or _coins(appraisal.plan) < binding.sum()
+    at_corner = verdict.proof.forgiven > 0 or _coins(appraisal.plan) < binding.sum()
     prices = []
     for at, (multiplier, below) in enumerate(zip(multipliers.tolist(), problem.sides[1])):
         slope = abs(multiplier) * appraisal.of(below) / appraisal.of(problem.denominator)
         if multiplier and at_corner and not np.array_equal(below, problem.denominator):
-            slope = _slope_when_loosened(appraisal, at, multiplier, Decomposition(search, seeds=seeds), slope)
+            slope = _slope_at_corner(appraisal, at, multiplier, Decomposition(search, seeds=seeds), slope)
         prices.append(-problem.sign * float(problem.directions[at] * np.sign(multiplier)) * slope + 0.0)
     return prices
 
@@ -48,7 +49,7 @@ def _coins(plan: Plan) -> int:
     return sum(len(each._pairs) - len(each) for each in ([plan] if isinstance(plan, Policy) else plan))
 
 
-def _slope_when_loosened(
+def _slope_at_corner(
     appraisal: Appraisal, at: int, multiplier: float, solver: Decomposition, otherwise: float
 ) -> float:
     """Infinite if the optimum jumps. `otherwise` stands if one of the two further solves fails."""
@@ -56,16 +57,16 @@ def _slope_when_loosened(
     leverage = Expression(problem.constraints[-1].expression._denominator, problem.objective._denominator)
     try:
         mix = solver.solve(problem)[0]  # The master's rule for ties gives the last row its least multiplier.
-        if not mix.multipliers[-1]:
-            return 0.0
         optimal = Constraint(problem.sign * problem.objective, "<=", mix.value, "")
-        greatest = -solver.solve(Problem(problem.space, leverage, -1, (*problem.constraints, optimal)))[0].value
+        among_optima = (*problem.constraints, optimal)
+        if least := float(mix.multipliers[-1]):
+            return least * -solver.solve(Problem(problem.space, leverage, -1, among_optima))[0].value
+        return abs(multiplier) * solver.solve(Problem(problem.space, leverage, 1, among_optima))[0].value
     except Descent:
         return np.inf
     except (InfeasibleError, NotCertifiedError, UnboundedError):
         tick()
         return otherwise
-    return float(mix.multipliers[-1]) * greatest
 
 
 def _with_last(problem: Problem, at: int, multiplier: float) -> Problem:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations import linearisation
-from formulations.check import CANCELLATION, Appraisal, Verdict, allowed_gap, check
+from formulations.check import Appraisal, Verdict, allowed_gap, check
 from formulations.columns import Column, Descent, Mix
 from formulations.decomposition import Decomposition, Infeasible
 from formulations.duality import Proof, Scale, prove
@@ -166,7 +166,7 @@ def _first_to_pass(proposals: Iterable[Proposal], tolerance: float, log: Log) ->
     for appraisal, proof in proposals:
         verdict = check(appraisal, proof, tolerance)
         if verdict.objection is None:
-            appraisal.problem.setting.vouch(proof.cost, proof.optimum)
+            appraisal.problem.setting.vouch(proof.cost, proof.optimum, proof.forgiven)
             return verdict
         if verdict.bounds[1] <= least:
             objection, least = verdict.objection, verdict.bounds[1]
@@ -229,6 +229,6 @@ def _by_lp(problem: Problem, search: Search, log: Log) -> Iterator[Proposal]:
         for flow in answer.flows:
             appraisal = Appraisal(problem, problem.setting.following(flow, proof.optimum.choice))
             # HiGHS takes a row that is within its tolerance to be met, so its multiplier does not price the excess.
-            if appraisal.meets_limits(CANCELLATION * problem.setting.rounding):
+            if not appraisal.surely_exceeds_a_limit:
                 yield appraisal, proof
     raise NotCertifiedError("HiGHS's answer did not pass the check")

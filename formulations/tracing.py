@@ -70,7 +70,7 @@ class Tracer:
             raise UnboundedError(f"the frontier has no end, so add a constraint that caps it: {error}") from None
         if not mix.value - proof.lower <= allowed_gap(problem, mix.value, mix.scale(problem), TOLERANCE):
             raise NotCertifiedError("an end of the frontier could not be proven")
-        problem.setting.vouch(proof.cost, proof.optimum)
+        problem.setting.vouch(proof.cost, proof.optimum, proof.forgiven)
         return self._vertex(mix)
 
     def _vertex(self, mix: Mix) -> Vertex:

@@ -66,7 +66,7 @@ def checks(solution: Solution) -> list[str]:
     free = solution.randomised_objective
     if free is not None and math.isinf(free):
         lines.append("A policy that randomises can do better without end.")
-    elif free is not None:
+    elif free is not None and not math.isnan(free):
         loss = abs(solution.objective - free)
         share = f" ({loss / abs(free):.3%})" if free else ""
         lines.append(f"Not randomising costs {loss:.7g}{share} against the randomised optimum, {free:.10g}.")

@@ -135,8 +135,8 @@ class Setting(ABC):
         """Learn which vectors a problem involves, which combinations may not be +∞ (the objective last), and if
         it is just one cost."""
 
-    def vouch(self, cost: Floats, optimum: Optimum) -> None:  # noqa: B027
-        """Raise if the optimum's lower bound leaves out some kind of policy."""
+    def vouch(self, cost: Floats, optimum: Optimum, negligible: float) -> None:  # noqa: B027
+        """Raise if the optimum's lower bound leaves out some kind of policy that could gain more than `negligible`."""
 
     def be_patient(self) -> None:
         """From now on, prefer accuracy to speed."""

@@ -89,7 +89,7 @@ class TotalSetting(Setting):
         names = [("x", used), ("rest", rests)], [("flow", np.flatnonzero(states))]
         return Balance(matrix, self.start[states], counted, np.r_[used, self.resting[rests]], *names)
 
-    def vouch(self, cost: Floats, optimum: Optimum) -> None:
+    def vouch(self, cost: Floats, optimum: Optimum, negligible: float) -> None:
         """Without a target, a policy may also pay for ever. Make sure that this cannot beat coming to rest."""
         if self.has_target or optimum.values is None or not (self.affordable & ~self.unpaid).any():
             return
@@ -102,7 +102,7 @@ class TotalSetting(Setting):
         tied = open_to & self.safe & (found.advantage <= 1e-12 * (np.abs(cost) + found.grain / EPSILON))
         number, inside = dynamics.end_components(tied)
         paying = np.isin(number, number[dynamics.state_of_pair[inside & ~self.unpaid]])
-        doubtful |= paying & (values > 1e-12 * np.nanmax(np.abs(values)))
+        doubtful |= paying & (values > negligible + 1e-12 * np.nanmax(np.abs(values)))
         if doubtful.any():
             raise NotCertifiedError(
                 f"a policy could circle for ever through {self.process._named(doubtful)}, where the total is "

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from formulations import solve
 from mdp import Discounted, InfeasibleError, NotCertifiedError, Total, UnboundedError
 from tests import brute
-from tests.cases import lumpable, table
+from tests.cases import budget, lumpable, table
 
 NAMES = ("cost", "risk", "use")
 SIDES = {"<=": [1], ">=": [-1], "==": [1, -1]}
@@ -122,6 +122,21 @@ def test_the_price_at_the_edge_of_what_is_feasible_is_the_slope_inward(method):
     process = table("cost jobs\n 0 a 0 1 1 0\n 0 b 1 1 0 0\n 1 a 0 1 0 60\n 1 b 0 1 0 1")
     solution = solve(process, maximize="cost", subject_to="cost / jobs <= 0", method=method)
     assert (solution.objective, solution.constraints[0].shadow_price) == (0, pytest.approx(30))
+
+
+@both_routes
+def test_a_ratio_limit_that_is_given_twice_keeps_its_price(method):
+    """At a limit b the best reward is 1 / (1 - 1.5 b), whose slope at 0.4 is 9.375."""
+    solution = solve(budget(), maximize="reward", subject_to=["cost / reward <= 0.4"] * 2, method=method)
+    assert sum(each.shadow_price for each in solution.constraints) == pytest.approx(9.375)
+
+
+@both_routes
+def test_a_policy_that_pays_nothing_can_be_part_of_the_best_ratio(method):
+    """Half the allowance of gain goes with the cost that is required, and the rest earns 63 jobs for 95."""
+    process = table("cost gain jobs\n s idle s 1 0 0 0\n s work s 1 0 95 63\n s pay s 1 22 24 0")
+    solution = solve(process, minimize="gain / jobs", subject_to=["cost == 11", "gain <= 24"], method=method)
+    assert solution.objective == pytest.approx(2 * 95 / 63)
 
 
 @both_routes

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from formulations import deterministic, solve
 from formulations.milp import Claim
-from mdp import InfeasibleError, NotCertifiedError, Total
+from mdp import InfeasibleError, NotCertifiedError, Process, Total
 from tests import brute
 from tests.cases import budget, scattered, tijms
 
@@ -47,6 +47,19 @@ def test_the_price_of_not_randomising_is_reported():
 def test_a_limit_that_only_a_coin_can_meet_is_infeasible():
     with pytest.raises(InfeasibleError, match=r"a randomised one reaches 2\.5"):
         solve(budget(), maximize="reward", subject_to="cost == 1", deterministic=True)
+
+
+@pytest.mark.parametrize(("swap", "repair", "limit"), [(1e-5, 1.5002e-4, 0.999999), (1e-6, 1.52e-5, 0.9999999)])
+def test_a_policy_that_just_misses_an_availability_does_not_count(swap, repair, limit):
+    """Running to failure is up for 150 and then down for the repair. Swapping when worn is up for 100."""
+    process = Process.from_pairs(
+        [0, 1, 1, 2],
+        [[0.99, 0.01, 0], [0, 0.98, 0.02], [1, 0, 0], [1, 0, 0]],
+        {"cost": [0, 0, 10, 12], "up": [1, 1, 0, 0]},
+        duration=[1, 1, swap, repair],
+    )
+    solution = solve(process, minimize="cost", subject_to=f"up >= {limit}", deterministic=True)
+    assert solution.objective == pytest.approx(10 / (100 + swap))
 
 
 def test_a_wrong_claim_from_the_milp_solver_is_overruled(monkeypatch):

@@ -61,7 +61,7 @@ def test_an_improvement_that_creeps_along_a_line_is_carried_ahead():
 
 
 def test_a_large_price_on_a_long_chain_is_still_proven():
-    """Admitting up to k customers gives the chance ρⁿ to n of them. The limit is halfway between k = 500 and 501."""
+    """Admitting up to k customers gives the chance ρⁿ to n of them. The limit is halfway between k = 900 and 901."""
     size, load = 5000, Fraction(101, 100)
     arrive, serve = float(load / (1 + load)), float(1 / (1 + load))
     process = Process.from_functions(
@@ -71,7 +71,7 @@ def test_a_large_price_on_a_long_chain_is_still_proven():
         {"held": lambda held, action: held, "served": lambda held, action: arrive * (action == "admit")},
     )
     held = served = 0
-    for most in (500, 501):
+    for most in (900, 901):
         weights = [load**each for each in range(most + 1)]
         held += sum(count * weight for count, weight in enumerate(weights)) / sum(weights) / 2
         served += (1 - 1 / sum(weights)) / (1 + load) / 2

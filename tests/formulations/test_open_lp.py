@@ -89,6 +89,12 @@ def test_a_problem_that_the_user_solved_and_cut_short_is_refused():
         lp.solution(problem)
 
 
+def test_an_option_that_the_solver_does_not_know_is_named():
+    lp = sj.formulate(budget())
+    with pytest.raises(sj.InputError, match=r"HIGHS does not take the options .*max_iter"):
+        lp.solve(maximize=lp.quantity("reward"), max_iter=1)
+
+
 def test_a_ratio_objective_takes_a_custom_constraint():
     lp, question = sj.formulate(tijms()), {"maximize": "duration / replacements"}
     custom = lp.solve(**question, subject_to=lp.time_in("5") <= 0.02)
