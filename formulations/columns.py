@@ -135,7 +135,7 @@ class Mixer:
         if normal > 0:
             rows -= self.leeway * (np.abs(self._rows) @ column.sizes) * (rows != 0)
         elif cost:
-            cost += rounding * np.abs(problem.numerator) @ column.sizes
+            cost += rounding * float(np.abs(problem.numerator) @ column.sizes)
         self._master.add(cost, rows, max(normal, 0.0))
         self.columns.append(column)
 

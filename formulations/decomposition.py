@@ -153,12 +153,14 @@ class Decomposition:
         if not problem.constraints and any(problem.denominator @ each.point > 0 for each in self.columns):
             return
         try:
-            most = -quiet.solve(problem.aiming(below, -1), enough=0.0)[0].value
+            most = quiet.solve(problem.aiming(below, -1), enough=0.0)[0]
         except UnboundedError:
             return
-        if most <= 0:
-            policies = "policy that meets the constraints" if problem.constraints else "policy"
-            raise UnboundedError(f"{problem.objective} has no finite value: {below} is 0 under every {policies}")
+        if most.value < 0:
+            return
+        policies = "policy that meets the constraints" if problem.constraints else "policy"
+        zero = "0, to within the last digit of a limit," if _priced_terms(problem, most) else "0"
+        raise UnboundedError(f"{problem.objective} has no finite value: {below} is {zero} under every {policies}")
 
 
 def _solved(mixer: Mixer) -> Mix:

@@ -51,7 +51,7 @@ class Tracer:
         arcs = list(self._optimal(Arc(tightest, best, low, high))) or [Arc(best, best, high, high)]
         if not all(each.within.denominator or each.within.numerator for each in arcs):
             raise self._no_value("where the frontier jumps")
-        if any(each.is_loops_alone(each.high) for each in arcs):
+        if any(each.is_loops_alone(level) for each in arcs for level in (each.low, each.high)):
             raise self._no_value("at a corner of the frontier")
         return _simplified(arcs)
 
