@@ -215,7 +215,13 @@ class Age(ContinuousModel):
         """
         youngest = max(WIDEST_ODDS, WIDEST_ODDS / 2 + np.log1p(self.failure_cost / self.replacement_cost))
         quantiles = self.lifetime.at_odds(_log_odds(youngest, cells))
-        return self._usable(np.r_[0, tidy(quantiles), self._starts, self._ages_left(cells)])
+        return self._usable(np.r_[self._safe_ages(cells), tidy(quantiles), self._starts, self._ages_left(cells)])
+
+    def _safe_ages(self, cells: int) -> Floats:
+        """From 0 to the very age at which failures can begin. No quantile lies there, but a limit may."""
+        safe_until = self.lifetime.least
+        earlier = np.linspace(0, safe_until, cells // 16 + 1, endpoint=False)
+        return np.append(tidy(earlier), safe_until)
 
     def _ages_left(self, cells: int) -> Floats:
         """A grid for what remains of an old first unit's life, where the tail's own is too thin."""

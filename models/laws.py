@@ -91,6 +91,11 @@ class Continuous:
         return np.asarray(np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0))
 
     @property
+    def least(self) -> float:
+        """The lower end of the support, or 0 if that is negative."""
+        return max(float(self.family.support(**self._at(0.0))[0]), 0.0)
+
+    @property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.family.support(**self._at(0.0))[1]))
 
