@@ -17,6 +17,8 @@ from models.laws import Continuous, Discrete, Law
 MOST_LEVELS = 500_000
 SKEWED = 8
 """If the range is this many typical lives long, even cells would leave too few where most units are."""
+BARELY_USED = 1e-9
+"""The damage, as a share of the first cell, that stands for the least that a shock can do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,22 +169,24 @@ class Damage:
         return 0 < SKEWED * self.typical_life < self.usual
 
     def on_grid(self, edges: Floats) -> Steps:
-        """A new unit, the middle of each cell, and the starts. Damage past the last level stays there, unless fatal.
+        """A new unit, a barely used one, the middle of each cell, and the starts.
 
-        No shock leads to a start, so that the cells stay even.
+        No shock leaves a unit new, for then it could not be replaced. None leads to a start, so that the cells stay
+        even. Damage past the last level stays there, unless fatal.
         """
         assert isinstance(self.size, Continuous)
-        grid = np.r_[0, (edges[:-1] + edges[1:]) / 2]
+        grid = np.r_[BARELY_USED * edges[1], (edges[:-1] + edges[1:]) / 2]
         starts = np.setdiff1d(self.starts, tidy(grid))
-        levels = np.union1d(grid, starts)
+        levels = np.unique(np.r_[0, grid, starts])
         excess = self.size.excess_below(edges[-1])
-        routes = [(grid, len(grid)), *((np.r_[each, grid[grid > each]], 1) for each in starts)]
+        routes = [(grid, len(grid)), *((np.r_[each, grid[1:][grid[1:] > each]], 1) for each in (0, *starts))]
         parts = []
         for own, count in routes:
             source, target, chance = self._split(own, count, excess)
             position = np.asarray(np.searchsorted(levels, own))
             parts.append((position[source], position[target], chance))
         source, target, chance = map(np.concatenate, zip(*parts))
+        target[target == 0] = np.searchsorted(levels, grid[0])
         lives = self.survival(levels * (1 + 1e-13))[target]  # A shock adds some damage, even to a start at a jump.
         return self._steps(levels, source, target, chance, lives, self._fatal(levels))
 

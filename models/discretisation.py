@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.solution import Solution
-from mdp.arrays import Floats, Ints, sum_by
+from mdp.arrays import Floats, Ints, Mask, sum_by
 from mdp.equation import Bounds
 from mdp.errors import InputError
+from mdp.process import Process
 
 TARGET = 1e-4
 MARGIN = 2
@@ -78,6 +79,18 @@ class Refinement:
         reach = MARGIN * self._change + share * abs(self.finest.objective)
         return bounds[0] - reach, bounds[1] + reach
 
+    def drift(self, sign: int) -> float:
+        """How much further the objective falls, or rises if `sign` is -1, should it go on as on the last grids.
+
+        This assumes no order of convergence. It is infinite if the steps do not shrink.
+        """
+        objectives = np.array([each.objective for each in self.solutions.values()][-GRIDS_COMPARED:])
+        steps = -sign * np.diff(objectives)
+        if not (steps > SHARED_ERROR * np.abs(objectives[1:])).all():
+            return 0.0
+        ratio = steps[-1] / steps[-2]
+        return float(steps[-1] * ratio / (1 - ratio)) if ratio < 1 else math.inf
+
     @property
     def _change(self) -> float:
         """The largest of the last changes, each scaled to the finest grid."""
@@ -136,9 +149,9 @@ def cells_between(breaks: Sequence[float] | Floats, cells: int) -> Floats:
     return np.concatenate([breaks[:1], *pieces])
 
 
-def divided_near(edges: Floats, places: Ints) -> Floats:
-    """The edges, with the two cells on either side of some of them divided. The first cell is left whole."""
-    near = np.unique((places[:, None] + np.arange(-2, 2)).clip(1, len(edges) - 2))
+def divided_near(edges: Floats, places: Ints, first_cell: int = 1) -> Floats:
+    """The edges, with the two cells on either side of some of them divided. Those before `first_cell` stay whole."""
+    near = np.unique((places[:, None] + np.arange(-2, 2)).clip(first_cell, len(edges) - 2))
     inner = np.linspace(edges[near], edges[near + 1], 8)[1:-1]
     return np.union1d(edges, tidy(inner))
 
@@ -147,14 +160,24 @@ class NoSuchShape(Exception):
     """The policy keeps a unit that is worse than one it replaces."""
 
 
+def replacing_pairs(process: Process) -> Mask:
+    return np.asarray(np.array([name == "replace" for name in process.action_names])[process.action_of_pair])
+
+
 def replacing_flow(solution: Solution) -> Floats:
     """How often the action "replace" is taken in each state."""
     return _flow_by_state(solution, replacing=True)
 
 
+def keeping_chance(solution: Solution) -> Floats:
+    """The chance that a unit is not replaced in each state; 0 in one that is never reached."""
+    kept = _flow_by_state(solution, replacing=False)
+    return kept / np.where(kept > 0, kept + replacing_flow(solution), 1)
+
+
 def _flow_by_state(solution: Solution, replacing: bool) -> Floats:
     process = solution.process
-    counted = np.array([(name == "replace") == replacing for name in process.action_names])[process.action_of_pair]
+    counted = replacing_pairs(process) == replacing
     return sum_by(process.state_of_pair, solution.occupation * counted, len(process.states))
 
 

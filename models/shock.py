@@ -42,7 +42,7 @@ from models.base import (
 from models.continuous import FAILED, ContinuousModel
 from models.damage import Damage, Steps
 from models.damage_equation import DamageEquation, TooRough
-from models.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, tidy
+from models.discretisation import SHARED_ERROR, divided_near, keeping_chance, read_limit, replacing_flow, tidy
 from models.formulas import Formula, function_of
 from models.laws import Continuous, Law, law
 
@@ -101,7 +101,8 @@ class Shock(ContinuousModel):
         replaced = np.array(solution.process.states[:-1])[replacing_flow(solution)[:-1] > 0]
         if not len(replaced):
             return None
-        return self._process_on(damage.on_grid(divided_near(edges, np.searchsorted(edges, replaced[:1]) - 1)))
+        limit = np.searchsorted(edges, replaced[:1]) - 1
+        return self._process_on(damage.on_grid(divided_near(edges, limit, first_cell=0)))
 
     def _process_of(self, damage: Damage, grid: int | None) -> Process:
         if self._is_discretised:
@@ -208,13 +209,23 @@ class Shock(ContinuousModel):
     def _rule(self, solution: Solution, grid: int | None) -> DamageLimit:
         damage = self._damage()
         if self._is_discretised:
-            edges = damage.edges(grid or 512)
-            levels = np.array(solution.process.states[1:-1])
-            lower_edges = np.where(np.isin(levels, self._starts), levels, edges[np.searchsorted(edges, levels) - 1])
-            limit = read_limit(solution, np.r_[0, lower_edges, edges[-1]])
-            return DamageLimit(limit if limit is None else max(limit, 1e-9 * edges[1]))
+            return DamageLimit(self._limit_on_grid(solution, damage.edges(grid or 512)))
         levels = damage.on_lattice.levels
         return DamageLimit(read_limit(solution, np.r_[levels, min(damage.end, 2 * levels[-1])]))
+
+    def _limit_on_grid(self, solution: Solution, edges: Floats) -> float | None:
+        """Small shocks may be spread very unevenly over the first cell, so a limit there is a quantile of theirs."""
+        assert isinstance(self.shock_size, Continuous)
+        levels = np.array(solution.process.states[1:-1])
+        lower_edges = np.where(np.isin(levels, self._starts), levels, edges[np.searchsorted(edges, levels) - 1])
+        limit = read_limit(solution, np.r_[0, lower_edges, edges[-1]])
+        if limit is None or limit >= edges[1]:
+            return limit
+        first_shock = solution.process.transitions[[0]].toarray()[0]
+        kept = first_shock @ keeping_chance(solution)
+        with np.errstate(divide="ignore"):
+            quantile = self.shock_size.at_odds(np.log(kept) - np.log1p(-kept))
+        return float(np.clip(quantile, np.finfo(float).tiny, edges[1]))
 
     def _cycles(self, rule: DamageLimit, count: int, random: np.random.Generator) -> Cycles:
         (damage, time, failed), alive, rate, events = np.zeros((3, count)), np.arange(count), self.discount_rate, 0
