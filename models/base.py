@@ -133,7 +133,7 @@ class Model(Parameters):
         """None if the end of the range cannot matter. There is no solution if the process is infeasible."""
         return None
 
-    def _cautions(self, solution: Solution) -> list[str]:
+    def _cautions(self, solution: Solution, question: dict[str, Any]) -> list[str]:
         """Whatever would mislead in a solution of the model's process, although it is right."""
         return []
 

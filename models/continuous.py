@@ -8,9 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from formulations.solution import Solution
-from mdp.errors import InputError
+from formulations.solving import solve
+from mdp.arrays import Floats, Mask
+from mdp.errors import InputError, Interrupted, NotCertifiedError, UnboundedError
+from mdp.process import Process
 from models.base import Direct, DiscountableModel
-from models.discretisation import UNSEEN, replacing_flow, tidy
+from models.discretisation import SHARED_ERROR, UNSEEN, replacing_flow, replacing_pairs, tidy
+from models.general import optimum, silently
 
 FAILED = "failed"
 NEARLY_NEW = 0.05
@@ -70,21 +74,43 @@ class ContinuousModel(DiscountableModel):
     def _direct_when_new(self) -> Direct:
         return self._with_starts(())._direct()
 
-    def _cautions(self, solution: Solution) -> list[str]:
+    def _cautions(self, solution: Solution, question: dict[str, Any]) -> list[str]:
         binding = [each.text for each in solution.constraints if each.shadow_price != 0]
         if not binding:
             return []
-        levels = np.array([math.inf if each == FAILED else each for each in solution.process.states])
-        flow = replacing_flow(solution)
-        scrapped = (levels < NEARLY_NEW * self._typical_level()) & (flow > UNSEEN * flow.sum())
-        if not scrapped.any():
+        scrapped = self._scrapping(solution)
+        if not scrapped.any() or not self._is_forced_to_scrap(solution, question):
             return []
-        share = flow[scrapped].sum() / solution.quantities["replacements"]
+        share = scrapped.sum() / solution.quantities["replacements"]
+        highest = _levels(solution.process)[scrapped > 0].max()
         return [
             f"the policy meets {' and '.join(map(repr, binding))} only by scrapping nearly new units: "
             f"{100 * share:.4g}% of its replacements are of working units whose {self._level} is at most "
-            f"{levels[scrapped].max():.3g}, so check that the limit says what you mean"
+            f"{highest:.3g}, so check that the limit says what you mean"
         ]
+
+    def _scrapping(self, solution: Solution) -> Floats:
+        """How often a nearly new unit is replaced in each state."""
+        flow = replacing_flow(solution)
+        return np.where(self._nearly_new(solution.process) & (flow > UNSEEN * flow.sum()), flow, 0)
+
+    def _nearly_new(self, process: Process) -> Mask:
+        return _levels(process) < NEARLY_NEW * self._typical_level()
+
+    def _is_forced_to_scrap(self, solution: Solution, question: dict[str, Any]) -> bool:
+        """Whether the best policy would not scrap but for the constraints, and under them cannot do as well without."""
+        process = solution.process
+        scraps = replacing_pairs(process) & self._nearly_new(process)[process.state_of_pair]
+        try:
+            free = solve(process, **silently(question | {"subject_to": ()}))
+            if self._scrapping(free).any():
+                return False
+            sparing = optimum(process._keeping(~scraps), question)
+        except Interrupted:
+            raise
+        except (NotCertifiedError, UnboundedError):
+            return False
+        return sparing is None or not math.isclose(sparing, solution.objective, rel_tol=SHARED_ERROR)
 
     def _state(self, start: Any) -> Hashable:
         """The label of the state that a start names."""
@@ -103,6 +129,10 @@ class ContinuousModel(DiscountableModel):
         model = self.model_copy()
         model._starts = levels
         return model
+
+
+def _levels(process: Process) -> Floats:
+    return np.array([math.inf if each == FAILED else each for each in process.states])
 
 
 def _number(given: Any) -> float:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdp.arrays import Floats, Mask
+from formulations.solution import Solution
+from mdp.arrays import Floats, Ints, Mask, sum_by
 from mdp.process import Process
 from mdp.sojourns import Outcomes
 from models.ageing import Ageing
 from models.base import compiling
-from models.discretisation import tidy
+from models.discretisation import UNSEEN, divided_near, replacing_flow, tidy
 from models.laws import Discrete
 from models.quadrature import gauss
 from models.repair_tail import Endless
@@ -23,6 +24,8 @@ ALWAYS = "always repair"
 SHORTEST_LIFE = 1e-12
 """The first cell of ages lasts at least this share of a typical age, with its own costs and failures. That time is too
 short to count, but a shorter cycle's cost per unit of time would swamp every other in the solver's rounding."""
+MOST_CHANGES = 8
+"""With continuous bills the repair limit changes a little in most cells. Only this many changes are looked into."""
 
 
 class Choices(NamedTuple):
@@ -34,8 +37,9 @@ class Choices(NamedTuple):
     paid: Floats
 
 
-def choices(unit: Ageing, cells: int) -> Choices:
-    edges, bill = unit.ages(cells), unit.repair_cost
+def choices(unit: Ageing, cells: int, edges: Floats) -> Choices:
+    """The grid's number of `cells` says how many repair limits there are for a continuous bill."""
+    bill = unit.repair_cost
     age = (edges[:-1] + edges[1:]) / 2 if bill.varies else np.zeros(1)
     if isinstance(bill, Discrete):
         limits, scrapped = bill.at(age), np.r_[np.cumsum(bill.chances[::-1])[-2::-1], 0]
@@ -58,7 +62,39 @@ def choices(unit: Ageing, cells: int) -> Choices:
 
 def repair_process(unit: Ageing, cells: int, endless: Endless | None) -> Process:
     """`endless` has the rates of always repairing in the last cell, if they are not the cell's own."""
-    edges, (names, _, scrapped, paid) = unit.ages(cells), choices(unit, cells)
+    return _process_on(unit, cells, unit.ages(cells), endless)
+
+
+def sharper_process(unit: Ageing, cells: int, endless: Endless | None, solution: Solution) -> Process | None:
+    """The same with finer cells around the ages at which a solution's action changes, if it ever does."""
+    edges = unit.ages(cells)
+    replaced = np.flatnonzero(replacing_flow(solution) > 0)
+    changes = np.r_[replaced, _changes_of_limit(solution, choices(unit, cells, edges))]
+    if not len(changes):
+        return None
+    divided = divided_near(edges[:-1], changes)  # The last cell stays whole, because it stands for all later ages.
+    return _process_on(unit, cells, np.r_[divided, edges[-1]], endless)
+
+
+def _changes_of_limit(solution: Solution, offered: Choices) -> Ints:
+    """The edges at which the chance that a failure ends in a replacement changes most, for the most units."""
+    visits, scrapped = mean_by_cell(solution, offered.scrapped)
+    change = visits[:-1] * np.abs(np.diff(scrapped)) * (visits[1:] > 0)
+    largest = np.argsort(-change, kind="stable")[:MOST_CHANGES]
+    return np.asarray(largest[change[largest] > UNSEEN * visits.max()] + 1)
+
+
+def mean_by_cell(solution: Solution, values: Floats) -> tuple[Floats, Floats]:
+    """How often each cell is run through, and the policy's mean there of a value for each repair limit."""
+    keeping = solution.process.duration > 0
+    state = solution.process.state_of_pair[keeping]
+    flow = solution.occupation[keeping]
+    visits = sum_by(state, flow, len(values))
+    return visits, sum_by(state, flow * values.ravel(), len(values)) / np.where(visits > 0, visits, 1)
+
+
+def _process_on(unit: Ageing, cells: int, edges: Floats, endless: Endless | None) -> Process:
+    names, _, scrapped, paid = choices(unit, cells, edges)
     age, width, count = (edges[:-1] + edges[1:])[:, None] / 2, np.diff(edges)[:, None], len(edges) - 1
     width[0] = np.maximum(width[0], SHORTEST_LIFE * unit.scales[0])
     points, weights = gauss(edges[:-1], edges[1:], 4)

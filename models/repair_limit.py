@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.solution import Solution
-from mdp.arrays import Floats, Mask, sum_by
+from mdp.arrays import Floats, Mask
 from mdp.errors import InputError, NotCertifiedError
 from mdp.process import Process
 from models import repair_values
@@ -39,7 +39,14 @@ from models.discretisation import UNSEEN, read_limit
 from models.formulas import HUGE, Formula, function_of
 from models.laws import Law, law
 from models.quadrature import gauss
-from models.repair_grid import always_repairing, choices, repair_process, resting_on_last_cell
+from models.repair_grid import (
+    always_repairing,
+    choices,
+    mean_by_cell,
+    repair_process,
+    resting_on_last_cell,
+    sharper_process,
+)
 from models.repair_tail import SETTLED, Endless, Tail
 
 OfAge = Annotated[Formula, function_of("age")]
@@ -131,6 +138,11 @@ class RepairLimit(ContinuousModel):
         unit = self._unit()
         return repair_process(unit, grid or 512, self._endless(Tail(unit)))
 
+    def _sharper(self, solution: Solution, grid: int) -> Process | None:
+        """An action can change only at an edge, and several grids in a row may share the edge that is nearest."""
+        unit = self._unit()
+        return sharper_process(unit, grid, self._endless(Tail(unit)), solution)
+
     def _endless(self, tail: Tail) -> Endless | None:
         """On average, a unit that is kept for ever has the limiting rates, if there are any."""
         return None if self.discount_rate or tail.is_flat else tail.limit
@@ -158,8 +170,8 @@ class RepairLimit(ContinuousModel):
         )
         return Cut(reason, alternatives)
 
-    def _cautions(self, solution: Solution) -> list[str]:
-        cautions = super()._cautions(solution)
+    def _cautions(self, solution: Solution, question: dict[str, Any]) -> list[str]:
+        cautions = super()._cautions(solution, question)
         unit = self._unit()
         if self._endless(Tail(unit)) and np.asarray(solution.time_shares)[-1] > UNSEEN:
             cautions.append(
@@ -210,15 +222,12 @@ class RepairLimit(ContinuousModel):
         return Direct(found.level / rate, rule, (f"section 5's algorithm bounds V(0) by [{lower:.10g}, {upper:.10g}]",))
 
     def _rule(self, solution: Solution, grid: int | None) -> RepairLimits:
-        unit, process = self._unit(), solution.process
-        edges, limits = unit.ages(grid or 512), choices(unit, grid or 512).limits
-        keeping = process.duration > 0
-        state, flow = process.state_of_pair[keeping], solution.occupation[keeping]
-        visits = sum_by(state, flow, len(edges) - 1)
+        unit = self._unit()
+        edges = unit.ages(grid or 512)
+        visits, mean_limit = mean_by_cell(solution, choices(unit, grid or 512, edges).limits)
         seen = visits > 1e-12 * visits.max()
-        mean_limit = sum_by(state, flow * limits.ravel(), len(visits))[seen] / visits[seen]
         ages = (edges[:-1] + edges[1:])[seen] / 2
-        return RepairLimits(read_limit(solution, edges), tuple(ages.tolist()), tuple(mean_limit.tolist()))
+        return RepairLimits(read_limit(solution, edges), tuple(ages.tolist()), tuple(mean_limit[seen].tolist()))
 
     def _cycles(self, rule: RepairLimits, count: int, random: np.random.Generator) -> Cycles:
         """Failures come from inverting the cumulative failure rate, tabulated far more finely than any grid."""

@@ -92,8 +92,8 @@ def solve_model(
         _compare(direct, general, question.get("tolerance", TOLERANCE), grid is not None)
     elif found and grid is None and found.error > HOPELESS:
         reason = f"on {found.grid:,} cells the estimated error is still {found.error:.1%}; try --grid"
-        raise NotCertifiedError("; ".join([reason, *model._cautions(general.solution)]), general.bounds)
-    return _assembled(model, direct, why_not, general)
+        raise NotCertifiedError("; ".join([reason, *model._cautions(general.solution, question)]), general.bounds)
+    return _assembled(model, question, direct, why_not, general)
 
 
 def _direct(model: Model, question: Mapping[str, Any], obstacles: list[str]) -> tuple[Direct | None, str]:
@@ -124,10 +124,12 @@ def _holding(bounds: Bounds, objective: float) -> Bounds:
     return min(bounds[0], objective), max(bounds[1], objective)
 
 
-def _assembled(model: Model, direct: Direct | None, why_not: str, general: General) -> ModelSolution:
+def _assembled(
+    model: Model, question: dict[str, Any], direct: Direct | None, why_not: str, general: General
+) -> ModelSolution:
     solution, bounds, found = general
     assumptions = model.assumptions()
-    notes = model._cautions(solution)
+    notes = model._cautions(solution, question)
     notes += [f"this assumption of the paper does not hold: {name}" for name, holds in assumptions.items() if not holds]
     rule: Rule | None = None
     if direct:

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import sojourn as sj
+from mdp.monitor import OutOfTime
 from models import Age, RepairLimit, Shock, general
 from models.damage import Damage
 
@@ -61,6 +62,28 @@ def test_scrapping_is_said_in_an_error_too():
 def test_an_ordinary_limit_is_not_called_scrapping():
     model = Age(lifetime=stats.weibull_min(2.5), replacement_cost=1, failure_cost=4)
     assert not any("scrapping" in note for note in sj.solve(model, subject_to=SHARE).notes)
+
+
+@pytest.mark.parametrize(("limit", "life"), [("duration / replacements >= 30", 30), ("replacements <= 0.03", 1 / 0.03)])
+def test_a_limit_that_lengthens_lives_is_not_called_scrapping(limit, life):
+    """Failures are so dear that the best age is 21, where the median life is 864."""
+    model = Age(lifetime=stats.weibull_min(2.5, scale=1000), replacement_cost=1, failure_cost=1e4)
+    solution = sj.solve(model, subject_to=limit)
+    assert solution.rule.age_limit == pytest.approx(life, rel=1e-3)
+    assert not any("scrapping" in note for note in solution.notes)
+
+
+def test_a_deterministic_solve_that_declines_does_not_describe_the_randomised_policy(monkeypatch):
+    def declining(process, **question):
+        if question["deterministic"]:
+            raise OutOfTime("the time limit was reached")
+        return sj.solve(process, **question)
+
+    monkeypatch.setattr(general, "solve", declining)
+    with pytest.raises(OutOfTime) as caught:
+        sj.solve(FALLING, subject_to=SHARE, deterministic=True)
+    assert "scrapping" not in str(caught.value)
+    assert caught.value.bounds == pytest.approx((104 / 700, math.inf), rel=1e-4)
 
 
 def test_a_rate_that_is_infinite_at_birth_takes_a_constraint():
