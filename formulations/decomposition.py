@@ -84,7 +84,9 @@ class Decomposition:
             least = optimum.lower
             if optimum.loop is not None and self._has(optimum):  # It is level, but for the allowance or for rounding.
                 optimum = least_excess(problem, mix.multipliers, -broken, search)
-                least = optimum.lower - 2 * broken * _priced_terms(problem, mix)
+                best = Column.of(problem.space, optimum.choice, optimum.loop)
+                rival = Mix((best,), np.ones(1), mix.multipliers, np.nan)
+                least = optimum.lower - 2 * broken * max(_priced_terms(problem, each) for each in (mix, rival))
             if least > 0:
                 problem.setting.vouch(problem.space.cost(form), optimum, 0.0)
                 raise Infeasible

@@ -157,6 +157,19 @@ def test_a_limit_s_last_digit_does_not_let_a_forbidden_action_in(discount):
     assert solution.objective == pytest.approx(2)
 
 
+def test_a_long_way_that_just_meets_a_limit_is_found_beside_a_level_loop():
+    process = table("""fails jobs
+        0 loop 0 1 1 1
+        0 short 2 1 0 1
+        0 long 0 0.8 1 1
+        0 long 1 0.2 1 1
+        1 on 0 0.8 1 1
+        1 on 2 0.2 1 1
+        2 stay 2 1 0 0""")
+    question = {"minimize": "jobs / fails", "subject_to": "jobs / fails <= 1", "criterion": Total(until="2")}
+    assert solve(process, **question, method="decomposition").objective == pytest.approx(1)
+
+
 def test_a_policy_with_huge_totals_that_just_meets_the_limits_is_not_overlooked():
     process = table("""cost fails jobs
         0 a 2 1 0 0 7.4e13
