@@ -1,16 +1,18 @@
-"""Objectives and constraints, the occupation-measure LP, its decomposition, and the check of every answer."""
+"""Objectives and constraints, the occupation-measure LP, the methods that solve it, and the check of every answer."""
 
-from formulations.custom import Formulation, formulate
 from formulations.expressions import Constraint, Expression, quantity
+from formulations.open_lp.formulation import Formulation, formulate
+from formulations.question import Question
 from formulations.solution import Solution
 from formulations.solving import solve
-from formulations.tradeoff import Frontier, frontier
+from formulations.tradeoff.curve import Frontier, frontier
 
 __all__ = [
     "Constraint",
     "Expression",
     "Formulation",
     "Frontier",
+    "Question",
     "Solution",
     "formulate",
     "frontier",

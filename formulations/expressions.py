@@ -12,58 +12,63 @@ from numbers import Real
 from typing import Literal, NoReturn, TypeAlias
 
 from mdp.errors import InputError
+from mdp.intervals import CONSTANT as CONSTANT
 
 Relation: TypeAlias = Literal["<=", ">=", "=="]
 Linear: TypeAlias = Mapping[str, float]
 """The coefficient of each quantity, with the constant under the name `CONSTANT`."""
 
-CONSTANT = ""
 ONE: Linear = {CONSTANT: 1.0}
 MIRRORED: dict[Relation, Relation] = {"<=": ">=", ">=": "<=", "==": "=="}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Expression:
-    """Built from `quantity(name)` with `+`, `-`, `*` and `/`. Comparing one gives a `Constraint`."""
+    """Built from `quantity(name)` with `+`, `-`, `*` and `/`. Comparing one gives a `Constraint`.
 
-    _numerator: Linear
-    _denominator: Linear = field(default_factory=lambda: ONE)
+    Attributes:
+        numerator: The coefficient of each quantity, with the constant under the name "".
+        denominator: The same; the constant 1 unless it is a ratio.
+    """
+
+    numerator: Linear
+    denominator: Linear = field(default_factory=lambda: ONE)
 
     __array_ufunc__ = None  # So that a numpy number on the left defers to the operators here.
 
     def __post_init__(self) -> None:
-        if not all(map(math.isfinite, [*self._numerator.values(), *self._denominator.values()])):
+        if not all(map(math.isfinite, [*self.numerator.values(), *self.denominator.values()])):
             raise InputError(f"{self} has a number that is not finite")
 
     def __add__(self, other: "Expression | float") -> "Expression":
         other = _expression(other)
-        if other._is_number:
-            return Expression(_sum(self._numerator, _scaled(self._denominator, other._constant)), self._denominator)
-        if self._is_number:
+        if _is_number(other):
+            return Expression(_sum(self.numerator, _scaled(self.denominator, _constant(other))), self.denominator)
+        if _is_number(self):
             return other + self
-        if self._denominator != other._denominator:
+        if self.denominator != other.denominator:
             raise InputError(f"{self} and {other} have different denominators, so together they are not one ratio")
-        return Expression(_sum(self._numerator, other._numerator), self._denominator)
+        return Expression(_sum(self.numerator, other.numerator), self.denominator)
 
     def __mul__(self, other: "Expression | float") -> "Expression":
         other = _expression(other)
-        if other._is_number:
-            return Expression(_scaled(self._numerator, other._constant), self._denominator)
-        if self._is_number:
+        if _is_number(other):
+            return Expression(_scaled(self.numerator, _constant(other)), self.denominator)
+        if _is_number(self):
             return other * self
         raise InputError(f"the product of {self} and {other} is not linear; multiply quantities by numbers only")
 
     def __truediv__(self, other: "Expression | float") -> "Expression":
         other = _expression(other)
-        if other._is_number:
-            if other._constant == 0:
+        if _is_number(other):
+            if _constant(other) == 0:
                 raise InputError(f"{self} is divided by zero")
             return Expression(
-                {name: each / other._constant for name, each in self._numerator.items()}, self._denominator
+                {name: each / _constant(other) for name, each in self.numerator.items()}, self.denominator
             )
-        if self._is_ratio or other._is_ratio:
+        if self.is_ratio or other.is_ratio:
             raise InputError(f"{self} over {other} is a ratio of ratios; write it as one quantity over another")
-        return Expression(self._numerator, other._numerator)
+        return Expression(self.numerator, other.numerator)
 
     def __neg__(self) -> "Expression":
         return self * -1
@@ -99,27 +104,25 @@ class Expression:
     __hash__ = object.__hash__
 
     @property
-    def _is_ratio(self) -> bool:
-        return self._denominator != ONE
+    def is_ratio(self) -> bool:
+        """Whether its denominator is anything but 1."""
+        return self.denominator != ONE
 
     @property
-    def _is_number(self) -> bool:
-        return not self._is_ratio and set(self._numerator) <= {CONSTANT}
-
-    @property
-    def _constant(self) -> float:
-        return 0.0 if self._is_ratio else self._numerator.get(CONSTANT, 0.0)
-
-    @property
-    def _names(self) -> list[str]:
-        return [name for name in (*self._numerator, *self._denominator) if name != CONSTANT]
+    def names(self) -> list[str]:
+        """Of the quantities in it."""
+        return [name for name in (*self.numerator, *self.denominator) if name != CONSTANT]
 
     def __str__(self) -> str:
-        if not self._is_ratio:
-            return _text(self._numerator)
-        above, below = _text(self._numerator), _text(self._denominator)
-        above = f"({above})" if len(self._numerator) > 1 else above
-        return f"{above} / {below if below in self._denominator else f'({below})'}"
+        above = _text(self.numerator)
+        if not self.is_ratio:
+            return above
+        below = _text(self.denominator)
+        if len(self.numerator) > 1:
+            above = f"({above})"
+        if below not in self.denominator:
+            below = f"({below})"
+        return f"{above} / {below}"
 
     def __repr__(self) -> str:
         return f"<Expression: {self}>"
@@ -127,7 +130,14 @@ class Expression:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
-    """`expression relation bound`. A ratio's constraint is the row with its denominator multiplied out."""
+    """`expression relation bound`. A ratio's constraint is the row with its denominator multiplied out.
+
+    Attributes:
+        expression: What is limited.
+        relation: "<=", ">=" or "==".
+        bound: The limit, to which a shadow price refers.
+        text: The constraint as it was written.
+    """
 
     expression: Expression
     relation: Relation
@@ -142,7 +152,14 @@ class Constraint:
 
 
 def quantity(name: str) -> Expression:
-    """A quantity's rate or total under the criterion of the solve. `duration` is one too."""
+    """A quantity's rate or total under the criterion of the solve.
+
+    Args:
+        name: One of the process's quantities, or "duration".
+
+    >>> quantity("cost") + 5 * quantity("failures") <= 100
+    <Constraint: cost + 5 * failures <= 100>
+    """
     if not isinstance(name, str) or not name:
         raise InputError(f"a quantity's name is text, not {name!r}")
     return Expression({name: 1.0})
@@ -151,11 +168,11 @@ def quantity(name: str) -> Expression:
 def compare(left: Expression, relation: Relation, right: Expression, text: str | None = None) -> Constraint:
     """The bound, to which the shadow price refers, is the number that stands alone, or else the one on the right."""
     text = text or f"{left} {relation} {right}"
-    if left._is_number and right._is_number:
+    if _is_number(left) and _is_number(right):
         raise InputError(f"{text!r} names no quantity")
-    if left._is_number:
-        return Constraint(right, MIRRORED[relation], left._constant, text)
-    return Constraint(left - (right - right._constant), relation, right._constant, text)
+    if _is_number(left):
+        return Constraint(right, MIRRORED[relation], _constant(left), text)
+    return Constraint(left - (right - _constant(right)), relation, _constant(right), text)
 
 
 def number(value: float) -> Expression:
@@ -170,8 +187,16 @@ def _expression(value: object) -> Expression:
     return number(float(value))
 
 
-def _scaled(form: Linear, factor: float) -> Linear:
-    return {name: coefficient * factor for name, coefficient in form.items()}
+def _is_number(expression: Expression) -> bool:
+    return not expression.is_ratio and set(expression.numerator) <= {CONSTANT}
+
+
+def _constant(expression: Expression) -> float:
+    return 0.0 if expression.is_ratio else expression.numerator.get(CONSTANT, 0.0)
+
+
+def _scaled(linear: Linear, factor: float) -> Linear:
+    return {name: coefficient * factor for name, coefficient in linear.items()}
 
 
 def _sum(one: Linear, other: Linear) -> Linear:
@@ -179,11 +204,16 @@ def _sum(one: Linear, other: Linear) -> Linear:
     return {name: each for name, each in total.items() if each or name in one}
 
 
-def _text(form: Linear) -> str:
+def _text(linear: Linear) -> str:
     terms = []
-    for name, coefficient in form.items():
+    for name, coefficient in linear.items():
         size = f"{abs(coefficient):.15g}"
-        term = size if name == CONSTANT else name if size == "1" else f"{size} * {name}"
+        if name == CONSTANT:
+            term = size
+        elif size == "1":
+            term = name
+        else:
+            term = f"{size} * {name}"
         terms.append(f"- {term}" if coefficient < 0 else f"+ {term}")
     text = " ".join(terms) or "+ 0"
     return text[2:] if text[0] == "+" else f"-{text[2:]}"

@@ -10,6 +10,8 @@ from formulations.expressions import Constraint, Expression, Relation, compare, 
 from mdp.errors import InputError, unknown
 
 LONGEST = 2_000
+"""Characters. Python's parser, which does the work, can run out of stack on longer text."""
+_UNIT = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
 _OPERATORS: dict[type, Callable[[Expression, Expression], Expression]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -33,7 +35,9 @@ def as_constraints(given: str | Constraint | Iterable[str | Constraint], names: 
 
 def as_list(given: Any) -> list[Any]:
     """One constraint, several, or None for none."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * (given is not None)
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def _constraint(text: str, names: Sequence[str]) -> Constraint:
@@ -51,8 +55,8 @@ def _masked(text: str, names: Sequence[str]) -> str:
     if len(text) > LONGEST:
         raise InputError(f"{text[:40]!r}... is longer than {LONGEST} characters")
     # A table's header "Repair Cost (EUR)" is the quantity repair_cost, and either spelling finds it.
-    ordered, unit = sorted(names, key=len, reverse=True), r"(?:\s*[(\[][^()\[\]]*[)\]])?"
-    spellings = "|".join(f"({re.escape(name).replace('_', '[_ ]')}){unit}" for name in ordered)
+    ordered = sorted(names, key=len, reverse=True)
+    spellings = "|".join(f"({re.escape(name).replace('_', '[_ ]')}){_UNIT}" for name in ordered)
 
     def placeholder(found: re.Match[str]) -> str:
         return f"_q{names.index(found[0] if found[0] in names else ordered[(found.lastindex or 1) - 1])}_"

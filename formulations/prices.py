@@ -11,61 +11,58 @@ If that slope is 0, as for a limit that is given twice, the multiplier in hand i
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from formulations.check import FEASIBLE_WITHIN, Appraisal, Verdict
-from formulations.columns import Column, Descent
-from formulations.decomposition import Decomposition
+from formulations.certificate import GapTest
 from formulations.expressions import Constraint, Expression
+from formulations.methods.decomposition.generation import ColumnGeneration
+from formulations.methods.decomposition.master import Descent
+from formulations.oracle import Column
 from formulations.problem import Problem
-from mdp.equation import Search
+from formulations.tolerances import FEASIBLE_WITHIN
+from mdp.clock import check_time
+from mdp.dp import Options
 from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError
-from mdp.monitor import tick
-from mdp.policy import Mixture, Plan, Policy
 
 
-def shadow_prices(verdict: Verdict, search: Search, seeds: Sequence[Column] = ()) -> list[float]:
-    appraisal, multipliers = verdict.appraisal, verdict.proof.multipliers
-    problem = appraisal.problem
-    if not problem.constraints:
-        return []
-    slack = np.array([-appraisal.of(row) for row in problem.rows])
-    binding = (multipliers != 0) | (slack <= FEASIBLE_WITHIN * np.abs(problem.rows) @ appraisal.sizes)
-    at_corner = verdict.proof.forgiven > 0 or _coins(appraisal.plan) < binding.sum()
+def shadow_prices(test: GapTest[Any], options: Options, seeds: Sequence[Column] = ()) -> list[float]:
+    primal = test.primal
+    problem = primal.problem
     prices = []
-    for at, (multiplier, below) in enumerate(zip(multipliers.tolist(), problem.sides[1])):
-        slope = abs(multiplier) * appraisal.of(below) / appraisal.of(problem.denominator)
-        if multiplier and at_corner and not np.array_equal(below, problem.denominator):
-            slope = _slope_at_corner(appraisal, at, multiplier, Decomposition(search, seeds=seeds), slope)
+    for at, (multiplier, per) in enumerate(zip(test.dual.multipliers.tolist(), problem.limited_per)):
+        slope = abs(multiplier) * primal.value(per) / primal.denominator
+        if multiplier and not np.array_equal(per, problem.denominator) and _is_at_corner(test):
+            solver = ColumnGeneration(primal.oracle, options, seeds)
+            slope = _slope_at_corner(_with_last(problem, at, multiplier), multiplier, solver, slope)
         prices.append(-problem.sign * float(problem.directions[at] * np.sign(multiplier)) * slope + 0.0)
     return prices
 
 
-def _coins(plan: Plan) -> int:
-    """The number of free probabilities."""
-    if isinstance(plan, Mixture):
-        return len(plan.policies) - 1
-    return sum(len(each._pairs) - len(each) for each in ([plan] if isinstance(plan, Policy) else plan))
+def _is_at_corner(test: GapTest[Any]) -> bool:
+    """Whether the policy has fewer coins than there are binding constraints, or the proof had to break a tie."""
+    primal = test.primal
+    binding = (test.dual.multipliers != 0) | (-primal.rows <= FEASIBLE_WITHIN * primal.row_terms)
+    return bool(test.dual.forgiven > 0 or primal.measurement.coins < binding.sum())
 
 
-def _slope_at_corner(
-    appraisal: Appraisal, at: int, multiplier: float, solver: Decomposition, otherwise: float
-) -> float:
-    """Infinite if the optimum jumps. `otherwise` stands if one of the two further solves fails."""
-    problem = _with_last(appraisal.problem, at, multiplier)
-    leverage = Expression(problem.constraints[-1].expression._denominator, problem.objective._denominator)
+def _slope_at_corner(problem: Problem, multiplier: float, solver: ColumnGeneration, otherwise: float) -> float:
+    """Of the last constraint. Infinite if the optimum jumps. `otherwise` stands if a further solve fails."""
+    leverage = Expression(problem.constraints[-1].expression.denominator, problem.objective.denominator)
     try:
-        mix = solver.solve(problem)[0]  # The master's rule for ties gives the last row its least multiplier.
+        mix, _ = solver.solve(problem)  # The master's rule for ties gives the last row its least multiplier.
         optimal = Constraint(problem.sign * problem.objective, "<=", mix.value, "")
-        among_optima = (*problem.constraints, optimal)
-        if least := float(mix.multipliers[-1]):
-            return least * -solver.solve(Problem(problem.space, leverage, -1, among_optima))[0].value
-        return abs(multiplier) * solver.solve(Problem(problem.space, leverage, 1, among_optima))[0].value
+        among_optima = problem.under([*problem.constraints, optimal])
+        if least_multiplier := float(mix.multipliers[-1]):
+            greatest, _ = solver.solve(among_optima.aiming(leverage, -1))
+            return least_multiplier * -greatest.value
+        least, _ = solver.solve(among_optima.aiming(leverage, 1))
+        return abs(multiplier) * least.value
     except Descent:
         return np.inf
     except (InfeasibleError, NotCertifiedError, UnboundedError):
-        tick()
+        check_time()
         return otherwise
 
 
@@ -75,4 +72,4 @@ def _with_last(problem: Problem, at: int, multiplier: float) -> Problem:
     last = others.pop(at)
     if last.relation == "==":
         last = replace(last, relation="<=" if multiplier > 0 else ">=")
-    return replace(problem, constraints=(*others, last))
+    return problem.under([*others, last])

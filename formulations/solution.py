@@ -1,22 +1,25 @@
 """What a solve returns."""
 
-from collections.abc import Callable, Sequence
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from formulations.appraising import combined, value_by_state
-from formulations.check import Appraisal
-from formulations.problem import Problem
-from mdp.arrays import Floats, Ints
+from formulations.expressions import CONSTANT, Expression
+from formulations.question import Question
+from formulations.steps import Step
+from formulations.values import combined, value_by_state
 from mdp.criteria import Average, Criterion
 from mdp.display import html_table
-from mdp.equation import Bounds
+from mdp.dp import Bounds
 from mdp.evaluation import Evaluation, StateValues
-from mdp.policy import Mixture, Plan, Policy, Staged, titled
+from mdp.kernels.arrays import Floats
+from mdp.policy import Mixture, Policy, Staged, runs_in_words, titled
 from mdp.process import Process
+
+MOST_POLICIES_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -28,122 +31,111 @@ class ConstraintResult:
     """The derivative of the optimum with respect to the bound: infinite if it jumps, and None if it is not convex."""
 
 
-@dataclass(frozen=True, repr=False)
-class Step:
-    """One iteration: its policy, its values (relative ones, for the average), and its bounds on the optimum."""
-
-    method: str
-    number: int
-    bounds: Bounds
-    _process: Process
-    _choice: Ints | None
-    _values: Floats | None
-
-    @property
-    def policy(self) -> Policy | None:
-        if self._choice is None or self._choice.ndim > 1:
-            return None
-        return Policy._of(self._process, np.where(self._choice >= 0, self._choice, self._process._graph.offsets[:-1]))
-
-    @property
-    def values(self) -> StateValues | None:
-        return None if self._values is None else StateValues(self._process, self._values)
-
-    def __repr__(self) -> str:
-        return f"<Step {self.number} of {self.method}: bounds [{self.bounds[0]:.10g}, {self.bounds[1]:.10g}]>"
-
-
-Progress: TypeAlias = Callable[[Step], None]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """A policy, what it achieves, and bounds on the optimum that prove it the best."""
+    """A policy, what it achieves, and bounds on the optimum that prove it the best.
+
+    Attributes:
+        objective: The policy's objective, from the start.
+        bounds: A lower and an upper bound on the optimum.
+        constraints: For each, its `text`, its `value` under the policy, and its `shadow_price`, which is the
+            derivative of the optimum with respect to its bound.
+        method: The name of the method that found the answer.
+        goal: What was optimised, in words.
+        evaluation: The policy's `Evaluation`, for the values of any other quantity.
+        question: The objective, constraints, criterion and start that were answered; None for a custom cvxpy problem.
+        notes: Whatever a reader should know about how the answer was reached or how far it was checked.
+        steps: The iterations, if they were asked for. Each has its `method`, `number`, `bounds`, `policy` and `values`.
+        randomised_objective: For a deterministic solve, the optimum when coins are allowed.
+    """
 
     objective: float
     bounds: Bounds
     constraints: tuple[ConstraintResult, ...]
     method: str
     goal: str
-    """What was optimised, in words."""
-    _evaluation: Evaluation
-    _problem: Problem | None = None
+    evaluation: Evaluation
+    question: Question | None = None
     notes: tuple[str, ...] = ()
-    """Whatever a reader should know about how the answer was reached or how far it was checked."""
     steps: tuple[Step, ...] = ()
     randomised_objective: float | None = None
-    """For a deterministic solve, the optimum when coins are allowed."""
 
     @property
     def process(self) -> Process:
-        return self._evaluation._setting.process
+        """The process that was solved."""
+        return self.evaluation.process
 
     @property
     def criterion(self) -> Criterion:
-        return self._evaluation._setting.criterion
+        """The criterion that it was solved under."""
+        return self.evaluation.criterion
 
     @property
     def policy(self) -> Policy | Staged | None:
         """One for each stage over a finite horizon, and None if the answer is a `mixture`."""
-        return None if isinstance(self._plan, Mixture) else self._plan
+        policy = self.evaluation.policy
+        return None if isinstance(policy, Mixture) else policy
 
     @property
     def mixture(self) -> Mixture | None:
-        return self._plan if isinstance(self._plan, Mixture) else None
+        """The answer, if no one policy was found to attain the optimum."""
+        policy = self.evaluation.policy
+        return policy if isinstance(policy, Mixture) else None
 
     @cached_property
     def values(self) -> StateValues:
         """The policy's objective from each state; infinite or NaN where it has no finite one."""
-        if self._problem is None:
+        objective = expression_of(self)
+        if objective is None:
             return StateValues(self.process, np.full(len(self.process.states), np.nan))
-        return value_by_state(self._evaluation, self._problem.objective)[1]
+        return value_by_state(self.evaluation, objective)[1]
 
     @cached_property
     def bias(self) -> StateValues | None:
         """The total by which each state exceeds its gain; None unless the objective is a long-run average."""
-        problem = self._problem
-        if problem is None or problem.is_ratio or not isinstance(self.criterion, Average):
+        objective = expression_of(self)
+        if objective is None or not isinstance(self.criterion, Average) or not _is_per_unit_of_time(objective):
             return None
-        bias = combined(problem.objective._numerator, self._evaluation.bias, constant=0.0)
+        bias = combined(objective.numerator, self.evaluation.bias, constant=0.0)
         return StateValues(self.process, bias + np.zeros(len(self.process.states)))
 
     @property
     def quantities(self) -> dict[str, float]:
         """Every quantity's rate or total under the policy."""
-        return self._evaluation.quantities
+        return self.evaluation.quantities
 
     @property
     def occupation(self) -> Floats:
         """How often each of the process's pairs is taken, as the criterion counts it."""
-        return self._evaluation.occupation
+        return self.evaluation.occupation
 
     @property
     def time_shares(self) -> StateValues:
         """The share of the time that is spent in each state."""
-        return self._evaluation.time_shares
+        return self.evaluation.time_shares
 
     def to_pandas(self) -> Any:
         """A table with a row for each state and each action that is taken in it. It needs pandas."""
         import pandas
 
-        from formulations.tables import policy_table
-
         header, rows = policy_table(self)
         return pandas.DataFrame(rows, columns=header)
 
-    @property
-    def _plan(self) -> Plan:
-        return self._evaluation._plan
-
     def _repr_html_(self) -> str:
-        policies = titled(self._plan)
-        facts = [("bounds", "[{:.12g}, {:.12g}]".format(*self.bounds) + self._bounds_caveat), *self.quantities.items()]
-        limits = [(each.text, each.value, each.shadow_price) for each in self.constraints]
-        notes = [*self.notes, *[f"{len(policies) - 4} more policies are not shown"] * (len(policies) > 4)]
-        parts = [html_table(repr(self)[1:-1], [], facts)]
-        parts += [html_table("Constraints", ["constraint", "value", "shadow price"], limits)] * bool(limits)
-        parts += [html_table(title, ["states", "action"], policy._runs()) for title, policy in policies[:4]]
-        return "".join(parts + [html_table("Notes", [], [[each] for each in notes])] * bool(notes))
+        bounds = f"[{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]{self._bounds_caveat}"
+        tables = [html_table(repr(self)[1:-1], [], [("bounds", bounds), *self.quantities.items()])]
+        if self.constraints:
+            rows = [(each.text, each.value, each.shadow_price) for each in self.constraints]
+            tables.append(html_table("Constraints", ["constraint", "value", "shadow price"], rows))
+        policies = titled(self.evaluation.policy)
+        for title, policy in policies[:MOST_POLICIES_SHOWN]:
+            tables.append(html_table(title, ["states", "action"], runs_in_words(policy)))
+        notes = list(self.notes)
+        if len(policies) > MOST_POLICIES_SHOWN:
+            notes.append(f"{len(policies) - MOST_POLICIES_SHOWN} more policies are not shown")
+        if notes:
+            tables.append(html_table("Notes", [], [[each] for each in notes]))
+        return "".join(tables)
 
     @property
     def _bounds_caveat(self) -> str:
@@ -153,42 +145,40 @@ class Solution:
         return f"<Solution: {self.goal} = {self.objective:.10g}, by {self.method}>"
 
 
-def solution_of(
-    appraisal: Appraisal,
-    bounds: Bounds,
-    prices: Sequence[float | None],
-    method: str,
-    notes: Sequence[str],
-    steps: Sequence[Step],
-) -> Solution:
-    """`bounds` are on the signed objective."""
-    problem, notes = appraisal.problem, list(notes)
-    if isinstance(appraisal.plan, Mixture):
-        notes.append("no stationary policy was found to attain the optimum: toss one coin at the start")
-    for constraint, price in zip(problem.constraints, prices):
-        if price is not None and np.isinf(price):
-            notes.append(f"the optimum jumps if {constraint.text!r} is loosened at all, even in its last digit")
-    return Solution(
-        objective=problem.sign * appraisal.objective + 0.0,
-        bounds=signed_bounds(bounds, problem.sign),
-        constraints=_constraint_results(appraisal, prices),
-        method=method,
-        goal=f"{'least' if problem.sign > 0 else 'greatest'} {problem.objective}",
-        _evaluation=appraisal.evaluation,
-        _problem=problem,
-        notes=tuple(dict.fromkeys(notes)),
-        steps=tuple(steps),
-    )
+def expression_of(solution: Solution) -> Expression | None:
+    """What was optimised, unless that was a custom objective."""
+    objective = solution.question.objective if solution.question else None
+    return objective if isinstance(objective, Expression) else None
 
 
-def signed_bounds(bounds: Bounds, sign: int) -> Bounds:
-    lower, upper = bounds if sign > 0 else (-bounds[1], -bounds[0])
-    return float(lower) + 0.0, float(upper) + 0.0
+def policy_table(solution: Solution) -> tuple[list[str], list[list[Any]]]:
+    """A row for each state and action taken, led by the stage or the part of a mixture where there are such."""
+    header = ["state", "action", "probability", "value", "time_share"]
+    values = [each if math.isfinite(each) else None for each in np.asarray(solution.values).tolist()]
+    shares = np.asarray(solution.time_shares).tolist()
+    policy = solution.evaluation.policy
+    if isinstance(policy, Policy):
+        return header, _rows([], policy, values, shares)
+    rows = []
+    if isinstance(policy, Mixture):
+        for number, (weight, part) in enumerate(zip(policy.weights, policy.policies), 1):
+            rows += _rows([number, weight], part, values, shares)
+        return ["part", "weight", *header], rows
+    for number, stage in enumerate(policy, 1):
+        rows += _rows([number], stage, values if number == 1 else [None] * len(values), shares)
+    return ["stage", *header], rows
 
 
-def _constraint_results(appraisal: Appraisal, prices: Sequence[float | None]) -> tuple[ConstraintResult, ...]:
-    problem, results = appraisal.problem, []
-    for constraint, above, below, price in zip(problem.constraints, *problem.sides, prices):
-        per = appraisal.of(below)
-        results.append(ConstraintResult(constraint.text, appraisal.of(above) / per + 0.0 if per else None, price))
-    return tuple(results)
+def _rows(lead: list[Any], policy: Policy, values: list[Any], shares: list[float]) -> list[list[Any]]:
+    process = policy.process
+    support = policy.support
+    taken = zip(support.states.tolist(), process.action_of_pair[support.pairs].tolist(), support.chances.tolist())
+    return [
+        [*lead, process.states[state], process.action_names[action], chance, values[state], shares[state]]
+        for state, action, chance in taken
+    ]
+
+
+def _is_per_unit_of_time(objective: Expression) -> bool:
+    denominator = objective.denominator
+    return set(denominator) <= {CONSTANT, "duration"} and sum(denominator.values()) == 1

@@ -1,18 +1,16 @@
-"""`solve`: state a problem, run a route under the clock, and return only what passed the check."""
+"""`solve`: state a problem, run the methods under the clock, and return only what passed the check."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from formulations.problem import Constraints, Objective, Problem
-from formulations.routes import Log, certified
-from formulations.solution import Progress, Solution
+from formulations.answering import certified
+from formulations.methods.base import Method
+from formulations.parsing import as_list
+from formulations.process_oracle import ProcessOracle
+from formulations.question import Constraints, Objective, Question, problem_of
+from formulations.solution import Solution
+from formulations.steps import Progress
+from formulations.tolerances import TOLERANCE, Budget
+from formulations.workspace import Log, Workspace
 from mdp.criteria import Criterion
-from mdp.errors import InputError, Interrupted, NotCertifiedError
-from mdp.monitor import time_limited
 from mdp.process import Process, Start
-from mdp.settings import setting_for
-
-TOLERANCE = 1e-8
 
 
 def solve(
@@ -23,46 +21,61 @@ def solve(
     subject_to: Constraints = (),
     criterion: Criterion | None = None,
     start: Start | None = None,
-    method: str = "auto",
+    method: str | Method = "auto",
     tolerance: float = TOLERANCE,
     deterministic: bool = False,
     time_limit: float | None = None,
     steps: bool = False,
     progress: Progress | None = None,
 ) -> Solution:
-    """The best policy, with bounds that meet to the relative `tolerance`.
+    """The best policy of a process, with bounds that prove it and the price of each constraint.
 
-    The criterion is the long-run average unless another is given. `method` is "auto", "lp", "decomposition",
-    "policy-iteration", "value-iteration" or "modified-policy-iteration". `deterministic` forbids randomising. `steps`
-    keeps every iteration in `Solution.steps`, and `progress` is called with each.
+    Args:
+        process: The process. `sojourn.solve` takes a model or a study too.
+        minimize: A quantity, a linear combination or a ratio, as text or built from `quantity`.
+        maximize: The same, in place of `minimize`.
+        subject_to: One constraint or several, such as "failures / replacements <= 0.1".
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each; the process's own by default.
+        method: "auto", "lp", "decomposition", "policy-iteration", "value-iteration" or "modified-policy-iteration".
+        tolerance: How far apart the bounds may be, relative to the objective.
+        deterministic: Whether to forbid randomising.
+        time_limit: In seconds.
+        steps: Whether to keep every iteration in `Solution.steps`.
+        progress: A function to call with each iteration.
 
-    Raises `InfeasibleError` or `UnboundedError` with proof, and `NotCertifiedError`, with the best bounds, if the
-    answer cannot be proven or `time_limit` seconds run out.
+    Raises:
+        InfeasibleError: It is proven that no policy meets the constraints.
+        UnboundedError: It is proven that the optimum is infinite.
+        NotCertifiedError: No answer could be proven, or time ran out. It has the best bounds.
 
     >>> process = Process.from_pairs([0, 0], [[1], [1]], {"reward": [1, 7], "cost": [0, 4]})
     >>> solve(process, maximize="reward", subject_to="cost <= 1").policy
     Policy({0: {0: 0.75, 1: 0.25}})
     """
-    if not isinstance(tolerance, float) or not 0 < tolerance < 1:
-        raise InputError(f"the tolerance is {tolerance!r}; it must be a number between 0 and 1")
-    problem = Problem.stated(setting_for(process, criterion, start), minimize, maximize, subject_to)
-    log = Log(problem, steps, progress)
-    with watched(log, time_limit):
-        if deterministic:
-            from formulations.deterministic import best_deterministic
+    question = Question(
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=as_list(subject_to),
+        criterion=criterion,
+        start=start,
+        method=method,
+        tolerance=tolerance,
+        deterministic=deterministic,
+        time_limit=time_limit,
+        steps=steps,
+        progress=progress,
+    )
+    return answer(process, question)
 
-            return best_deterministic(problem, method, tolerance, log)
-        return certified(problem, method, tolerance, log)
 
+def answer(process: Process, question: Question) -> Solution:
+    problem = problem_of(process, question)
+    log = Log(problem, bool(question.steps), question.progress)
+    workspace = Workspace(ProcessOracle(problem), log, Budget(question.tolerance or TOLERANCE))
+    with log.watching(question.time_limit):
+        if not question.deterministic:
+            return certified(problem, question.method, workspace)
+        from formulations.deterministic import best_deterministic  # It loads cvxpy.
 
-@contextmanager
-def watched(log: Log, time_limit: float | None) -> Iterator[None]:
-    """However a solve is cut short, the error carries the best bounds so far."""
-    try:
-        with time_limited(time_limit):
-            yield
-    except NotCertifiedError as error:
-        error.bounds = log.bounds
-        raise
-    except KeyboardInterrupt:
-        raise Interrupted("interrupted", log.bounds) from None
+        return best_deterministic(problem, question.method, workspace)

@@ -10,8 +10,8 @@ from mdp.errors import (
     SojournWarning,
     UnboundedError,
 )
-from mdp.estimates import Simulation
 from mdp.evaluation import Evaluation, evaluate
+from mdp.intervals import Simulation
 from mdp.policy import Mixture, Policy
 from mdp.process import Process
 from mdp.simulation import simulate

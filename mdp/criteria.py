@@ -1,12 +1,14 @@
 """The four ways to add a quantity up over time."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
+from mdp.display import counted
 from mdp.errors import InputError
-from mdp.sojourns import Shape, checked_shape
+from mdp.input.sojourns import Shape, checked_shape
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,18 @@ class Average:
 
 @dataclass(frozen=True)
 class Discounted:
-    """The expected total, discounted by a `factor` per unit of time or at a continuous `rate`.
+    """The expected discounted total. Give a factor or a rate.
 
-    Either may depend on the state, as a mapping, an array or a function. `sojourn` gives the shape of the durations
-    for which the process has none.
+    Either may depend on the state, as a mapping, an array or a function.
+
+    Args:
+        factor: What an amount is worth one unit of time earlier, from 0 up to but not including 1.
+        rate: The continuous rate, so that the factor is exp(-rate).
+        sojourn: The shape of the durations for which the process has none: "fixed", "exponential", a frozen scipy
+            distribution, or the function that gives E[exp(-rate × duration)] for a rate.
+
+    >>> print(Discounted(0.95))
+    expected total at discount factor 0.95
     """
 
     factor: Any = None
@@ -35,12 +45,13 @@ class Discounted:
             raise InputError("give a discount factor or a discount rate, and not both")
         if isinstance(self.factor, Real) and not 0 <= float(self.factor) < 1:
             raise InputError(f"the discount factor is {self.factor}; it must be at least 0 and less than 1")
-        if isinstance(self.rate, Real) and not 0 < float(self.rate) < float("inf"):
+        if isinstance(self.rate, Real) and not 0 < float(self.rate) < math.inf:
             raise InputError(f"the discount rate is {self.rate}; it must be positive and finite")
         checked_shape(self.sojourn)
 
     def __str__(self) -> str:
-        kind, amount = ("factor", self.factor) if self.rate is None else ("rate", self.rate)
+        kind = "factor" if self.rate is None else "rate"
+        amount = getattr(self, kind)
         return f"expected total at discount {kind} {amount if isinstance(amount, Real) else 'by state'}"
 
 
@@ -48,21 +59,26 @@ class Discounted:
 class Total:
     """The expected total: for ever, or until a target that the policy must surely reach.
 
-    `until` is a state, a label, a list or set of either, or a test on a state.
+    Args:
+        until: The target: a state, a label, a list or set of either, or a test on a state.
     """
 
     until: Any = None
 
     def __str__(self) -> str:
-        target = "the target" if callable(self.until) else repr(self.until)
-        return "expected total" if self.until is None else f"expected total until {target}"
+        if self.until is None:
+            return "expected total"
+        return f"expected total until {'the target' if callable(self.until) else repr(self.until)}"
 
 
 @dataclass(frozen=True)
 class FiniteHorizon:
-    """The expected total over a number of decisions, each discounted by `discount` against the one before.
+    """The expected total over a number of decisions.
 
-    `terminal` says what each quantity gains in the last state, as `{quantity: {state: value}}`.
+    Args:
+        stages: The number of decisions.
+        terminal: What each quantity gains in the last state, as `{quantity: {state: value}}`.
+        discount: What each stage is worth against the one before.
     """
 
     stages: int
@@ -77,8 +93,8 @@ class FiniteHorizon:
             raise InputError(f"the discount factor is {self.discount}; over a horizon it must be in (0, 1]")
 
     def __str__(self) -> str:
-        discounted = f" at discount factor {self.discount}" * (self.discount < 1)
-        return f"expected total over {self.stages} stage{'s' * (self.stages > 1)}{discounted}"
+        text = f"expected total over {counted(self.stages, 'stage')}"
+        return f"{text} at discount factor {self.discount}" if self.discount < 1 else text
 
 
 Criterion: TypeAlias = Average | Discounted | Total | FiniteHorizon

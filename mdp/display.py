@@ -1,10 +1,12 @@
 """Labels and numbers for people. A user's text stays text, in a terminal and in a page."""
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import islice
 
 MOST_ROWS = 15
+MOST_ITEMS = 8
 
 
 def printable(text: str) -> str:
@@ -14,8 +16,20 @@ def printable(text: str) -> str:
 
 def shown(value: object) -> str:
     if isinstance(value, float):
-        return "-" if value != value else f"{value + 0.0:.7g}"
+        return "-" if math.isnan(value) else f"{value + 0.0:.7g}"
     return "-" if value is None else printable(str(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def first_few(texts: Iterable[str], most: int = MOST_ITEMS) -> str:
+    """Joined by commas, with an ellipsis for the rest."""
+    some = list(islice(texts, most + 1))
+    if len(some) > most:
+        some[-1] = "..."
+    return ", ".join(some)
 
 
 def html_table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -25,6 +39,8 @@ def html_table(caption: str, header: Sequence[object], rows: Iterable[Sequence[o
         return f"<tr>{''.join(f'<{tag}>{escape(shown(cell))}</{tag}>' for cell in cells)}</tr>"
 
     some = list(islice(rows, MOST_ROWS + 1))
-    body = "".join(line("td", row) for row in some[:MOST_ROWS]) + line("td", ["..."]) * (len(some) > MOST_ROWS)
+    if len(some) > MOST_ROWS:
+        some[-1] = ["..."]
+    body = "".join(line("td", row) for row in some)
     content = f"<p><b>{escape(printable(caption))}</b></p><table>{line('th', header)}{body}</table>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'

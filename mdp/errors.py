@@ -2,9 +2,20 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
+
+MOST_LISTED = 8
+MOST_OFFERED = 12
+"""The names that are offered if none is near the one that was given."""
+MOST_COMPARED = 10_000
+"""The names that are searched for a near one, which takes about a tenth of a second."""
+MOST_NEAR = 5
+
+_is_command: ContextVar[bool] = ContextVar("is_command", default=False)
 
 
 class SojournError(Exception):
@@ -24,11 +35,19 @@ class UnboundedError(SojournError):
 
 
 class NotCertifiedError(SojournError):
-    """No answer could be proven optimal. `bounds` are the best found, and `solution` the best policy's, if any."""
+    """No answer could be proven optimal.
+
+    Args:
+        reason: Why not.
+        bounds: The best lower and upper bounds on the optimum that were found.
+        solution: The best policy that was found, as a `Solution`, if there is one.
+    """
 
     def __init__(self, reason: str, bounds: tuple[float, float] = (-math.inf, math.inf), solution: Any = None) -> None:
         super().__init__(reason)
-        self.reason, self.bounds, self.solution = reason, bounds, solution
+        self.reason = reason
+        self.bounds = bounds
+        self.solution = solution
 
     def __str__(self) -> str:
         return f"{self.reason}; the best bounds on the optimum are [{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]"
@@ -42,17 +61,46 @@ class SojournWarning(UserWarning):
     """Input was mended or set aside."""
 
 
-def listing(names: Iterable[object], most: int = 8) -> str:
+def listing(names: Iterable[object], most: int = MOST_LISTED) -> str:
     """The first few names, quoted so that no control character reaches a terminal."""
     shown = [repr(name) for name in islice(names, most + 1)]
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+    if len(shown) > most:
+        shown[-1] = "..."
+    return ", ".join(shown)
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
-    names = list(islice(known, 10_000))
+    names = list(islice(known, MOST_COMPARED))
     by_text = {str(each).lower(): each for each in names}
-    nearest = difflib.get_close_matches(str(name).lower(), by_text, n=5)
-    nearest = sorted(nearest, key=lambda each: not each.startswith(str(name).lower()))
-    hint = f"did you mean {by_text[nearest[0]]!r}?" if nearest else f"choose from {listing(names, 12) or 'nothing'}"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
+    text = str(name).lower()
+    near = difflib.get_close_matches(text, by_text, n=MOST_NEAR)
+    if not near:
+        return InputError(f"unknown {kind} {name!r}; choose from {listing(names, MOST_OFFERED) or 'nothing'}")
+    nearest = next((each for each in near if each.startswith(text)), near[0])
+    return InputError(f"unknown {kind} {name!r}; did you mean {by_text[nearest]!r}?")
+
+
+def option(name: str, value: str | bool | None = None, python: str | None = None) -> str:
+    """For advice in a message: an option, as its reader would type it. `python` is for one that is no plain keyword.
+
+    >>> option("normalize", True)
+    'normalize=True'
+    >>> with speaking_as_the_command():
+    ...     option("date_format", "excel")
+    '--date-format excel'
+    """
+    if _is_command.get():
+        flag = f"--{name.replace('_', '-')}"
+        return f"{flag} {value}" if isinstance(value, str) else flag
+    return python or (f"{name}=" if value is None else f"{name}={value!r}")
+
+
+@contextmanager
+def speaking_as_the_command() -> Iterator[None]:
+    """Within this, messages spell options as flags."""
+    token = _is_command.set(True)
+    try:
+        yield
+    finally:
+        _is_command.reset(token)

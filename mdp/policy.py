@@ -2,21 +2,74 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import groupby, islice
+from functools import cached_property, partial
+from itertools import groupby, pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mdp.arrays import Floats, Ints, first, frozen, indicator, least_by, sum_by
-from mdp.display import html_table, shown
+from mdp.display import first_few, html_table, shown
 from mdp.errors import InputError
-from mdp.process import Process
-from mdp.validation import numbers, refuse_negative
+from mdp.input.validation import MENDED_AT_MOST, MENDED_QUIETLY, numbers, refuse_negative
+from mdp.kernels.arrays import Floats, Ints, first, frozen, indicator, least_by, sum_by
+from mdp.kernels.bellman import DeterministicPolicy
+from mdp.process import Process, pair_in_words, states_in_words
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The pairs that a stationary policy takes, by position and in order, with their chances."""
+
+    process: Process
+    pairs: Ints
+    chances: Floats
+
+    @cached_property
+    def states(self) -> Ints:
+        """The state of each of its pairs."""
+        return self.process.state_of_pair[self.pairs]
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each state's pairs begin among its own, and then their number."""
+        return np.searchsorted(self.states, np.arange(self._size + 1))
+
+    @property
+    def coins(self) -> int:
+        """The number of pairs beyond one in each state, which is that of its free probabilities."""
+        return len(self.pairs) - self._size
+
+    @property
+    def randomised(self) -> Ints:
+        """The states with more than one pair."""
+        return np.flatnonzero(np.diff(self.offsets) > 1)
+
+    def mean(self, vector: Floats) -> Floats:
+        """The expected value in each state of something that is given for each pair."""
+        if not self.coins:
+            return vector[self.pairs]
+        return sum_by(self.states, self.chances * vector[self.pairs], self._size)
+
+    def likeliest(self) -> DeterministicPolicy:
+        if not self.coins:
+            return self.pairs
+        return self.pairs[least_by(self.states, -self.chances, self._size)]
+
+    @property
+    def _size(self) -> int:
+        return len(self.process.states)
 
 
 class Policy(Mapping[Hashable, dict[Hashable, float]]):
     """A stationary policy. It reads as `{state: {action: probability}}`.
+
+    Args:
+        process: The process that it is for.
+        rule: Maps each state to an action or to `{action: probability}`, as a mapping or a function. States with one
+            action may be left out. An array with a probability for each pair will also do.
+
+    Attributes:
+        support: The positions of the `pairs` that it takes, and their `chances`.
 
     >>> process = Process.from_pairs([0, 1, 1], [[0.9, 0.1], [0, 1], [1, 0]], actions=["run", "run", "fix"])
     >>> Policy(process, {1: {"run": 0.25, "fix": 0.75}})
@@ -24,91 +77,29 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
     """
 
     process: Process
-    _pairs: Ints
-    _chances: Floats
+    support: Support
 
     def __init__(self, process: Process, rule: Any) -> None:
-        """`rule` maps each state to an action or to `{action: probability}`, as a mapping or a function.
-
-        States with one action may be left out. An array with a probability for each pair will also do.
-        """
-        chances = rule if isinstance(rule, np.ndarray) else _chances_by_pair(process, rule)
-        chances = numbers(chances, len(process.state_of_pair), "the policy", lambda at: _place(process, at))
-        refuse_negative(chances, "the policy's probability", lambda at: _place(process, at))
-        sums = sum_by(process.state_of_pair, chances, len(process.states))
-        if (bad := np.abs(sums - 1) > 1e-5).any():
-            state = process.states[first(bad)]
-            raise InputError(f"state {state!r}: the policy's probabilities sum to {sums[first(bad)]:.10g}, not 1")
-        pairs = np.flatnonzero(chances)
-        self.process, self._pairs, self._chances = process, pairs, (chances / sums[process.state_of_pair])[pairs]
-
-    @classmethod
-    def _of(cls, process: Process, pairs: Ints, chances: Floats | None = None) -> "Policy":
-        policy = cls.__new__(cls)
-        policy.process, policy._pairs = process, pairs
-        policy._chances = np.broadcast_to(1.0, len(pairs)) if chances is None else chances
-        return policy
-
-    @classmethod
-    def _following(cls, process: Process, flow: Floats, elsewhere: Ints) -> "Policy":
-        """Take each pair in proportion to its flow, and the pair from `elsewhere` in states without any."""
-        flow, visits = flow.copy(), sum_by(process.state_of_pair, flow, len(process.states))
-        flow[elsewhere[visits == 0]], visits[visits == 0] = 1, 1
-        chances = flow / visits[process.state_of_pair]
-        return cls._of(process, np.flatnonzero(chances), chances[chances > 0])
+        self.process = process
+        self.support = rule if isinstance(rule, Support) and rule.process is process else _support_of(process, rule)
 
     @property
     def probabilities(self) -> Floats:
         """The probability of each of the process's pairs."""
-        return frozen(sum_by(self._pairs, self._chances, len(self.process.state_of_pair)))
+        return frozen(sum_by(self.support.pairs, self.support.chances, len(self.process.state_of_pair)))
 
     @property
     def randomised(self) -> tuple[Hashable, ...]:
         """The states in which a coin is tossed."""
-        return tuple(self.process.states[each] for each in np.flatnonzero(np.diff(self._offsets) > 1).tolist())
-
-    def _runs(self) -> Iterator[tuple[str, str]]:
-        """In words: each run of neighbouring states that are treated alike, and what is done there."""
-        states, first_pair = self.process.states, self._pairs[self._offsets[:-1]]
-        kind = np.where(np.diff(self._offsets) > 1, -1 - np.arange(len(self)), self.process.action_of_pair[first_pair])
-        begins = np.flatnonzero(np.r_[True, np.diff(kind) != 0])
-        for begin, end in zip(begins.tolist(), [*begins[1:].tolist(), len(self)]):
-            ends = [shown(states[each]) for each in range(begin, end)[:: max(end - begin - 1, 1)]]
-            span = ", ".join(ends) if end - begin < 3 else f"{ends[0]} to {ends[1]} ({end - begin:,} states)"
-            actions = self[states[begin]].items()
-            yield (
-                span,
-                " or ".join(shown(name) + f" ({100 * chance:.5g}%)" * (len(actions) > 1) for name, chance in actions),
-            )
-
-    def _repr_html_(self) -> str:
-        return html_table("Policy", ["states", "action"], self._runs())
-
-    def _mean(self, vector: Floats) -> Floats:
-        """The expected value in each state of something that is given for each pair."""
-        if len(self._pairs) == len(self):
-            return vector[self._pairs]
-        return sum_by(self._states, self._chances * vector[self._pairs], len(self))
-
-    def _likeliest(self) -> Ints:
-        if len(self._pairs) == len(self):
-            return self._pairs
-        return self._pairs[least_by(self._states, -self._chances, len(self))]
-
-    @cached_property
-    def _states(self) -> Ints:
-        return self.process.state_of_pair[self._pairs]
-
-    @cached_property
-    def _offsets(self) -> Ints:
-        return np.searchsorted(self._states, np.arange(len(self) + 1))
+        return tuple(self.process.states[each] for each in self.support.randomised.tolist())
 
     def __getitem__(self, state: Hashable) -> dict[Hashable, float]:
-        position = self.process._find(state)
+        position = self.process.find(state)
         if position is None:
             raise KeyError(state)
-        taken = range(self._offsets[position], self._offsets[position + 1])
-        return {self.process.pair_label(self._pairs[each])[1]: float(self._chances[each]) for each in taken}
+        support = self.support
+        taken = range(support.offsets[position], support.offsets[position + 1])
+        return {self.process.pair_label(support.pairs[each])[1]: float(support.chances[each]) for each in taken}
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self.process.states)
@@ -116,61 +107,131 @@ class Policy(Mapping[Hashable, dict[Hashable, float]]):
     def __len__(self) -> int:
         return len(self.process.states)
 
+    def _repr_html_(self) -> str:
+        return html_table("Policy", ["states", "action"], runs_in_words(self))
+
     def __repr__(self) -> str:
-        first_few = ", ".join(f"{state!r}: {actions}" for state, actions in islice(self.items(), 8))
-        return f"Policy({{{first_few}{', ...' * (len(self) > 8)}}})"
+        items = first_few(f"{state!r}: {actions}" for state, actions in self.items())
+        return f"Policy({{{items}}})"
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Toss one coin at the start, and follow the policy it picks for ever."""
+    """Toss one coin at the start, and follow the policy it picks for ever.
+
+    Args:
+        weights: The chance of each policy.
+        policies: The policies.
+    """
 
     weights: tuple[float, ...]
     policies: tuple[Policy, ...]
 
     def __post_init__(self) -> None:
-        if len(self.weights) != len(self.policies) or abs(sum(self.weights) - 1) > 1e-9 or min(self.weights) < 0:
+        sums_to_one = abs(sum(self.weights) - 1) <= MENDED_QUIETLY
+        if len(self.weights) != len(self.policies) or not sums_to_one or min(self.weights) < 0:
             raise InputError("a mixture needs a weight for each policy, none negative, that sum to 1")
 
 
 Staged: TypeAlias = tuple[Policy, ...]
 """A policy for each stage of a finite horizon, the first stage first."""
 
-Plan: TypeAlias = Policy | Staged | Mixture
+AnyPolicy: TypeAlias = Policy | Staged | Mixture
 
 
-def as_plan(process: Process, given: Any) -> Plan:
-    """A plan for this process from any form that a user may give: a list means a policy for each stage."""
+def deterministic(process: Process, pairs: DeterministicPolicy) -> Policy:
+    return Policy(process, Support(process, pairs, np.broadcast_to(1.0, len(pairs))))
+
+
+def following(process: Process, flow: Floats, elsewhere: DeterministicPolicy) -> Policy:
+    """Take each pair in proportion to its flow, and the pair from `elsewhere` in states without any."""
+    visits = sum_by(process.state_of_pair, flow, len(process.states))
+    unvisited = visits == 0
+    flow = flow.copy()
+    flow[elsewhere[unvisited]] = 1
+    visits[unvisited] = 1
+    chances = flow / visits[process.state_of_pair]
+    return Policy(process, Support(process, np.flatnonzero(chances), chances[chances > 0]))
+
+
+def as_policy(process: Process, given: Any) -> AnyPolicy:
+    """For this process, from any form that a user may give: a list means a policy for each stage."""
     if isinstance(given, Mixture):
-        return Mixture(given.weights, tuple(_as_policy(process, each) for each in given.policies))
+        return Mixture(given.weights, tuple(_as_stationary(process, each) for each in given.policies))
     if isinstance(given, Sequence) and not isinstance(given, str):
-        return tuple(_as_policy(process, each) for each in given)
-    return _as_policy(process, given)
+        return tuple(_as_stationary(process, each) for each in given)
+    return _as_stationary(process, given)
 
 
-def parts_of(plan: Plan) -> list[tuple[float, Policy | Staged]]:
+def parts_of(policy: AnyPolicy) -> list[tuple[float, Policy | Staged]]:
     """What the coin at the start may pick, with its chances."""
-    return [each for each in zip(plan.weights, plan.policies) if each[0]] if isinstance(plan, Mixture) else [(1, plan)]
+    if not isinstance(policy, Mixture):
+        return [(1, policy)]
+    return [(weight, part) for weight, part in zip(policy.weights, policy.policies) if weight]
 
 
-def titled(plan: Plan) -> list[tuple[str, Policy]]:
-    """A plan's policies, each with a heading. Stages in a row with the same policy share one."""
-    if isinstance(plan, Policy):
-        return [("Policy", plan)]
-    if isinstance(plan, Mixture):
-        return [(f"With probability {weight:.6g}, for ever", each) for weight, each in zip(plan.weights, plan.policies)]
-    runs = [list(run) for _, run in groupby(enumerate(plan, 1), lambda each: each[1].probabilities.tobytes())]
-    return [
-        (f"Stage {run[0][0]}" if len(run) == 1 else f"Stages {run[0][0]} to {run[-1][0]}", run[0][1]) for run in runs
-    ]
+def coins_of(policy: AnyPolicy) -> int:
+    """The number of free probabilities. A mixture's are those of its first toss."""
+    if isinstance(policy, Mixture):
+        return len(policy.policies) - 1
+    if isinstance(policy, Policy):
+        return policy.support.coins
+    return sum(stage.support.coins for stage in policy)
 
 
-def _as_policy(process: Process, given: Any) -> Policy:
+def titled(policy: AnyPolicy) -> list[tuple[str, Policy]]:
+    """Its stationary policies, each with a heading. Stages in a row with the same policy share one."""
+    if isinstance(policy, Policy):
+        return [("Policy", policy)]
+    if isinstance(policy, Mixture):
+        titles = [f"With probability {weight:.6g}, for ever" for weight in policy.weights]
+        return list(zip(titles, policy.policies))
+    found = []
+    for _, run in groupby(range(len(policy)), lambda stage: policy[stage].probabilities.tobytes()):
+        begin, *later = run
+        title = f"Stages {begin + 1} to {later[-1] + 1}" if later else f"Stage {begin + 1}"
+        found.append((title, policy[begin]))
+    return found
+
+
+def runs_in_words(policy: Policy) -> Iterator[tuple[str, str]]:
+    """Each run of neighbouring states that are treated alike, and what is done there."""
+    states = policy.process.states
+    support = policy.support
+    kind = policy.process.action_of_pair[support.pairs[support.offsets[:-1]]].astype(int)
+    kind[support.randomised] = -1 - support.randomised  # Each is a run of its own.
+    begins = np.flatnonzero(np.r_[True, np.diff(kind) != 0])
+    for begin, end in pairwise([*begins.tolist(), len(states)]):
+        yield _span_in_words(states, begin, end), _actions_in_words(policy[states[begin]])
+
+
+def _span_in_words(states: Sequence[Hashable], begin: int, end: int) -> str:
+    if end - begin <= 2:
+        return ", ".join(map(shown, states[begin:end]))
+    return f"{shown(states[begin])} to {shown(states[end - 1])} ({end - begin:,} states)"
+
+
+def _actions_in_words(actions: dict[Hashable, float]) -> str:
+    if len(actions) == 1:
+        return shown(*actions)
+    return " or ".join(f"{shown(name)} ({100 * chance:.5g}%)" for name, chance in actions.items())
+
+
+def _as_stationary(process: Process, given: Any) -> Policy:
     return given if isinstance(given, Policy) and given.process is process else Policy(process, given)
 
 
-def _place(process: Process, pair: int) -> str:
-    return "state {!r}, action {!r}".format(*process.pair_label(pair))
+def _support_of(process: Process, rule: Any) -> Support:
+    place = partial(pair_in_words, process)
+    given = rule if isinstance(rule, np.ndarray) else _chances_by_pair(process, rule)
+    chances = numbers(given, len(process.state_of_pair), "the policy", place)
+    refuse_negative(chances, "the policy's probability", place)
+    sums = sum_by(process.state_of_pair, chances, len(process.states))
+    if (bad := np.abs(sums - 1) > MENDED_AT_MOST).any():
+        state = process.states[first(bad)]
+        raise InputError(f"state {state!r}: the policy's probabilities sum to {sums[first(bad)]:.10g}, not 1")
+    pairs = np.flatnonzero(chances)
+    return Support(process, pairs, (chances / sums[process.state_of_pair])[pairs])
 
 
 def _chances_by_pair(process: Process, rule: Any) -> list[Any]:
@@ -178,12 +239,12 @@ def _chances_by_pair(process: Process, rule: Any) -> list[Any]:
         rule = {state: rule(state) for state in process.states}
     if not isinstance(rule, Mapping):
         raise InputError(f"a policy maps each state to an action or to {{action: probability}}; {rule!r} does not")
-    only = np.diff(process._graph.offsets) == 1
-    chances: list[Any] = only[process.state_of_pair].astype(float).tolist()
+    has_one_action = np.diff(process.offsets) == 1
+    chances: list[Any] = has_one_action[process.state_of_pair].astype(float).tolist()
     for state, decision in rule.items():
         for action, chance in decision.items() if isinstance(decision, Mapping) else [(decision, 1.0)]:
             chances[process.pair(state, action)] = chance
-    given = indicator(np.array([process.index(state) for state in rule], int), len(only))
-    if (missing := ~only & ~given).any():
-        raise InputError(f"the policy has no action for {process._named(missing)}")
+    is_given = indicator(np.array([process.index(state) for state in rule], int), len(process.states))
+    if (missing := ~has_one_action & ~is_given).any():
+        raise InputError(f"the policy has no action for {states_in_words(process, missing)}")
     return chances

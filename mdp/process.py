@@ -8,22 +8,38 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdp import building, validation
-from mdp.arrays import Floats, Ints, Mask, Sparse, frozen, indicator
-from mdp.display import html_table, shown
-from mdp.errors import InputError, listing, unknown
-from mdp.graph import Graph
-from mdp.sojourns import Outcomes, Shape, Sojourns
+from mdp.display import first_few, html_table, shown
+from mdp.errors import MOST_COMPARED, MOST_LISTED, InputError, listing, unknown
+from mdp.input import building, validation
+from mdp.input.sojourns import Outcomes, Shape, Sojourns
+from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, frozen, indicator
+from mdp.kernels.graph import Graph
 
 Start: TypeAlias = Hashable | Mapping[Any, float] | Sequence[float] | Floats
 """A state, or a distribution over states as a mapping or an array."""
+
+MOST_TARGETS_SHOWN = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Process:
     """A finite semi-Markov decision process. Build one with `from_functions`, `from_table` or `from_pairs`.
 
-    Arrays have one entry for each pair, and the pairs are grouped by state.
+    A *pair* is a state with one of its actions. The pairs are grouped by state.
+
+    Attributes:
+        states: The states' labels.
+        action_names: The distinct actions' labels.
+        state_of_pair: For each pair, its state's position in `states`.
+        action_of_pair: For each pair, its action's position in `action_names`.
+        transitions: A sparse matrix of probabilities, with a row for each pair and a column for each next state.
+        duration: For each pair, the mean time until the next decision.
+        quantities: By name, what each pair pays at the decision.
+        rates: By name, what accrues per unit of time during each pair's sojourn. A name may be a quantity too.
+        labels: Named sets of states, by position.
+        initial: The chance of each state, as the start that is used when a solve names none.
+        sojourns: The distinct `shapes` of the durations, and in `of_pair` which of them each pair has.
+        outcomes: The transitions one by one, if some duration depends on the transition taken; otherwise None.
 
     >>> process = Process.from_pairs([0, 1, 1], [[0.9, 0.1], [0, 1], [1, 0]], {"cost": [0, 3, 10]})
     >>> process
@@ -37,15 +53,11 @@ class Process:
     transitions: Sparse
     duration: Floats
     quantities: Mapping[str, Floats]
-    """What is paid at the decision."""
     rates: Mapping[str, Floats]
-    """What accrues per unit of time during the sojourn. A name may be both here and in `quantities`."""
     labels: Mapping[str, Ints]
-    """Named sets of states, by position."""
     initial: Floats
-    """The start that is used when a solve names none."""
-    _sojourns: Sojourns
-    _outcomes: Outcomes | None
+    sojourns: Sojourns
+    outcomes: Outcomes | None
 
     @classmethod
     def from_pairs(
@@ -63,15 +75,32 @@ class Process:
         start: Start | None = None,
         normalize: bool = False,
     ) -> "Process":
-        """From a matrix, dense or sparse, with a row for each pair and a column for each next state.
+        """From arrays with an entry for each pair. Where a number is the same for all, it may be given once.
 
-        `actions` names each pair's action; by default they count from 0 within a state. `sojourn` is "fixed",
-        "exponential", a scipy distribution or a transform, for all pairs or for each. A row that misses 1 by up to
-        1e-5 is mended, and with `normalize` any row is.
+        Args:
+            state_of_pair: The position of each pair's state.
+            transitions: A matrix, dense or sparse, with a row for each pair and a column for each next state.
+            quantities: By name, what each pair pays at the decision.
+            duration: Each pair's mean time until the next decision; 1 by default.
+            rates: By name, what accrues per unit of time during each pair's sojourn.
+            sojourn: The shape of the durations, for all pairs or for each: "fixed", "exponential", a frozen scipy
+                distribution, or the function that gives E[exp(-rate × duration)] for a rate.
+            states: The states' labels. By default they count from 0.
+            actions: Each pair's action. By default they count from 0 within a state.
+            labels: Named sets of states.
+            start: A state, or a chance for each; the first state by default.
+            normalize: Whether to rescale any row to sum to 1. Without it, only one that misses by up to 1e-5 is.
         """
-        quantities, rates = validation.by_name(quantities, "quantities"), validation.by_name(rates, "rates")
         given = validation.Given(
-            state_of_pair, transitions, quantities, duration, rates, sojourn, states, actions, normalize
+            state_of_pair=state_of_pair,
+            transitions=transitions,
+            quantities=validation.by_name(quantities, "quantities"),
+            duration=duration,
+            rates=validation.by_name(rates, "rates"),
+            sojourn=sojourn,
+            states=states,
+            actions=actions,
+            normalize=normalize,
         )
         process = cls(**validation.fields(given))
         named = {name: frozen(np.flatnonzero(process.select(list(each)))) for name, each in (labels or {}).items()}
@@ -79,10 +108,20 @@ class Process:
 
     @classmethod
     def from_table(cls, table: Any, *, sojourn: Shape | None = None, normalize: bool = False) -> "Process":
-        """From a row for each transition: a mapping of columns, a list of mappings, or a pandas table.
+        """From a row for each transition.
 
-        The columns are `state`, `action`, `next_state`, `probability`, optionally `duration` (or `time`), and the
-        quantities. A row's duration and quantities hold if that transition is the one taken.
+        Args:
+            table: A mapping of columns, a list of mappings, or a pandas table. The columns are `state`, `action`,
+                `next_state`, `probability`, optionally `duration` (or `time`), and the quantities. A row's duration
+                and quantities hold if that transition is the one taken.
+            sojourn: The shape of the durations, as for `from_pairs`.
+            normalize: Whether to rescale any pair's probabilities to sum to 1.
+
+        >>> Process.from_table({
+        ...     "state": ["good", "good", "bad"], "action": ["run", "run", "fix"],
+        ...     "next_state": ["good", "bad", "good"], "probability": [0.9, 0.1, 1], "cost": [0, 0, 10],
+        ... })
+        <Process: 2 states, 2 pairs; quantities 'cost'>
         """
         return cls.from_pairs(**building.from_table(table), sojourn=sojourn, normalize=normalize)
 
@@ -99,10 +138,25 @@ class Process:
         sojourn: str | Callable[[Any, Any], Shape] | None = None,
         max_states: int = 2_000_000,
     ) -> "Process":
-        """From functions of state and action, on the states that can be reached from `start`.
+        """From functions of state and action. What is the same for every pair may be given as a value instead.
 
-        `transitions` returns `{next state: probability}`, or a list of such pairs, in which repeats add up.
-        What is the same for every pair may be given as a value in place of a function.
+        Args:
+            start: The first state. The process has the states that can be reached from it.
+            actions: A function that lists a state's actions, or one list for all.
+            transitions: Returns `{next state: probability}`, or a list of such pairs, in which repeats add up.
+            quantities: By name, what is paid at the decision.
+            duration: The mean time until the next decision; 1 by default.
+            rates: By name, what accrues per unit of time during the sojourn.
+            sojourn: The shape of the duration, as for `from_pairs`.
+            max_states: Reaching more states than this is taken to be a mistake.
+
+        >>> Process.from_functions(
+        ...     start=0,
+        ...     actions=lambda wear: ["keep", "replace"] if wear < 3 else ["replace"],
+        ...     transitions=lambda wear, action: {wear: 0.5, wear + 1: 0.5} if action == "keep" else {0: 1},
+        ...     quantities={"cost": lambda wear, action: wear if action == "keep" else 5},
+        ... )
+        <Process: 4 states, 7 pairs; quantities 'cost'>
         """
         pairs, found = building.explore(start, actions, transitions, max_states)
 
@@ -122,38 +176,78 @@ class Process:
         """Every quantity, whether it is paid or accrues."""
         return tuple({**self.quantities, **self.rates})
 
+    @cached_property
+    def offsets(self) -> Ints:
+        """The position of each state's first pair, and then the number of pairs."""
+        return frozen(graph_of(self).offsets)
+
     def amount(self, name: str) -> Floats:
-        """The expected amount of a quantity for each pair, undiscounted. `duration` is one too."""
+        """The expected amount of a quantity for each pair, undiscounted.
+
+        Args:
+            name: One of `names`, or "duration".
+        """
         if name == "duration":
             return self.duration
         if name in self.rates:
             return self.quantities.get(name, 0.0) + self.rates[name] * self.duration
         if name not in self.quantities:
-            raise unknown("quantity", name, self._countable)
+            raise unknown("quantity", name, countable(self))
         return self.quantities[name]
 
+    def find(self, state: Hashable) -> int | None:
+        """A state's position, or None if there is no such state.
+
+        Args:
+            state: Its label. The label's text will do, so 5 finds "5" and "5" finds 5.
+        """
+        if isinstance(self.states, range):
+            text = str(state)
+            return self.states.index(int(text)) if text.isdecimal() and int(text) in self.states else None
+        position = self._positions.get(state)
+        return self._positions_by_text.get(str(state)) if position is None else position
+
     def index(self, state: Hashable) -> int:
-        """A state's position. A label's text will do, so 5 finds "5" and "5" finds 5."""
-        position = self._find(state)
+        """A state's position. Raises `InputError` if there is no such state.
+
+        Args:
+            state: Its label, or the label's text.
+        """
+        position = self.find(state)
         if position is None:
-            raise unknown("state", state, [*self.labels, *self.states[:10_000]])
+            raise unknown("state", state, [*self.labels, *self.states[:MOST_COMPARED]])
         return position
 
     def pair(self, state: Hashable, action: Hashable) -> int:
-        """A pair's position."""
+        """A pair's position.
+
+        Args:
+            state: The state's label, or its text.
+            action: The action's label, or its text.
+        """
         index = self.index(state)
-        offered = {self.pair_label(pair)[1]: pair for pair in range(*self._graph.offsets[index : index + 2])}
-        offered = {str(name): pair for name, pair in offered.items()} | offered
-        if action not in offered and str(action) not in offered:
-            raise InputError(f"state {state!r}: {unknown('action', action, dict.fromkeys(map(str, offered)))}")
-        return offered[action if action in offered else str(action)]
+        offered = {self.pair_label(pair)[1]: pair for pair in range(self.offsets[index], self.offsets[index + 1])}
+        by_text = {str(name): pair for name, pair in offered.items()}
+        if action in offered:
+            return offered[action]
+        if str(action) in by_text:
+            return by_text[str(action)]
+        raise InputError(f"state {state!r}: {unknown('action', action, by_text)}")
 
     def pair_label(self, pair: int) -> tuple[Hashable, Hashable]:
-        """The state and the action of the pair at a position."""
+        """A pair's state and action.
+
+        Args:
+            pair: Its position.
+        """
         return self.states[self.state_of_pair[pair]], self.action_names[self.action_of_pair[pair]]
 
     def select(self, states: Any) -> Mask:
-        """Which states are meant by a state, a label, a list or set of either, or a test on a state."""
+        """For each state, whether it is among those that are meant.
+
+        Args:
+            states: A state, a label, a list or set of either, or a test on a state.
+        """
         if callable(states):
             return np.array([bool(states(each)) for each in self.states])
         chosen = np.zeros(len(self.states), bool)
@@ -162,12 +256,16 @@ class Process:
         return chosen
 
     def distribution(self, start: Start | None) -> Floats:
-        """A start as a chance for each state."""
+        """A start as a chance for each state.
+
+        Args:
+            start: A state, a label of one state, chances as a mapping or an array, or None for `initial`.
+        """
         if start is None:
             return self.initial
         if isinstance(start, list | np.ndarray | Mapping):
             chances = self.by_state(start, "start", default=0.0)
-            if (chances < 0).any() or abs(chances.sum() - 1) > 1e-9:
+            if (chances < 0).any() or abs(chances.sum() - 1) > validation.MENDED_QUIETLY:
                 raise InputError(f"start: the chances must be non-negative and sum to 1, not {chances.sum():.10g}")
             return chances / float(chances.sum())
         labelled = self.labels.get(start) if isinstance(start, str) else None
@@ -175,7 +273,13 @@ class Process:
         return indicator(position, len(self.states)).astype(float)
 
     def by_state(self, values: Any, what: str, default: float | None = None) -> Floats:
-        """A number for each state, from one number, an array, a mapping by state, or a function of the state."""
+        """An array with a number for each state.
+
+        Args:
+            values: One number, an array, a mapping by state, or a function of the state.
+            what: What to call the values in an error's message.
+            default: For the states that a mapping leaves out. With None, it may leave out none.
+        """
         if callable(values):
             values = [values(each) for each in self.states]
         elif isinstance(values, Mapping):
@@ -187,42 +291,6 @@ class Process:
             values[list(given)] = list(given.values())
         return validation.numbers(values, len(self.states), what, lambda index: f"state {self.states[index]!r}")
 
-    def _keeping(self, pairs: Mask) -> "Process":
-        """The process with only these pairs, which must leave every state an action."""
-        outcomes = self._outcomes
-        if outcomes:
-            kept = pairs[outcomes.pair]
-            renumbered = (np.cumsum(pairs) - 1)[outcomes.pair[kept]]
-            outcomes = Outcomes(renumbered, outcomes.target[kept], outcomes.probability[kept], outcomes.duration[kept])
-        return replace(
-            self,
-            state_of_pair=self.state_of_pair[pairs],
-            action_of_pair=self.action_of_pair[pairs],
-            transitions=self.transitions[pairs],
-            duration=self.duration[pairs],
-            quantities={name: each[pairs] for name, each in self.quantities.items()},
-            rates={name: each[pairs] for name, each in self.rates.items()},
-            _sojourns=Sojourns(self._sojourns.shapes, self._sojourns.of_pair[pairs]),
-            _outcomes=outcomes,
-        )
-
-    @property
-    def _countable(self) -> list[str]:
-        """Every name that `amount` takes, and so that an objective or a constraint may use."""
-        return [*self.names, "duration"]
-
-    def _named(self, states: Mask) -> str:
-        """For a message."""
-        some = np.flatnonzero(states)[:9].tolist()
-        return f"state{'s' * (len(some) > 1)} {listing(self.states[each] for each in some)}"
-
-    def _find(self, state: Hashable) -> int | None:
-        if isinstance(self.states, range):
-            text = str(state)
-            return self.states.index(int(text)) if text.isdecimal() and int(text) in self.states else None
-        position = self._positions.get(state)
-        return self._positions_by_text.get(str(state)) if position is None else position
-
     @cached_property
     def _positions(self) -> dict[Hashable, int]:
         return {state: position for position, state in enumerate(self.states)}
@@ -231,16 +299,12 @@ class Process:
     def _positions_by_text(self) -> dict[str, int]:
         return {str(state): position for position, state in enumerate(self.states)}
 
-    @cached_property
-    def _graph(self) -> Graph:
-        return Graph(self.state_of_pair, self.transitions)
-
     def _repr_html_(self) -> str:
         def row(pair: int) -> list[object]:
             moves = self.transitions[[pair]]
-            targets = [f"{shown(self.states[at])} ({chance:.3g})" for at, chance in zip(moves.indices[:4], moves.data)]
+            targets = (f"{shown(self.states[at])} ({chance:.3g})" for at, chance in zip(moves.indices, moves.data))
             amounts = [self.amount(name)[pair] for name in ("duration", *self.names)]
-            return [*self.pair_label(pair), ", ".join(targets) + ", ..." * (moves.nnz > 4), *amounts]
+            return [*self.pair_label(pair), first_few(targets, MOST_TARGETS_SHOWN), *amounts]
 
         header = ["state", "action", "next states", "duration", *self.names]
         return html_table(repr(self)[1:-1], header, map(row, range(len(self.duration))))
@@ -248,3 +312,44 @@ class Process:
     def __repr__(self) -> str:
         sizes = f"{len(self.states):,} states, {len(self.state_of_pair):,} pairs"
         return f"<Process: {sizes}; quantities {listing(self.names) or 'none'}>"
+
+
+def countable(process: Process) -> list[str]:
+    """Every name that `amount` takes, and so that an objective or a constraint may use."""
+    return [*process.names, "duration"]
+
+
+def graph_of(process: Process) -> Graph:
+    return Graph(process.state_of_pair, process.transitions)
+
+
+def restricted(process: Process, pairs: Mask) -> Process:
+    """The process with only these pairs, which must leave every state an action."""
+    return replace(
+        process,
+        state_of_pair=process.state_of_pair[pairs],
+        action_of_pair=process.action_of_pair[pairs],
+        transitions=process.transitions[pairs],
+        duration=process.duration[pairs],
+        quantities={name: each[pairs] for name, each in process.quantities.items()},
+        rates={name: each[pairs] for name, each in process.rates.items()},
+        sojourns=Sojourns(process.sojourns.shapes, process.sojourns.of_pair[pairs]),
+        outcomes=process.outcomes.of_pairs(pairs) if process.outcomes else None,
+    )
+
+
+def expectation(start: Floats, values: Floats) -> float:
+    """Of a value by state, which need not be finite where the start has no chance."""
+    possible = start > 0
+    with np.errstate(invalid="ignore"):
+        return float((start[possible] * values[possible]).sum())
+
+
+def states_in_words(process: Process, states: Mask) -> str:
+    some = [process.states[each] for each in np.flatnonzero(states)[: MOST_LISTED + 1].tolist()]
+    return f"{'states' if len(some) > 1 else 'state'} {listing(some)}"
+
+
+def pair_in_words(process: Process, pair: int) -> str:
+    state, action = process.pair_label(pair)
+    return f"state {state!r}, action {action!r}"

@@ -8,25 +8,39 @@ away.
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdp.arrays import Floats, Ints, Mask, indicator
-from mdp.compiled import Kernel, parts, readable
-from mdp.criteria import Average, Criterion
-from mdp.dynamics import Dynamics
+from mdp.chains import ChainWorkspace, RecurrentChain
+from mdp.criteria import Criterion
 from mdp.errors import InputError, SojournWarning, listing
-from mdp.estimates import Simulation, Visit
-from mdp.evaluation import Evaluation
-from mdp.graph import closed_classes
-from mdp.policy import Plan, Policy, as_plan, parts_of
-from mdp.process import Process, Start
-from mdp.settings import AverageSetting, HorizonSetting, Setting, setting_for
+from mdp.intervals import CONFIDENCE, Simulation, Visit
+from mdp.kernels.arrays import Floats, Ints, Mask, indicator
+from mdp.kernels.bellman import Dynamics
+from mdp.kernels.compilation import parts, readable
+from mdp.kernels.graph import closed_classes
+from mdp.kernels.walk import walk
+from mdp.policy import AnyPolicy, Mixture, Policy, as_policy
+from mdp.process import Process, Start, countable
+from mdp.reductions import PolicyEvaluation, Reduction, reduction_of
 
-FEW_RUNS, MANY_RUNS, MOST_RUNS = 50, 2_000, 1_000_000
-BATCH = 20_000_000
+STEPS = 1_000_000
+PATH_LENGTH = 100
+FEW_RUNS = 50
+"""Enough for an interval, if every run settles in the same class."""
+MANY_RUNS = 2_000
+"""If they may settle in different ones, the chance of each class must be estimated too."""
+MOST_RUNS = 1_000_000
+MOST_VISITS = 10**7
+"""On all the sample paths together."""
+OVERRUN_OF_CYCLES = 20
+OVERRUN_OF_EPISODES = 10
+SPARE_STEPS = 10**6
+"""A run is cut off at so many times its share of the steps (for an episode, all of them), and this many more."""
+STEPS_IN_A_BATCH = 20_000_000
 """About this many steps pass between two chances to interrupt."""
+BATCH_GROWTH = 8
 
 
 def simulate(
@@ -35,33 +49,43 @@ def simulate(
     criterion: Criterion | None = None,
     *,
     start: Start | None = None,
-    steps: int = 1_000_000,
+    steps: int = STEPS,
     seed: int | None = 0,
-    confidence: float = 0.95,
+    confidence: float = CONFIDENCE,
     paths: int = 0,
-    path_length: int = 100,
+    path_length: int = PATH_LENGTH,
 ) -> Simulation:
-    """Estimate every quantity from about `steps` decisions, and draw `paths` sample paths.
+    """Estimate every quantity under a policy, with a confidence interval.
 
-    The policy is anything that `evaluate` takes. The same seed gives the same result.
+    Args:
+        process: The process.
+        policy: Anything that `evaluate` takes.
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each; the process's own by default.
+        steps: About how many decisions to simulate.
+        seed: The same seed gives the same result. None takes a fresh one.
+        confidence: The level of the intervals.
+        paths: How many sample paths to draw as well.
+        path_length: The decisions in each of them.
+
+    >>> process = Process.from_pairs([0, 1, 1], [[0.5, 0.5], [0, 1], [1, 0]], {"cost": [0, 4, 9]})
+    >>> round(simulate(process, {1: 1}).quantities["cost"].estimate, 1)
+    3.0
     """
-    if steps < 1 or paths < 0 or path_length < 1 or paths * path_length > 10**7:
+    if steps < 1 or paths < 0 or path_length < 1 or paths * path_length > MOST_VISITS:
         raise InputError("steps and path_length must be positive, and the paths may hold ten million visits at most")
-    setting = setting_for(process, criterion, start)
-    walker = _Walker.of(setting, as_plan(process, policy), generator(seed))
-    totals, taken = walker.cycles(steps) if isinstance(setting, AverageSetting) else walker.episodes(steps)
-    by_name = dict(zip(walker.names, totals.T))
-    per = by_name["duration"] if isinstance(setting, AverageSetting) else np.ones(len(totals))
-    _warn_of_the_unseen(walker, [name for name, each in by_name.items() if not each.any()])
-    return Simulation(by_name, per, taken, confidence, walker.paths(paths, path_length))
-
-
-def _warn_of_the_unseen(walker: "_Walker", never_paid: list[str]) -> None:
-    """An interval of no width around 0 must not pass for knowledge."""
-    exact = Evaluation(walker.setting, walker.plan)
-    if missed := [name for name in never_paid if walker.setting.at_start(exact._estimate(name).value)]:
+    reduction = reduction_of(process, criterion, start)
+    policy = as_policy(process, policy)
+    reduction.require_fit(policy)
+    walker = _Walker(reduction, policy, generator(seed))
+    totals, taken = walker.cycles(steps) if reduction.is_rate else walker.episodes(steps)
+    by_name = dict(zip(countable(process), totals.T))
+    # An interval of no width around 0 must not pass for knowledge.
+    if missed := [name for name, each in by_name.items() if not each.any() and walker.exactly(name)]:
         message = f"{listing(missed)} never occurred, although it can: it is too rare for this many steps"
-        warnings.warn(message, SojournWarning, stacklevel=3)
+        warnings.warn(message, SojournWarning, stacklevel=2)
+    per = by_name["duration"] if reduction.is_rate else np.ones(len(totals))
+    return Simulation(by_name, per, taken, confidence, walker.paths(paths, path_length))
 
 
 def generator(seed: int | None) -> np.random.Generator:
@@ -70,104 +94,140 @@ def generator(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+class _Stopping(NamedTuple):
+    """With a quota, a run counts from its first mark to the first after that many steps; without, it ends at one."""
+
+    marks: Mask
+    """For each policy that the first coin may pick, and each state."""
+    quota: int
+    most_steps: int
+
+
+class _Runs(NamedTuple):
+    totals: Floats
+    """For each run and quantity."""
+    ends: Ints
+    """For each run, a number that tells which policy it followed and where it ended."""
+    steps: int
+    cut_off: int
+
+
 @dataclass(frozen=True, eq=False)
 class _Walker:
-    """A plan as a list of policies, which are the parts of a mixture or the stages of a horizon."""
-
-    setting: Setting
-    plan: Plan
-    weights: Floats
-    policies: list[Policy]
+    reduction: Reduction
+    policy: AnyPolicy
     random: np.random.Generator
 
-    @classmethod
-    def of(cls, setting: Setting, plan: Plan, random: np.random.Generator) -> "_Walker":
-        weights, picked = zip(*parts_of(plan))
-        for each in picked:
-            setting.run(each) if isinstance(setting, HorizonSetting) else setting._stationary(each)
-        policies = list(plan if isinstance(plan, tuple) else picked)
-        return cls(setting, plan, np.array(weights, float), policies, random)
+    def cycles(self, steps: int) -> tuple[Floats, int]:
+        """Totals for rates, and the steps that they took."""
+        dynamics = self.reduction.dynamics
+        chains = (RecurrentChain(each, ChainWorkspace()) for each in self._chains())
+        marks = np.array([indicator(each.most_visited_states(), dynamics.size) for each in chains])
+        count = FEW_RUNS if marks.sum() == 1 else MANY_RUNS
+        most_steps = OVERRUN_OF_CYCLES * steps // count + SPARE_STEPS
+        runs = self._in_batches(count, _Stopping(marks, max(steps // count, 1), most_steps))
+        return _pooled_by_class(runs.totals, np.unique(runs.ends, return_inverse=True)[1]), runs.steps
 
-    @property
-    def names(self) -> list[str]:
-        return self.setting.process._countable
+    def episodes(self, steps: int) -> tuple[Floats, int]:
+        """Totals from the start to the end, and the steps that they took."""
+        reduction = self.reduction
+        settled = self._no_marks()
+        if reduction.stages is None and reduction.dynamics.least_weight == 0:
+            settled = np.array([closed_classes(each.matrix, each.may_end) >= 0 for each in self._chains()])
+        stopping = _Stopping(settled, 0, reduction.stages or OVERRUN_OF_EPISODES * steps + SPARE_STEPS)
+        trial = self._in_batches(FEW_RUNS, stopping)
+        count = int(np.clip(steps * FEW_RUNS // max(trial.steps, 1), FEW_RUNS, MOST_RUNS))
+        runs = self._in_batches(count, stopping)
+        if settled.any():  # A run stops where the policy settles; what it would go on paying there is infinite.
+            exact = np.array([self.exactly(name) for name in countable(reduction.process)])
+            runs.totals[:, ~np.isfinite(exact)] = exact[~np.isfinite(exact)]
+        return runs.totals, runs.steps
+
+    def paths(self, count: int, length: int) -> tuple[tuple[Visit, ...], ...]:
+        """They are of the process itself, so a discount does not end them. A target does."""
+        if not count:
+            return ()
+        process = self.reduction.process
+        length = min(length, self.reduction.stages or length)
+        at_target = np.diff(self.reduction.dynamics.matrix.indptr) == 0
+        moves = Dynamics(process.state_of_pair, process.transitions, at_target.astype(float), substochastic=True)
+        trace = np.full((count, length), -1)
+        self._walked(count, moves, _Stopping(self._no_marks(), 0, length), trace)
+        return tuple(_visits(process, pairs[pairs >= 0]) for pairs in trace)
+
+    def exactly(self, name: str) -> float:
+        return self.reduction.at_start(self._evaluation.estimate(self.reduction.vector(name)).value)
+
+    @cached_property
+    def _evaluation(self) -> PolicyEvaluation:
+        return self.reduction.evaluate(self.policy)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Of the policies that the first coin may pick."""
+        weights = self.policy.weights if isinstance(self.policy, Mixture) else [1]
+        return np.array([each for each in weights if each], float)
+
+    @cached_property
+    def _stationary(self) -> list[Policy]:
+        """Those policies, or the stages."""
+        if isinstance(self.policy, Mixture):
+            return [each for weight, each in zip(self.policy.weights, self.policy.policies) if weight]
+        return [self.policy] if isinstance(self.policy, Policy) else list(self.policy)
+
+    @cached_property
+    def _supports(self) -> tuple[Ints, Ints, Floats]:
+        """Those policies' own, end to end: where each state's pairs begin, the pairs, and their chances."""
+        supports = [each.support for each in self._stationary]
+        offsets = np.r_[0, np.cumsum([np.diff(each.offsets) for each in supports])]
+        pairs = np.concatenate([each.pairs for each in supports]).astype(np.int64)
+        return offsets, pairs, np.concatenate([each.chances for each in supports])
 
     @cached_property
     def _amounts(self) -> Floats:
-        return np.column_stack([self.setting.vector(name) for name in self.names])
+        return np.column_stack([self.reduction.vector(name) for name in countable(self.reduction.process)])
 
-    @cached_property
-    def _rules(self) -> tuple[Ints, Ints, Floats]:
-        """The policies end to end: where each state's pairs begin, the pairs, and their chances."""
-        counts, pairs, chances = zip(*((np.diff(each._offsets), each._pairs, each._chances) for each in self.policies))
-        return np.r_[0, np.cumsum(counts)], np.concatenate(pairs).astype(np.int64), np.concatenate(chances)
+    def _chains(self) -> list[Dynamics]:
+        return [self.reduction.dynamics.mixed(each.support.pairs, each.support.chances) for each in self._stationary]
 
-    def cycles(self, steps: int) -> tuple[Floats, int]:
-        runs_of_parts = map(AverageSetting(self.setting.process, Average(), self.setting.start).run, self.policies)
-        anchors = np.array([indicator(run.chain.busiest_states(), len(self.setting.start)) for run in runs_of_parts])
-        runs = FEW_RUNS if anchors.sum() == 1 else MANY_RUNS
-        totals, taken = self._walk(runs, anchors, max(steps // runs, 1), 20 * steps // runs + 10**6)
-        return _by_class(totals[:, :-1], np.unique(totals[:, -1], return_inverse=True)[1]), taken
+    def _no_marks(self) -> Mask:
+        return np.zeros((len(self._weights), len(self.reduction.start)), bool)
 
-    def episodes(self, steps: int) -> tuple[Floats, int]:
-        setting, settled = self.setting, np.zeros((len(self.weights), len(self.setting.start)), bool)
-        limit = setting.stages if isinstance(setting, HorizonSetting) else 10 * steps + 10**6
-        if not isinstance(setting, HorizonSetting) and setting.dynamics.least_weight == 0:
-            chains = [setting.dynamics.mixed(each._pairs, each._chances) for each in self.policies]
-            settled = np.array([closed_classes(each.matrix, each.leaking) >= 0 for each in chains])
-        trial = self._walk(FEW_RUNS, settled, 0, limit)[1]
-        totals, taken = self._walk(min(max(steps * FEW_RUNS // max(trial, 1), FEW_RUNS), MOST_RUNS), settled, 0, limit)
-        totals = totals[:, :-1]
-        if settled.any():  # A run stops where the policy settles; what it would go on paying there is infinite.
-            exact = Evaluation(setting, self.plan)
-            limits = np.array([setting.at_start(exact._estimate(name).value) for name in self.names])
-            totals[:, ~np.isfinite(limits)] = limits[~np.isfinite(limits)]
-        return totals, taken
-
-    def paths(self, count: int, length: int) -> tuple[tuple[Visit, ...], ...]:
-        if not count:
-            return ()
-        setting, process = self.setting, self.setting.process
-        trace = np.full((count, min(length, setting.stages) if isinstance(setting, HorizonSetting) else length), -1)
-        ends = (np.diff(setting.dynamics.matrix.indptr) == 0) + 0.0
-        moves = Dynamics(process.state_of_pair, process.transitions, ends, True)
-        self._run(count, moves, np.zeros((len(self.weights), len(setting.start)), bool), 0, trace.shape[1], trace)
-        taken = [row[row >= 0] for row in trace]
-        clocks = [(np.cumsum(process.duration[row]) - process.duration[row]).tolist() for row in taken]
-        return tuple(
-            tuple(Visit(at, *process.pair_label(pair)) for at, pair in zip(*each)) for each in zip(clocks, taken)
-        )
-
-    def _walk(self, runs: int, anchors: Mask, quota: int, limit: int) -> tuple[Floats, int]:
-        batches, taken, cut, size = list[Floats](), 0, 0, 1
-        while (left := runs - sum(map(len, batches))) > 0:
-            totals, steps, unfinished = self._run(
-                min(size, left), self.setting.dynamics, anchors, quota, limit, np.empty((0, 0), int)
+    def _in_batches(self, count: int, stopping: _Stopping) -> _Runs:
+        batches: list[_Runs] = []
+        size = 1
+        left = count
+        while left:
+            batch = self._walked(min(size, left), self.reduction.dynamics, stopping, np.empty((0, 0), int))
+            batches.append(batch)
+            left -= len(batch.ends)
+            size = max(1, min(BATCH_GROWTH * size, STEPS_IN_A_BATCH * size // max(batch.steps, 1)))
+        totals, ends, steps, cut_off = zip(*batches)
+        if sum(cut_off) and self.reduction.stages is None:
+            message = (
+                f"{sum(cut_off)} of {count} runs were cut off at {stopping.most_steps:,} steps, "
+                "which biases the estimates; add steps"
             )
-            batches.append(totals)
-            taken, cut, size = taken + steps, cut + unfinished, max(1, min(8 * size, BATCH * size // max(steps, 1)))
-        if cut and not isinstance(self.setting, HorizonSetting):
-            message = f"{cut} of {runs} runs were cut off at {limit:,} steps, which biases the estimates; add steps"
             warnings.warn(message, SojournWarning, stacklevel=4)
-        return np.concatenate(batches), taken
+        return _Runs(np.concatenate(totals), np.concatenate(ends), sum(steps), sum(cut_off))
 
-    def _run(
-        self, runs: int, moves: Dynamics, anchors: Mask, quota: int, limit: int, trace: Ints
-    ) -> tuple[Floats, int, int]:
-        setting, size = self.setting, len(self.setting.start)
-        begins = (
-            self.random.choice(len(self.weights), runs, p=self.weights),
-            self.random.choice(size, runs, p=setting.start),
-        )
-        totals, leak = np.zeros((runs, len(self.names) + 1)), readable(moves.weight * moves.leaky)
-        steps, cut = _walk.compiled(
-            *parts(moves.matrix), moves.factor, leak, *self._rules, isinstance(self.plan, tuple),
-            *begins, anchors, quota, limit, self._amounts, totals, trace, self.random,
-        )  # fmt: skip
-        return totals, steps, cut
+    def _walked(self, count: int, moves: Dynamics, stopping: _Stopping, trace: Ints) -> _Runs:
+        picks = self.random.choice(len(self._weights), count, p=self._weights)
+        starts = self.random.choice(moves.size, count, p=self.reduction.start)
+        totals = np.zeros((count, self._amounts.shape[1]))
+        ends = np.empty(count, np.int64)
+        model = *parts(moves.matrix), moves.factor, readable(moves.ending_chance), self._amounts
+        policy = *self._supports, isinstance(self.policy, tuple)
+        steps, cut_off = walk.compiled(*model, *policy, picks, starts, *stopping, self.random, totals, ends, trace)
+        return _Runs(totals, ends, steps, cut_off)
 
 
-def _by_class(totals: Floats, settled_in: Ints) -> Floats:
+def _visits(process: Process, pairs: Ints) -> tuple[Visit, ...]:
+    times = np.cumsum(process.duration[pairs]) - process.duration[pairs]
+    return tuple(Visit(time, *process.pair_label(pair)) for time, pair in zip(times.tolist(), pairs))
+
+
+def _pooled_by_class(totals: Floats, settled_in: Ints) -> Floats:
     """Each run as its class's pooled rates, plus its own deviation from them. The last column is the time.
 
     Runs count equally whatever class they settle in, and pooling avoids the bias of a short run's own ratio.
@@ -175,50 +235,6 @@ def _by_class(totals: Floats, settled_in: Ints) -> Floats:
     runs = np.bincount(settled_in)[:, None]
     means = np.column_stack([np.bincount(settled_in, column) for column in totals.T]) / runs
     with np.errstate(all="ignore"):
-        rates, time = (means / means[:, -1:])[settled_in], means[settled_in, -1:]
+        rates = (means / means[:, -1:])[settled_in]
+        time = means[settled_in, -1:]
         return np.asarray(rates + (totals - rates * totals[:, -1:]) / time)
-
-
-@Kernel
-def _walk(
-    indptr: Ints, indices: Ints, data: Floats, factor: float, leak: Floats,
-    offsets: Ints, pairs: Ints, chances: Floats, staged: bool, picks: Ints, starts: Ints,
-    anchors: Mask, quota: int, limit: int, amounts: Floats, totals: Floats, trace: Ints, random: Any,
-) -> tuple[int, int]:  # fmt: skip
-    """With a quota, a run counts from its first anchor to the first after that many steps; without, it ends at one.
-
-    The last column of `totals` says where each run ended.
-    """
-    size, taken, cut = anchors.shape[1], 0, 0
-    for run in range(len(starts)):
-        pick, state, counted, counting = picks[run], starts[run], 0, quota == 0
-        for step in range(limit):
-            if anchors[pick, state]:
-                if counted >= quota:
-                    break
-                counting = True
-            slot = (step if staged else pick) * size + state
-            at = offsets[slot]
-            if offsets[slot + 1] > at + 1:
-                draw = random.random() - chances[at]
-                while draw >= 0 and at + 1 < offsets[slot + 1]:
-                    at += 1
-                    draw -= chances[at]
-            pair, taken, counted = pairs[at], taken + 1, counted + counting
-            if counting:
-                for column in range(amounts.shape[1]):
-                    totals[run, column] += amounts[pair, column]
-            if len(trace):
-                trace[run, step] = pair
-            entry, draw = np.int64(indptr[pair]), random.random() - leak[pair]
-            if draw < 0:
-                break
-            while entry + 1 < indptr[pair + 1] and draw >= factor * data[entry]:
-                entry, draw = entry + 1, draw - factor * data[entry]
-            state = np.int64(indices[entry])
-        else:
-            cut += 1
-            if len(amounts) > len(leak):
-                totals[run, :-1] += amounts[len(leak) + state]
-        totals[run, -1] = pick * size + state
-    return taken, cut

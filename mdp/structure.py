@@ -2,42 +2,55 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from itertools import islice, product
-from math import prod
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
-from mdp.arrays import Ints, Mask, Sparse, least_by, owners
-from mdp.graph import Graph, closed_classes, distances
+from mdp.errors import InputError
+from mdp.kernels.arrays import Ints, Mask, Sparse, least_by, owners
+from mdp.kernels.graph import Graph, closed_classes, distances, first_members
 from mdp.policy import Policy
-from mdp.process import Process
+from mdp.process import Process, graph_of
 
-FEW_POLICIES = 512
-"""Up to this many deterministic policies are simply all tried."""
+MOST_POLICIES_TRIED = 512
+MOST_STATES_TRIED = 1_000
+"""Up to this many deterministic policies, on this many states, are simply all tried."""
+MOST_ENTERED_TRIED = 3
+"""The states with the most ways in are the likeliest to be unavoidable."""
 
 
 @dataclass(frozen=True)
 class Structure:
-    """For a process, `classes` are its end components: the largest sets that some policy never leaves."""
+    """What `describe` finds.
+
+    Attributes:
+        states: Their number.
+        pairs: The number of state-action pairs; for a policy, of those that it takes.
+        transitions: The number of their transitions.
+        classes: A policy's recurrent classes, or a process's end components: the largest sets that some policy never
+            leaves.
+        periods: Of each class, in decisions, when all of its actions are used.
+        transient: The states that every policy leaves for good.
+        unichain: Whether every policy has one recurrent class. This is NP-hard in general, so None means undecided.
+    """
 
     states: int
     pairs: int
     transitions: int
     classes: tuple[tuple[Hashable, ...], ...]
     periods: tuple[int, ...]
-    """Of each class, in decisions, when all of its actions are used."""
     transient: tuple[Hashable, ...]
-    """The states that every policy leaves for good."""
     unichain: bool | None
-    """Whether every policy has one recurrent class. This is NP-hard in general, so None means undecided."""
 
     @property
     def communicating(self) -> bool:
+        """Whether every state can be reached from every other."""
         return len(self.classes) == 1 and not self.transient
 
     @property
     def kind(self) -> str:
+        """The classification, in words."""
         if len(self.classes) > 1:
             return "multichain"
         reach = "communicating" if self.communicating else "weakly communicating"
@@ -46,17 +59,26 @@ class Structure:
 
 
 def describe(subject: Process | Policy) -> Structure:
-    """The size, the recurrent classes with their periods, and the transient states."""
+    """The size, the recurrent classes with their periods, and the transient states.
+
+    Args:
+        subject: A process, or a stationary policy for its chain.
+
+    >>> describe(Process.from_pairs([0, 1], [[0, 1], [1, 0]])).periods
+    (2,)
+    """
     process, allowed = _pairs_of(subject)
-    graph = process._graph
+    graph = graph_of(process)
     unichain: bool | None
     if isinstance(subject, Policy):
-        number = closed_classes(graph.between_states(allowed), np.zeros(graph.size, bool))
-        inside, unichain = allowed & (number >= 0)[graph.state_of_pair], bool(number.max() == 0)
+        number = _classes_of(graph.between_states(allowed))
+        inside = allowed & (number >= 0)[graph.state_of_pair]
+        unichain = bool(number.max() == 0)
     else:
         number, inside = graph.end_components(allowed)
         unichain = _is_unichain(graph) if number.max() == 0 else False
-    order, labels = np.argsort(number, kind="stable"), np.fromiter(process.states, object, graph.size)
+    order = np.argsort(number, kind="stable")
+    labels = np.fromiter(process.states, object, graph.size)
     transient, *classes = np.split(labels[order], np.searchsorted(number[order], np.arange(number.max() + 1)))
     return Structure(
         states=graph.size,
@@ -73,13 +95,17 @@ def to_networkx(subject: Process | Policy) -> Any:
     """A `networkx.MultiDiGraph` on the states, with an edge for each action and next state.
 
     An edge's key is its action, and its `probability` is that of the move, times the policy's of the action.
+
+    Args:
+        subject: A process, or a stationary policy for the actions that it takes.
     """
     import networkx
 
     process, allowed = _pairs_of(subject)
     taken = subject.probabilities if isinstance(subject, Policy) else allowed
-    moves, graph = process.transitions.tocoo(), networkx.MultiDiGraph()
+    graph = networkx.MultiDiGraph()
     graph.add_nodes_from(process.states)
+    moves = process.transitions.tocoo()
     used = allowed[moves.row]
     for pair, target, chance in zip(moves.row[used], moves.col[used], moves.data[used]):
         state, action = process.pair_label(pair)
@@ -90,33 +116,38 @@ def to_networkx(subject: Process | Policy) -> Any:
 def _pairs_of(subject: Process | Policy) -> tuple[Process, Mask]:
     if isinstance(subject, Policy):
         return subject.process, subject.probabilities > 0
+    if not isinstance(subject, Process):
+        raise InputError(f"a Process or a stationary Policy is needed, not {type(subject).__name__}")
     return subject, np.ones(len(subject.state_of_pair), bool)
+
+
+def _classes_of(chain: Sparse) -> Ints:
+    return closed_classes(chain, may_end=np.zeros(chain.shape[0], bool))
 
 
 def _periods(within: Sparse, number: Ints) -> Ints:
     """The gcd, over a class's edges, of how far each misses the depths of a search from one of its states."""
-    members = np.flatnonzero(number >= 0)
-    roots = members[least_by(number[members], members, number.max() + 1)]
+    roots = first_members(number)
     depth = distances(within, roots)
-    source, periods = owners(within.indptr), np.zeros(len(roots), int)
+    source = owners(within.indptr)
+    periods = np.zeros(len(roots), int)
     np.gcd.at(periods, number[source], depth[source] + 1 - depth[within.indices])
     return periods
 
 
 def _is_unichain(graph: Graph) -> bool | None:
     """Yes if no policy can avoid some one state, and no if two closed sets are found."""
-    every, nothing = np.ones(len(graph.state_of_pair), bool), np.zeros(graph.size, bool)
-    entered = np.bincount(graph.matrix.indices, minlength=graph.size)
-    for state in dict.fromkeys([0, graph.size - 1, *np.argsort(-entered)[:3].tolist()]):
-        avoiding, inside = graph.end_components(every & (graph.state_of_pair != state))
+    ways_in = np.bincount(graph.matrix.indices, minlength=graph.size)
+    for state in dict.fromkeys([0, graph.size - 1, *np.argsort(-ways_in)[:MOST_ENTERED_TRIED].tolist()]):
+        avoiding, inside = graph.end_components(graph.state_of_pair != state)
         if avoiding.max() < 0:
             return True
-        choice = least_by(graph.state_of_pair, ~inside, graph.size)
-        closed = closed_classes(graph.matrix[choice], nothing) == 0
-        if graph.end_components(~closed[graph.state_of_pair])[0].max() >= 0:
+        policy = least_by(graph.state_of_pair, ~inside, graph.size)
+        closed = _classes_of(graph.matrix[policy]) == 0
+        others, _ = graph.end_components(~closed[graph.state_of_pair])
+        if others.max() >= 0:
             return False
-    counts = np.diff(graph.offsets)
-    if prod(islice(counts[counts > 1].tolist(), 20)) > FEW_POLICIES or graph.size > 1000:
+    if graph.size > MOST_STATES_TRIED or np.log2(np.diff(graph.offsets)).sum() > np.log2(MOST_POLICIES_TRIED):
         return None
-    choices = product(*map(range, graph.offsets[:-1], graph.offsets[1:]))
-    return all(closed_classes(graph.matrix[list(choice)], nothing).max() == 0 for choice in choices)
+    policies = product(*(range(begin, end) for begin, end in pairwise(graph.offsets)))
+    return all(_classes_of(graph.matrix[list(policy)]).max() == 0 for policy in policies)

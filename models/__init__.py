@@ -1,13 +1,34 @@
-"""Replacement models. Each has its paper's own construction, and compiles to a process for the general solvers."""
+"""Replacement models, and what it takes to write another. A model compiles to a process for the general solvers."""
 
+from mdp.input.parameters import File
 from models.age import Age
 from models.base import Model
 from models.condition import Condition
 from models.failure_share import FailureShare
+from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
 from models.monotone import Monotone
-from models.repair_limit import RepairLimit
-from models.shock import Shock
+from models.repair_limit.model import RepairLimit
+from models.shock.model import Shock
 from models.solving import ModelSolution
+from models.support.deterioration import Deterioration
 from models.wear import Wear
 
-__all__ = ["Age", "Condition", "FailureShare", "Model", "ModelSolution", "Monotone", "RepairLimit", "Shock", "Wear"]
+__all__ = [
+    "Age",
+    "Approximation",
+    "Condition",
+    "Curve",
+    "Cycles",
+    "Deterioration",
+    "Direct",
+    "FailureShare",
+    "File",
+    "Model",
+    "ModelSolution",
+    "Monotone",
+    "NoDirectRoute",
+    "RepairLimit",
+    "Rule",
+    "Shock",
+    "Wear",
+]

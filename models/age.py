@@ -18,17 +18,19 @@ import numpy as np
 from pydantic import AfterValidator
 
 from formulations.solution import Solution
-from mdp.arrays import Floats
 from mdp.errors import InputError, NotCertifiedError
-from mdp.parameters import NonNegative, Positive
+from mdp.input.parameters import NonNegative, Positive
+from mdp.input.sojourns import Outcomes
+from mdp.kernels.arrays import Floats
 from mdp.process import Process
-from mdp.sojourns import Outcomes
-from models.base import Curve, Cut, Cycles, Direct, Rule, compiling, discounted_time, ending_lives, replacement_costs
-from models.continuous import FAILED, ContinuousModel
-from models.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, tidy
-from models.laws import Continuous, Law, law
-from models.quadrature import gauss
+from models.hooks import Approximation, Curve, Cut, Cycles, Direct, Rule
+from models.support.continuous import FAILED, ContinuousModel
+from models.support.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, tidy
+from models.support.laws import Continuous, Law, law
+from models.support.quadrature import gauss
+from models.support.renewal import compiling, discounted_time, ending_lives, replacement_costs
 
+FINEST_GRID = 16_384
 WIDEST_ODDS = 30.0
 """Grids span the ages whose log odds of failure lie within this."""
 YOUNGER_ODDS = np.linspace(-90, -30, 61)
@@ -60,7 +62,6 @@ def _continuous(given: Law) -> Continuous:
 class Age(ContinuousModel):
     name: ClassVar[str] = "age"
     _level: ClassVar[str] = "age"
-    _finest: ClassVar[int] = 16_384
 
     lifetime: Annotated[Continuous, law(), AfterValidator(_continuous)]
     replacement_cost: Positive
@@ -103,6 +104,9 @@ class Age(ContinuousModel):
                 states=[*ages.tolist(), FAILED],
                 actions=["keep"] * count + ["replace"] * count,
             )
+
+    def approximation(self) -> Approximation:
+        return Approximation(finest_grid=FINEST_GRID, sharper=self._sharper, cut=self._cut)
 
     def _sharper(self, solution: Solution, grid: int) -> Process | None:
         """Each step is exact, so the grid's whole error lies in the cells around the ages of replacement."""
@@ -167,7 +171,7 @@ class Age(ContinuousModel):
         _, failures, planned = self._life(ages)
         return np.asarray(renewal * (planned + failures) + self.failure_cost * failures)
 
-    def _direct(self) -> Direct:
+    def _from_new(self) -> Direct:
         from scipy.optimize import brentq, minimize_scalar
 
         ages = np.r_[self._ages(2_000), np.inf]
@@ -191,17 +195,17 @@ class Age(ContinuousModel):
         limit = min(limit, ages[best], key=cost)  # The search can only approach a corner, such as the first failures.
         return Direct(cost(limit), AgeLimit(float(limit)))
 
-    def _rule(self, solution: Solution, grid: int | None) -> AgeLimit:
+    def rule(self, solution: Solution, grid: int | None) -> AgeLimit:
         ages = self._ages(grid or 1_024)
         return AgeLimit(read_limit(solution, np.r_[ages, ages[-1]]))
 
-    def _cycles(self, rule: AgeLimit, count: int, random: np.random.Generator) -> Cycles:
+    def cycles(self, rule: AgeLimit, count: int, random: np.random.Generator) -> Cycles:
         life, limit = self.lifetime.sample(random, np.zeros(count)), rule.age_limit or np.inf
         time, rate = np.minimum(life, limit), self.discount_rate
         totals = ending_lives(time, (life <= limit) + 0.0, rate, self.replacement_cost, self.failure_cost)
         return Cycles(totals, discounted_time(time, rate), count)
 
-    def _curve(self, rule: Any) -> Curve:
+    def curve(self, rule: Any) -> Curve:
         limit = rule and rule.age_limit
         last = max(float(self.lifetime.at_odds(4.0)), 1.2 * (limit or 0))
         ages = self._ages(2_000)

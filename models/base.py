@@ -1,259 +1,194 @@
-"""What a replacement model offers: a direct route, a general route, and the real system to simulate."""
+"""What a model is. Only `process` is required, and every other method here is a hook with a default."""
 
+import inspect
+import math
+import re
 import textwrap
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any, ClassVar, NamedTuple, Self
+from importlib.metadata import entry_points
+from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy.sparse as sp
 
-from formulations.solution import Solution
-from mdp.arrays import Floats, Sparse
+from formulations import Question, Solution
 from mdp.criteria import Average, Criterion, Discounted
-from mdp.errors import InputError, NotCertifiedError
-from mdp.estimates import Simulation
-from mdp.parameters import NonNegative, Parameters
+from mdp.errors import InputError, unknown
+from mdp.input.parameters import Parameters
+from mdp.intervals import CONFIDENCE, Simulation
+from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from mdp.simulation import generator
+from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
 
-MOST_EVENTS = 100_000
-"""A simulated cycle that is longer than this is taken never to end."""
+ENTRY_POINTS = "sojourn.models"
+CYCLES = 100_000
+MOST_CYCLES = 10**8
+"""Each takes a few floats of memory."""
+LONGEST_PARAMETER = 80
+"""Characters, in a model's text."""
 
-
-@dataclass(frozen=True)
-class Rule:
-    """A policy in a model's own terms. Its text is the rule in a sentence."""
-
-
-class Direct(NamedTuple):
-    objective: float
-    rule: Rule
-    notes: tuple[str, ...] = ()
+_by_name: dict[str, type["Model"]] = {}
 
 
-class NoDirectRoute(Exception):
-    """The paper's construction does not give the optimum. The argument says why."""
+class _ClassName:
+    """The default name: that of the class, as in "failure_share"."""
 
-
-class Cut(NamedTuple):
-    """The end of a process's range, where the answer may depend on what lies beyond it.
-
-    Each alternative is the process under another assumption about that. If their optima differ, `reason` says why.
-    """
-
-    reason: str
-    alternatives: list[Process]
-
-
-class Curve(NamedTuple):
-    """A model's own picture, and the point on it where a rule lies."""
-
-    x_label: str
-    y_label: str
-    x: Floats
-    y: Floats
-    marked: float | None
-
-
-class Cycles(NamedTuple):
-    """For each simulated life of a unit, its quantities and its length, all discounted to its start."""
-
-    totals: dict[str, Floats]
-    length: Floats
-    events: int
+    def __get__(self, instance: object, kind: type) -> str:
+        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", kind.__name__).lower()
 
 
 class Model(Parameters):
-    """A small frozen set of parameters. Hand it to `solve`."""
+    """A frozen set of parameters that compiles to a process. Derive from it, annotate them, and write `process`.
 
-    name: ClassVar[str]
-    _objective: ClassVar[Mapping[str, str]] = {"minimize": "cost"}
-    _finest: ClassVar[int] = 0
-    _has_direct_route: ClassVar[bool] = True
+    Attributes:
+        name: What a study calls it. The default is the name of the class, in lower case with underscores.
+
+    >>> from formulations import solve
+    >>> class Lamp(Model):
+    ...     burn_out: float
+    ...     def process(self):
+    ...         return Process.from_pairs([0, 1], [[1 - self.burn_out, self.burn_out], [1, 0]], {"cost": [0, 5]})
+    >>> Lamp.name, solve(Lamp(burn_out=0.25).process(), minimize="cost").objective
+    ('lamp', 1.0)
+    """
+
+    name: ClassVar[str] = _ClassName()  # type: ignore[assignment]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        if "name" in cls.model_fields:
+            raise InputError(f'{cls.__name__}: a model\'s name is no parameter; write name = "..." with no annotation')
+        is_inherited = "name" not in vars(cls) and any(
+            getattr(base, "name", None) == cls.name for base in cls.__bases__
+        )
+        if not inspect.isabstract(cls) and not is_inherited:
+            _by_name[cls.name] = cls
+
+    @abstractmethod
+    def process(self, grid: int | None = None) -> Process:
+        """The model as a finite process.
+
+        Args:
+            grid: For a continuous model, about how many cells. A model with no `approximation` may leave it out.
+        """
+
+    def question(self) -> Question:
+        """The model's own objective, constraints and criterion. By default, the least long-run average of "cost"."""
+        return Question(minimize="cost")
 
     def assumptions(self) -> dict[str, bool]:
         """Each assumption of the model's paper, and whether it holds."""
         return {}
 
-    @abstractmethod
-    def process(self, grid: int | None = None) -> Process:
-        """The model as a finite process; where it is continuous, on a grid of about this many cells."""
+    def direct_route(self) -> Direct:
+        """The answer to the model's own question, by a construction that does not use its process.
+
+        A solve compares the two. It raises `NoDirectRoute` where the construction does not apply.
+        """
+        raise NoDirectRoute
+
+    def rule(self, solution: Solution, grid: int | None) -> Rule | None:
+        """A policy in the model's own terms, or None if it has no such shape.
+
+        Args:
+            solution: The solution of the model's process.
+            grid: The grid of that process, if it has one.
+        """
+        return None
+
+    def cycles(self, rule: Any, count: int, random: np.random.Generator) -> Cycles:
+        """Simulate lives of the real system, for `simulate`.
+
+        Args:
+            rule: The rule to follow.
+            count: How many lives.
+            random: The source of all randomness.
+        """
+        raise InputError(f"the model {self.name} is its own finite process; simulate the solution instead")
+
+    def curve(self, rule: Any) -> Curve:
+        """The model's own picture, for `plot.curve` and the report.
+
+        Args:
+            rule: The rule to mark, or None.
+        """
+        raise InputError(f"the model {self.name} has no curve of its own")
+
+    def cautions(self, solution: Solution, question: Question) -> list[str]:
+        """Whatever would mislead in an answer, although it is right. Each becomes a note.
+
+        Args:
+            solution: The solution of the model's process.
+            question: What was asked.
+        """
+        return []
+
+    def approximation(self) -> Approximation:
+        """How `process` falls short of a continuous or endless model, so that a solve can allow for it."""
+        return Approximation()
+
+    def adapted_to(self, question: Question) -> tuple[Self, Question]:
+        """The model and the question, each changed to suit the other. Raises `InputError` if they cannot be.
+
+        Args:
+            question: What the user asks, before the model's own question is added.
+        """
+        return self, question
 
     def simulate(
-        self, rule: Any, *, cycles: int = 100_000, seed: int | None = 0, confidence: float = 0.95
+        self, rule: Any, *, cycles: int = CYCLES, seed: int | None = 0, confidence: float = CONFIDENCE
     ) -> Simulation:
-        """Follow a rule through the lives of this many units of the real system, with no discretisation."""
-        if not 2 <= cycles <= 10**8:
-            raise InputError(f"cycles is {cycles}; it must be between 2 and 100,000,000")
+        """Follow a rule through the real system, with no discretisation.
+
+        Args:
+            rule: A solution's `rule`.
+            cycles: How many units' lives to simulate.
+            seed: The same seed gives the same result. None takes a fresh one.
+            confidence: The level of the intervals.
+        """
+        if not 2 <= cycles <= MOST_CYCLES:
+            raise InputError(f"cycles is {cycles}; it must be between 2 and {MOST_CYCLES:,}")
         if rule is None:
             raise InputError("there is no rule to simulate; simulate the solution's process and policy instead")
-        totals, length, events = self._cycles(rule, cycles, generator(seed))
-        return Simulation(totals | {"duration": length}, length * (self._rate or 1), events, confidence)
-
-    @property
-    def _rate(self) -> float:
-        """The discount rate, or 0 for the long-run average."""
-        return 0.0
-
-    @property
-    def _criterion(self) -> Criterion:
-        return Discounted(rate=self._rate) if self._rate else Average()
-
-    @property
-    def _constraints(self) -> list[str]:
-        return []
-
-    @property
-    def _is_discretised(self) -> bool:
-        return self._finest > 0
-
-    def _under(self, criterion: Criterion) -> Self:
-        """The model to solve under a criterion."""
-        if not isinstance(criterion, Average | Discounted):
-            raise InputError(f"the model {self.name} runs for ever, so its criterion is the average or a discount")
-        return self
-
-    def _default_grid(self) -> int | None:
-        """The size of the process for questions that are asked of it just once, with no refinement."""
-        return None
-
-    def _larger(self, solution: Solution) -> Process | None:
-        """A longer process, if this solution's was cut off too soon."""
-        return None
-
-    def _sharper(self, solution: Solution, grid: int) -> Process | None:
-        """The process with finer cells just where this solution's error lies, if the model can tell where."""
-        return None
-
-    def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
-        """None if the end of the range cannot matter. There is no solution if the process is infeasible."""
-        return None
-
-    def _cautions(self, solution: Solution, question: dict[str, Any]) -> list[str]:
-        """Whatever would mislead in a solution of the model's process, although it is right."""
-        return []
-
-    def _starting(self, start: Any) -> tuple[Self, Any]:
-        """The model whose processes have this start, and the start as they know it."""
-        return self, start
-
-    def _direct_from(self, start: Any) -> Direct:
-        raise NoDirectRoute("the start is not a new unit")
-
-    @abstractmethod
-    def _direct(self) -> Direct: ...
-
-    @abstractmethod
-    def _rule(self, solution: Solution, grid: int | None) -> Rule:
-        """Read off the general route's policy. Raises `NoSuchShape` if it has none."""
-
-    @abstractmethod
-    def _cycles(self, rule: Any, count: int, random: np.random.Generator) -> Cycles: ...
-
-    @abstractmethod
-    def _curve(self, rule: Any) -> Curve: ...
-
-    def _require(self, broken_matters: Sequence[str] | None = None) -> None:
-        for name, holds in self.assumptions().items():
-            if not holds and (broken_matters is None or name in broken_matters):
-                raise NoDirectRoute("the paper's construction rests on an assumption that does not hold")
+        found = self.cycles(rule, cycles, generator(seed))
+        length = np.asarray(found.length, float)
+        totals = {name: np.asarray(each, float) for name, each in found.totals.items()} | {"duration": length}
+        return Simulation(totals, _counted_per(self.question().criterion, length), found.events, confidence)
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self if name in self.model_fields_set)
-        return f"{type(self).__name__}({', '.join(textwrap.shorten(each, 80, placeholder=' ...') for each in given)})"
+        shortened = (textwrap.shorten(each, LONGEST_PARAMETER, placeholder=" ...") for each in given)
+        return f"{type(self).__name__}({', '.join(shortened)})"
 
     __str__ = __repr__
 
 
-class DiscountableModel(Model):
-    """A model in continuous time, for which the discount is a parameter."""
-
-    discount_rate: NonNegative = 0.0
-    """Per unit of time; 0 means the long-run average."""
-
-    @property
-    def _rate(self) -> float:
-        return self.discount_rate
-
-    def _under(self, criterion: Criterion) -> Self:
-        super()._under(criterion)
-        if not isinstance(criterion, Discounted):
-            return self.model_copy(update={"discount_rate": 0.0})
-        given = criterion.factor if criterion.rate is None else criterion.rate
-        if not isinstance(given, Real) or not float(given) > 0:
-            raise InputError(f"the model {self.name} needs one positive discount for all its states")
-        rate = -np.log(float(given)) if criterion.rate is None else given
-        return self.model_copy(update={"discount_rate": float(rate)})
+def has_hook(model: Model, hook: str) -> bool:
+    return getattr(type(model), hook) is not getattr(Model, hook)
 
 
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Around the validation of a process that a model has computed, where a fault is not the user's."""
+def model_named(name: object) -> type[Model]:
+    """The class of that name that was defined last, or else the one that an installed package offers."""
+    if str(name) in _by_name:
+        return _by_name[str(name)]
+    offered = {each.name: each for each in entry_points(group=ENTRY_POINTS)}
+    if str(name) not in offered:
+        raise unknown("model", name, dict.fromkeys([*_by_name, *offered]))
+    entry = offered[str(name)]
     try:
-        yield
-    except InputError as error:
-        fault = str(error).partition(";")[0]  # The rest is advice for the author of a table.
-        raise NotCertifiedError(
-            f"Sojourn could not compute this model's process accurately, through no fault of the input ({fault})"
-        ) from None
+        kind = entry.load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"the model {entry.name!r} is offered as {entry.value!r}, which fails: {error}") from error
+    if not (isinstance(kind, type) and issubclass(kind, Model)):
+        raise InputError(f"the model {entry.name!r} is offered as {entry.value!r}, which is no subclass of Model")
+    return kind
 
 
-def keep_or_replace(
-    states: Sequence[Hashable],
-    kept: Sparse,
-    duration: Floats,
-    while_kept: Mapping[str, Floats],
-    on_replacing: Mapping[str, Floats],
-    sojourn: str,
-) -> Process:
-    """The process in which the first state is new, the last has failed, and replacing is instant.
-
-    `kept`, `duration` and `while_kept` are for every state but the last, and `on_replacing` for every state but the
-    first, because a new unit is never replaced.
-    """
-    count = len(states) - 1
-    renewing = sp.csr_array((np.ones(count), np.zeros(count, int), np.arange(count + 1)), shape=(count, count + 1))
-    on_replacing = {**on_replacing, "failures": np.arange(count) == count - 1, "replacements": np.ones(count)}
-    nothing = np.zeros(count)
-    return Process.from_pairs(
-        np.r_[np.arange(count), np.arange(count) + 1],
-        sp.vstack([sp.csr_array(kept), renewing]),
-        {
-            name: np.r_[while_kept.get(name, nothing), on_replacing.get(name, nothing)]
-            for name in {**while_kept, **on_replacing}
-        },
-        duration=np.r_[duration, nothing],
-        sojourn=sojourn,
-        states=states,
-        actions=["keep"] * count + ["replace"] * count,
-    )
-
-
-def replacement_costs(count: int, replacement_cost: float, failure_cost: float) -> Floats:
-    """For every state but the first, of `count`."""
-    return np.asarray(replacement_cost + failure_cost * (np.arange(1, count) == count - 1))
-
-
-def discounted_time(time: Floats, rate: float) -> Floats:
-    """The integral of exp(-rate × t) up to each time."""
-    return -np.expm1(-rate * time) / rate if rate else time
-
-
-def ending_lives(
-    time: Floats, failed: Floats, rate: float, replacement_cost: Any, failure_cost: Any
-) -> dict[str, Floats]:
-    """The quantities of the replacement that ends each life."""
-    discount = np.exp(-rate * time)
-    return {
-        "cost": (replacement_cost + failure_cost * failed) * discount,
-        "failures": failed * discount,
-        "replacements": discount,
-    }
-
-
-def never_ending() -> InputError:
-    return InputError(f"under this rule a unit outlives {MOST_EVENTS:,} events, so its cycles cannot be simulated")
+def _counted_per(criterion: Criterion | None, length: Floats) -> Floats:
+    """By the renewal-reward theorem, a rate or total is the mean of a life's total over the mean of this."""
+    if criterion is None or isinstance(criterion, Average):
+        return length
+    if isinstance(criterion, Discounted):
+        return length * float(-math.log(criterion.factor) if criterion.rate is None else criterion.rate)
+    return np.ones(len(length))

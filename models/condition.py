@@ -13,16 +13,16 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, model_validator
 
+from formulations import Question
 from formulations.solution import Solution
-from mdp.arrays import Floats
-from mdp.criteria import Criterion
 from mdp.errors import InputError, unknown
-from mdp.parameters import Chance, Label, Number, Parameters
-from mdp.policy import Policy, as_plan, parts_of
+from mdp.input.parameters import Chance, Label, Number, Parameters
+from mdp.kernels.arrays import Floats
+from mdp.policy import Policy, as_policy, parts_of
 from mdp.process import Process
-from models.base import Curve, Cycles, Direct, Model, NoDirectRoute, Rule
-from models.deterioration import Deterioration
-from models.discretisation import NoSuchShape
+from models.base import Model
+from models.hooks import Rule
+from models.support.deterioration import Deterioration
 
 ByState = Number | tuple[Number, ...] | dict[Label, Number]
 
@@ -65,7 +65,6 @@ class Condition(Model):
     """The matrix has the best state first. The worst counts as failed, unless `failed_states` says otherwise."""
 
     name: ClassVar[str] = "condition"
-    _has_direct_route: ClassVar[bool] = False
 
     deterioration: Deterioration
     actions: Annotated[tuple[Action, ...], Field(min_length=1)]
@@ -123,7 +122,7 @@ class Condition(Model):
             raise InputError("a projection needs a fleet, the count in each state, and from 1 to 100,000 intervals")
         process = self.process()
         counts, taken = np.zeros((intervals + 1, len(self._labels))), np.zeros((intervals, len(process.duration)))
-        for weight, part in parts_of(as_plan(process, policy)):
+        for weight, part in parts_of(as_policy(process, policy)):
             stages, present = [part] * intervals if isinstance(part, Policy) else part, weight * self._counts(fleet)
             if len(stages) < intervals:
                 raise InputError(f"the policy has {len(stages)} stages, too few for {intervals} intervals")
@@ -133,31 +132,17 @@ class Condition(Model):
                 counts[interval + 1] += (present := flow @ process.transitions)
         return Projection(self._labels, counts, {name: taken @ process.amount(name) for name in process.names})
 
-    @property
-    def _constraints(self) -> list[str]:
+    def question(self) -> Question:
         limits = {
             "spend / duration": self.budget,
             "poor / duration": self.max_poor_share,
             "failures / replacements": self.max_failure_share,
         }
-        return [f"{share} <= {limit!r}" for share, limit in limits.items() if limit is not None]
+        constraints = [f"{share} <= {limit!r}" for share, limit in limits.items() if limit is not None]
+        return Question(minimize="cost", subject_to=constraints)
 
-    def _under(self, criterion: Criterion) -> Self:
-        return self
-
-    def _direct(self) -> Direct:
-        raise NoDirectRoute
-
-    def _rule(self, solution: Solution, grid: int | None) -> Treatments:
-        if not isinstance(solution.policy, Policy):
-            raise NoSuchShape
-        return Treatments(dict(solution.policy))
-
-    def _cycles(self, rule: Any, count: int, random: np.random.Generator) -> Cycles:
-        raise InputError("the model condition is its own finite process; simulate the solution instead")
-
-    def _curve(self, rule: Any) -> Curve:
-        raise InputError("the model condition has no curve of its own; draw its projection instead")
+    def rule(self, solution: Solution, grid: int | None) -> Treatments | None:
+        return Treatments(dict(solution.policy)) if isinstance(solution.policy, Policy) else None
 
     @property
     def _labels(self) -> tuple[str, ...]:

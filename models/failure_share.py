@@ -11,7 +11,6 @@ limit i, its life is Lᵢ = Σ vⱼ and ends in failure with chance Fᵢ = Σ v�
 last i with Fᵢ within the limit, and lets just enough units go on to the limit i + 1 to use up the rest.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,28 +18,26 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
+from formulations import Question
 from formulations.solution import Solution
-from mdp.arrays import Floats
 from mdp.errors import InputError
 from mdp.evaluation import evaluate
-from mdp.parameters import Chance, NonNegative
+from mdp.input.parameters import Chance, NonNegative
+from mdp.kernels.arrays import Floats
 from mdp.policy import Policy
 from mdp.process import Process
-from models.base import (
+from models.hooks import Curve, Cycles, Direct, NoDirectRoute, Rule
+from models.support.deterioration import Deterioration, next_states
+from models.support.discretisation import read_limit
+from models.support.renewal import (
     MOST_EVENTS,
-    Curve,
-    Cycles,
-    Direct,
-    Model,
-    NoDirectRoute,
-    Rule,
+    RenewalModel,
     ending_lives,
     keep_or_replace,
     never_ending,
     replacement_costs,
+    require_assumptions,
 )
-from models.deterioration import Deterioration, next_states
-from models.discretisation import read_limit
 
 ROUNDING = 1e-13
 
@@ -73,7 +70,7 @@ class Stationary(NamedTuple):
     after: Floats
 
 
-class FailureShare(Model):
+class FailureShare(RenewalModel):
     """Bruns' model. The two costs play no part in it, but make a quantity `cost` for other questions.
 
     >>> model = FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=0.5)
@@ -82,7 +79,6 @@ class FailureShare(Model):
     """
 
     name: ClassVar[str] = "failure_share"
-    _objective: ClassVar[Mapping[str, str]] = {"maximize": "duration / replacements"}
 
     deterioration: Deterioration
     max_failure_share: Chance
@@ -153,18 +149,18 @@ class FailureShare(Model):
             range(size), sp.csr_array(self.deterioration[:-1]), np.ones(size - 1), {}, costs, "fixed"
         )
 
-    @property
-    def _constraints(self) -> list[str]:
-        return [f"failures / replacements <= {self.max_failure_share!r}"]
+    def question(self) -> Question:
+        limit = f"failures / replacements <= {self.max_failure_share!r}"
+        return Question(maximize="duration / replacements", subject_to=[limit])
 
-    def _direct(self) -> Direct:
-        self._require()
+    def direct_route(self) -> Direct:
+        require_assumptions(self)
         if self.max_failure_share < self.least_failure_share() * (1 - 1e-10):
             raise NoDirectRoute("Theorem 1 says that no policy meets the limit")
         rule, lives = self.bang_bang(), self._control_limits()[0]
         return Direct(float(np.interp(rule.threshold + rule.post, np.arange(1, len(lives) + 1), lives)), rule)
 
-    def _rule(self, solution: Solution, grid: int | None) -> BangBang:
+    def rule(self, solution: Solution, grid: int | None) -> BangBang:
         worst = len(self.deterioration) - 1
         threshold, keeping = divmod(read_limit(solution, range(worst + 1)) or worst, 1)
         if not keeping:
@@ -178,7 +174,7 @@ class FailureShare(Model):
         pre = (1 / short - 1 / life) / (1 / short - 1 / long)
         return BangBang(int(threshold), float(pre), float(pre * life / long), keeping)
 
-    def _cycles(self, rule: BangBang, count: int, random: np.random.Generator) -> Cycles:
+    def cycles(self, rule: BangBang, count: int, random: np.random.Generator) -> Cycles:
         state, life, alive = np.zeros(count, int), np.zeros(count), np.arange(count)
         for _ in range(MOST_EVENTS):
             state[alive], life[alive] = next_states(self.deterioration, state[alive], random), life[alive] + 1
@@ -190,7 +186,7 @@ class FailureShare(Model):
                 )
         raise never_ending()
 
-    def _curve(self, rule: Any) -> Curve:
+    def curve(self, rule: Any) -> Curve:
         lives, shares = self._control_limits()
         marked = np.interp(rule.threshold + rule.post, np.arange(1, len(lives) + 1), shares) if rule else None
         return Curve("share of replacements at a failure", "mean time between replacements", shares, lives, marked)

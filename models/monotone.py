@@ -20,13 +20,15 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, model_validator
 
+from formulations import Question
 from formulations.solution import Solution
-from mdp.criteria import Average, Criterion
+from mdp.criteria import Average
 from mdp.errors import InputError, NotCertifiedError
-from mdp.parameters import Chance, NonNegative, Number, Parameters, Positive
+from mdp.input.parameters import Chance, NonNegative, Number, Parameters, Positive
 from mdp.process import Process
-from models.base import MOST_EVENTS, Curve, Cycles, Direct, Model, NoDirectRoute, Rule, compiling, never_ending
-from models.discretisation import read_limit, replacing_flow
+from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
+from models.support.discretisation import read_limit, replacing_flow
+from models.support.renewal import MOST_EVENTS, RenewalModel, compiling, never_ending
 
 LATEST = 2**40
 """A replacement later than this failure is no replacement."""
@@ -70,7 +72,7 @@ class GeometricProcess(NamedTuple):
     replacement_cost: float
 
 
-class Monotone(Model):
+class Monotone(RenewalModel):
     """A new system starts in the first working state."""
 
     name: ClassVar[str] = "monotone"
@@ -168,15 +170,15 @@ class Monotone(Model):
                 actions=["repair"] * count + ["replace"] * count + ["repair for ever"],
             )
 
-    def _under(self, criterion: Criterion) -> Self:
-        if not isinstance(criterion, Average):
+    def adapted_to(self, question: Question) -> tuple[Self, Question]:
+        if not isinstance(question.criterion, Average | None):
             raise InputError("the model monotone gives only mean times, so it has the average criterion alone")
-        return self
+        return self, question
 
-    def _default_grid(self) -> int:
-        return 4_096
+    def approximation(self) -> Approximation:
+        return Approximation(default_grid=4_096, longer=self._longer)
 
-    def _larger(self, solution: Solution) -> Process | None:
+    def _longer(self, solution: Solution) -> Process | None:
         """A cut is harmless if the policy replaces well before it, or the process has reached its limit."""
         count = len(solution.process.states) - 1
         if not np.asarray(solution.time_shares)[count // 2 :].any():
@@ -191,11 +193,11 @@ class Monotone(Model):
         """Whether the policy replaces in the second half of the longest process, or the direct route would."""
         if self._growth() < 0 or replacing_flow(solution)[MOST_STATES // 2 :].any():
             return True
-        rule = self._direct().rule
+        rule = self.direct_route().rule
         assert isinstance(rule, FailureLimit)
         return (rule.replace_at_failure or 0) > MOST_STATES
 
-    def _direct(self) -> Direct:
+    def direct_route(self) -> Direct:
         def rises(failures: int) -> bool:  # Lemma 1, in all three cases.
             return self._scaled_g0(failures) >= self._threshold()
 
@@ -214,14 +216,14 @@ class Monotone(Model):
             return Direct(self.cost(None), FailureLimit(None))
         return Direct(self.cost(high), FailureLimit(high))
 
-    def _rule(self, solution: Solution, grid: int | None) -> FailureLimit:
+    def rule(self, solution: Solution, grid: int | None) -> FailureLimit:
         limit = read_limit(solution, range(1, len(solution.process.states) + 2))
         at_the_limit = self._growth() < 0 and (limit or 0) > self._longest() / 2
         if limit is None or limit >= len(solution.process.states) - 1 or at_the_limit:
             return FailureLimit(None)
         return FailureLimit(int(limit) if limit.is_integer() else limit)
 
-    def _cycles(self, rule: FailureLimit, count: int, random: np.random.Generator) -> Cycles:
+    def cycles(self, rule: FailureLimit, count: int, random: np.random.Generator) -> Cycles:
         """Only mean times matter, so they are drawn as exponential."""
         if rule.replace_at_failure is None or rule.replace_at_failure > MOST_EVENTS:
             raise never_ending()
@@ -242,7 +244,7 @@ class Monotone(Model):
         totals = {"cost": cost, "downtime": down, "repairs": repairs, "failures": ones, "replacements": ones}
         return Cycles(totals, up + down, int(repairs.sum()) + count)
 
-    def _curve(self, rule: Any) -> Curve:
+    def curve(self, rule: Any) -> Curve:
         limit = rule and rule.replace_at_failure
         failures = np.unique(np.linspace(max(1, (limit or 0) // 4), max(3 * (limit or 20), 10), 200).round())
         costs = np.array([self.cost(int(each)) for each in failures])

@@ -1,23 +1,30 @@
-"""Solving a model: both routes, compared."""
+"""Solving a model: by its own construction (the *direct route*) and as a process (the *general route*), compared."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
 
 import numpy as np
 
-from formulations.parsing import as_list
-from formulations.solution import Solution
-from formulations.solving import TOLERANCE
-from mdp.equation import Bounds
-from mdp.errors import InfeasibleError, NotCertifiedError
-from mdp.monitor import time_limited
-from models.base import Direct, DiscountableModel, Model, NoDirectRoute, Rule
-from models.discretisation import TARGET, Discretisation, NoSuchShape, roughness
-from models.general import General, general_route
+from formulations import Question, Solution
+from formulations.tolerances import TOLERANCE
+from mdp.clock import time_limited
+from mdp.criteria import Average
+from mdp.dp import Bounds
+from mdp.errors import InfeasibleError, InputError, NotCertifiedError, option
+from mdp.process import Process
+from models.base import Model, has_hook
+from models.general_route import General, GeneralRoute
+from models.hooks import Direct, NoDirectRoute, Rule
+from models.support.discretisation import TARGET, Discretisation, NoSuchShape, roughness
 
 AGREEMENT = 1e-9
 """How closely two exact routes must agree, beyond the tolerance of the solve."""
+GRID_ERRORS = 3
+"""A grid's objective may be this many estimated errors from the direct route's."""
+GAPS = 4
+"""The routes may differ by this many times the gap between the general one's bounds."""
+ROUNDING = 1e-15
+"""And, on a grid, by this share of the largest cost, for an objective that is next to nothing beside it."""
 HOPELESS = 1e-2
 """With a grid error over this, the general route does not answer alone."""
 
@@ -32,14 +39,20 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelSolution(Solution):
-    """The `objective` and the `rule` are the direct route's where it applies. The rest is the general route's.
+    """A `Solution` whose `objective` and `rule` are the direct route's, where that applies.
 
-    `bounds` hold the objective. For a model on a grid they allow for its estimated error.
+    The rest is the general route's. The `bounds` hold the objective, and on a grid they allow for its estimated error.
+
+    Attributes:
+        model: The model, as adapted to the question.
+        rule: The policy in the model's own terms; None where it has no shape that the model has words for.
+        check: The objective by the `direct` route, or None, and by the `general` one.
+        assumptions: Each assumption of the model's paper, and whether it holds.
+        discretisation: For a continuous model: the `grid`, its estimated relative `error`, and its own `bounds`.
     """
 
     model: Model
     rule: Rule | None
-    """None where the optimal policy has no shape that the model has words for."""
     check: Comparison
     assumptions: Mapping[str, bool] = field(default_factory=dict)
     discretisation: Discretisation | None = None
@@ -50,73 +63,96 @@ class ModelSolution(Solution):
         return f", allowing for the estimated error of a grid of {found.grid:,} cells" if found else ""
 
     def __repr__(self) -> str:
-        return f"<Solution: {self.goal} = {self.objective:.10g}. {self.rule or 'The policy has no simple shape.'}>"
+        if self.rule is None:
+            return super().__repr__()
+        return f"<Solution: {self.goal} = {self.objective:.10g}. {self.rule}>"
 
 
-def completed(model: Model, question: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
-    """The model for the criterion and the start, and the question with the model's own objective and constraints."""
-    given = {key: value for key, value in question.items() if value is not None}
-    if "criterion" in given:
-        model = model._under(given["criterion"])
-    if "criterion" not in given or isinstance(model, DiscountableModel):
-        given["criterion"] = model._criterion
-    model, start = model._starting(given.get("start"))
-    if start is not None:
-        given["start"] = start
-    objective = {} if {"minimize", "maximize"} & set(given) else model._objective
-    return model, {**objective, **given, "subject_to": [*model._constraints, *as_list(given.get("subject_to"))]}
+def posed(model: Model, asked: Question) -> tuple[Model, Question]:
+    """The model for what is asked, and its own question as amended by that."""
+    model, asked = model.adapted_to(asked)
+    return model, model.question().amended(asked)
 
 
-def solve_model(
-    model: Model, *, grid: int | None = None, time_limit: float | None = None, **question: Any
-) -> ModelSolution:
-    """Takes what `solve` takes, but has the model's own objective and criterion as defaults, and a `grid`."""
-    model, question = completed(model, question)
-    objective = {sense: str(question[sense]) for sense in ("minimize", "maximize") if sense in question}
-    reasons = {
-        "constraints were added": len(question["subject_to"]) > len(model._constraints),
-        "the objective is not the paper's": objective != model._objective,
-        "the criterion is not the paper's": question["criterion"] != model._criterion,
-        "the policy may not randomise": bool(question.get("deterministic") and model._constraints),
-    }
-    with time_limited(time_limit):
-        direct, why_not = _direct(model, question, [reason for reason, holds in reasons.items() if holds])
+def process_of(model: Model, grid: int | None = None) -> Process:
+    """For a question that is asked just once, with no refinement."""
+    approximation = model.approximation()
+    if approximation.finest_grid or approximation.default_grid:
+        return model.process(grid or approximation.default_grid)
+    return model.process()
+
+
+def solve_model(model: Model, asked: Question) -> ModelSolution:
+    model, question = posed(model, asked)
+    with time_limited(question.time_limit):
+        direct, why_not = _by_direct_route(model, question)
         try:
-            general = general_route(model, grid, question, direct.objective if direct else None)
+            general = GeneralRoute(model, question).solved(direct.objective if direct else None)
         except InfeasibleError as error:
             if direct:
                 raise NotCertifiedError(f"the routes disagree: the direct one has an answer, but {error}") from None
             raise
     found = general.discretisation
     if direct:
-        _compare(direct, general, question.get("tolerance", TOLERANCE), grid is not None)
-    elif found and grid is None and found.error > HOPELESS:
-        reason = f"on {found.grid:,} cells the estimated error is still {found.error:.1%}; try --grid"
-        raise NotCertifiedError("; ".join([reason, *model._cautions(general.solution, question)]), general.bounds)
+        _compare(direct, general, question)
+    elif found and question.grid is None and found.error > HOPELESS:
+        reason = f"on {found.grid:,} cells the estimated error is still {found.error:.1%}; try {option('grid')}"
+        raise NotCertifiedError("; ".join([reason, *model.cautions(general.solution, question)]), general.bounds)
     return _assembled(model, question, direct, why_not, general)
 
 
-def _direct(model: Model, question: Mapping[str, Any], obstacles: list[str]) -> tuple[Direct | None, str]:
-    if obstacles:
-        return None, obstacles[0]
+def _by_direct_route(model: Model, question: Question) -> tuple[Direct | None, str]:
+    """Its answer, or why there is none."""
+    if difference := _difference(question, model.question()):
+        return None, difference
     try:
-        return (model._direct_from(question["start"]) if "start" in question else model._direct()), ""
+        direct = model.direct_route()
     except NoDirectRoute as reason:
-        return None, str(reason)
+        return None, str(reason) or "the direct route does not apply"
+    if not isinstance(direct, Direct):
+        raise InputError(f"{type(model).__name__}.direct_route must return a Direct, not {type(direct).__name__}")
+    return direct, ""
 
 
-def _compare(direct: Direct, general: General, tolerance: float, own_grid: bool) -> None:
-    solution, _, found = general
-    share = tolerance + (AGREEMENT if found is None else max(TARGET, 3 * found.error))
-    if found and own_grid:
-        share += roughness(found.grid)
-    allowed = share * abs(direct.objective) + 4 * (solution.bounds[1] - solution.bounds[0])
-    if found:  # Rounding, where the objective is next to nothing beside the costs.
-        allowed += 1e-15 * np.abs(solution.process.amount("cost")).max()
+def _difference(question: Question, own: Question) -> str | None:
+    """The direct route answers only the model's own question."""
+    if len(question.subject_to) > len(own.subject_to):
+        return "constraints were added"
+    if question.sign != own.sign or str(question.objective) != str(own.objective):
+        return "the objective is not the model's own"
+    if not _are_equal(question.criterion or Average(), own.criterion or Average()):
+        return "the criterion is not the model's own"
+    if question.deterministic and own.subject_to and not own.deterministic:
+        return "the policy may not randomise"
+    if not _are_equal(question.start, own.start):
+        return "the start is not the model's own"
+    return None
+
+
+def _are_equal(one: object, other: object) -> bool:
+    try:
+        return one is other or bool(one == other)
+    except ValueError:  # One of them holds an array.
+        return False
+
+
+def _compare(direct: Direct, general: General, question: Question) -> None:
+    solution, bounds, found = general
+    share = question.tolerance or TOLERANCE
+    allowed = GAPS * (solution.bounds[1] - solution.bounds[0])
+    if found is None:
+        share += AGREEMENT
+    else:
+        share += max(TARGET, GRID_ERRORS * found.error)
+        if question.grid is not None:
+            share += roughness(found.grid)
+        if "cost" in solution.process.names:
+            allowed += ROUNDING * np.abs(solution.process.amount("cost")).max()
+    allowed += share * abs(direct.objective)
     if direct.objective != solution.objective and not abs(direct.objective - solution.objective) <= allowed:
         raise NotCertifiedError(
             f"the routes disagree: direct gives {direct.objective:.12g} and general {solution.objective:.12g}",
-            _holding(general.bounds, direct.objective),
+            _holding(bounds, direct.objective),
         )
 
 
@@ -125,31 +161,36 @@ def _holding(bounds: Bounds, objective: float) -> Bounds:
 
 
 def _assembled(
-    model: Model, question: dict[str, Any], direct: Direct | None, why_not: str, general: General
+    model: Model, question: Question, direct: Direct | None, why_not: str, general: General
 ) -> ModelSolution:
     solution, bounds, found = general
     assumptions = model.assumptions()
-    notes = model._cautions(solution, question)
+    notes = list(model.cautions(solution, question))
     notes += [f"this assumption of the paper does not hold: {name}" for name, holds in assumptions.items() if not holds]
-    rule: Rule | None = None
     if direct:
-        rule = direct.rule
         notes += direct.notes
-    else:
-        if model._has_direct_route:
-            notes.append(f"the general route answers alone, because {why_not}")
-        try:
-            rule = model._rule(solution, found.grid if found else None)
-        except NoSuchShape:
+    elif has_hook(model, "direct_route"):
+        notes.append(f"the general route answers alone, because {why_not}")
+    rule = direct.rule if direct else None
+    if rule is None and has_hook(model, "rule"):
+        rule = _read_off(model, general)
+        if rule is None:
             notes.append("the optimal policy is not a rule of the model's kind, so read the policy itself")
     if found and found.error > TARGET:
         notes.append(
             f"on {found.grid:,} cells the general route's estimated error is {found.error:.1e}, over {TARGET:g}"
         )
-    objective = direct.objective if direct else solution.objective
+    objective = float(direct.objective) if direct else solution.objective
     inherited = {each.name: getattr(solution, each.name) for each in fields(Solution)}
     inherited |= {"objective": objective, "bounds": _holding(bounds, objective), "notes": (*notes, *solution.notes)}
-    check = Comparison(direct.objective if direct else None, solution.objective)
+    check = Comparison(objective if direct else None, solution.objective)
     return ModelSolution(
         **inherited, model=model, rule=rule, check=check, assumptions=assumptions, discretisation=found
     )
+
+
+def _read_off(model: Model, general: General) -> Rule | None:
+    try:
+        return model.rule(general.solution, general.discretisation.grid if general.discretisation else None)
+    except NoSuchShape:
+        return None

@@ -10,7 +10,6 @@ replacement costs R. With Pⱼ the expected number of intervals spent in state j
 If m decreases, Cₙ rises to its maximum and then falls, and the best n is the first with m(n) ≤ Cₙ.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -18,23 +17,22 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, PlainValidator, model_validator
 
+from formulations import Question
 from formulations.solution import Solution
-from mdp.arrays import Floats, first, frozen
 from mdp.errors import InputError
-from mdp.parameters import Chance, NonNegative, Number
+from mdp.input.parameters import Chance, NonNegative, Number
+from mdp.kernels.arrays import Floats, first, frozen
 from mdp.process import Process
-from models.base import (
-    Curve,
-    Cycles,
-    Direct,
-    Model,
-    Rule,
+from models.hooks import Curve, Cycles, Direct, Rule
+from models.support.discretisation import read_limit
+from models.support.renewal import (
+    RenewalModel,
     ending_lives,
     keep_or_replace,
     never_ending,
     replacement_costs,
+    require_assumptions,
 )
-from models.discretisation import read_limit
 
 DECREASING = "the mean income does not rise with wear"
 NOT_STUCK = "no working state lasts for ever"
@@ -72,11 +70,10 @@ def _incomes(given: Any) -> Floats:
     return frozen(table)
 
 
-class Wear(Model):
+class Wear(RenewalModel):
     """Each list has an entry for every working state. To advance from the last is to fail."""
 
     name: ClassVar[str] = "wear"
-    _objective: ClassVar[Mapping[str, str]] = {"maximize": "profit"}
 
     stay: Annotated[tuple[Chance, ...], Field(min_length=1)]
     advance: tuple[Chance, ...]
@@ -158,22 +155,25 @@ class Wear(Model):
             range(count + 1), kept, np.ones(count), while_kept, {"profit": -cost, "cost": cost}, "fixed"
         )
 
-    def _direct(self) -> Direct:
-        self._require([NOT_STUCK])
+    def question(self) -> Question:
+        return Question(maximize="profit")
+
+    def direct_route(self) -> Direct:
+        require_assumptions(self, [NOT_STUCK])
         average, failed = self.average_incomes(), len(self.stay)
         best = self.bisection().threshold if self.assumptions()[DECREASING] else int(np.argmax(average[1:])) + 1
         # Remark 2: past a state that cannot advance, every threshold is the same as replacing only on failure.
         best = min(best, reach := first(np.r_[np.array(self.advance[:-1]) == 0, True]) + 1)
         return Direct(float(average[best]), WearLimit(failed if best == reach else best, self._k_star(best)))
 
-    def _rule(self, solution: Solution, grid: int | None) -> WearLimit:
+    def rule(self, solution: Solution, grid: int | None) -> WearLimit:
         threshold, keeping = divmod(read_limit(solution, range(len(self.stay) + 1)) or len(self.stay), 1)
         return WearLimit(int(threshold), int(threshold) if keeping else self._k_star(int(threshold)), keeping)
 
     def _k_star(self, threshold: int) -> int:
         return 0 if threshold == 1 and self.stay[0] == 0 else threshold
 
-    def _cycles(self, rule: WearLimit, count: int, random: np.random.Generator) -> Cycles:
+    def cycles(self, rule: WearLimit, count: int, random: np.random.Generator) -> Cycles:
         """State by state: how long each unit stays is geometric, and it leaves by advancing, failing or a coin."""
         (life, earned, upkeep, failed), alive = np.zeros((4, count)), np.arange(count)
         for state, (stay, failing, maintenance) in enumerate(zip(self.stay, self._failing(), self._maintenance())):
@@ -193,7 +193,7 @@ class Wear(Model):
         totals |= {"income": earned, "cost": totals["cost"] + upkeep, "profit": earned - totals["cost"] - upkeep}
         return Cycles(totals, life, int(life.sum()))
 
-    def _curve(self, rule: Any) -> Curve:
+    def curve(self, rule: Any) -> Curve:
         average = self.average_incomes()
         marked = rule and rule.threshold + rule.per_inspection
         return Curve(

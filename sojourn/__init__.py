@@ -8,10 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sojourn.shadowing import refuse_shadowed
+from sojourn.version import VERSION
 
 if TYPE_CHECKING:
     import models
-    from formulations import Constraint, Expression, Formulation, Frontier, Solution, formulate, quantity
+    from formulations import Constraint, Expression, Formulation, Frontier, Question, Solution, quantity
     from mdp import (
         Average,
         Discounted,
@@ -29,42 +30,48 @@ if TYPE_CHECKING:
         SojournWarning,
         Total,
         UnboundedError,
-        describe,
-        evaluate,
-        simulate,
-        to_networkx,
     )
     from sojourn import bench, plot
-    from sojourn.files import from_pymdptoolbox, from_quantecon, load, read_matrix, to_quantecon
+    from sojourn.files import from_pymdptoolbox, from_quantecon, load, read_matrix
+    from sojourn.presenting.report import report
     from sojourn.records import fit
-    from sojourn.reporting import report
     from sojourn.studies import Study, load_study
-    from sojourn.subjects import export, frontier, save, solve
-    from sojourn.sweeping import sweep
+    from sojourn.sweeps import sweep
+    from sojourn.verbs import (
+        describe,
+        evaluate,
+        export,
+        formulate,
+        frontier,
+        save,
+        simulate,
+        solve,
+        to_networkx,
+        to_quantecon,
+    )
 
 _HOMES = {
     "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture "
-    "NotCertifiedError Policy Process Simulation SojournError SojournWarning Total UnboundedError "
-    "describe evaluate simulate to_networkx",
-    "formulations": "Constraint Expression Formulation Frontier Solution formulate quantity",
-    "sojourn.files": "from_pymdptoolbox from_quantecon load read_matrix to_quantecon",
+    "NotCertifiedError Policy Process Simulation SojournError SojournWarning Total UnboundedError",
+    "formulations": "Constraint Expression Formulation Frontier Question Solution quantity",
+    "sojourn.files": "from_pymdptoolbox from_quantecon load read_matrix",
     "sojourn.records": "fit",
-    "sojourn.reporting": "report",
+    "sojourn.presenting.report": "report",
     "sojourn.studies": "Study load_study",
-    "sojourn.subjects": "export frontier save solve",
-    "sojourn.sweeping": "sweep",
+    "sojourn.verbs": "describe evaluate export formulate frontier save simulate solve to_networkx to_quantecon",
+    "sojourn.sweeps": "sweep",
 }
 _MODULES = {"bench": "sojourn.bench", "models": "models", "plot": "sojourn.plot"}
 
 __all__ = [
     "Average", "Constraint", "Discounted", "Evaluation", "Expression", "FiniteHorizon", "Formulation", "Frontier",
-    "InfeasibleError", "InputError", "Interrupted", "Mixture", "NotCertifiedError", "Policy", "Process", "Simulation",
-    "SojournError", "SojournWarning", "Solution", "Study", "Total", "UnboundedError",
+    "InfeasibleError", "InputError", "Interrupted", "Mixture", "NotCertifiedError", "Policy", "Process", "Question",
+    "Simulation", "SojournError", "SojournWarning", "Solution", "Study", "Total", "UnboundedError",
     "bench", "describe", "evaluate", "export", "fit", "formulate", "from_pymdptoolbox", "from_quantecon", "frontier",
     "load", "load_study", "models", "plot", "quantity", "read_matrix", "report", "save", "simulate", "solve", "sweep",
     "to_networkx", "to_quantecon",
 ]  # fmt: skip
-__version__ = "1.0.0"
+__version__ = VERSION
 
 refuse_shadowed()
 

@@ -3,17 +3,19 @@
 import copy
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from formulations import Question
 from formulations.parsing import as_list
 from mdp import InputError, Process
 from mdp.errors import unknown
+from mdp.input.parameters import with_files_read
+from mdp.tables.disk import PathLike, naming
 from sojourn import files
-from sojourn.files.disk import PathLike, naming
-from sojourn.questions import CRITERION_KEYS, OBJECTIVE_KEYS, Question
+from sojourn.study_keys import CRITERION_KEYS, OBJECTIVE_KEYS, StudyKeys
 
 if TYPE_CHECKING:
     from models import Model
@@ -23,32 +25,39 @@ SPELLINGS = {"minimise": "minimize", "maximise": "maximize", "constraints": "sub
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A subject, and the keywords with which to solve it. Hand it to `solve`, `frontier` or `export`."""
+    """A subject with its question. Every verb that takes a process takes one.
+
+    Args:
+        subject: A process or a model.
+        question: The keywords with which to `solve` it.
+    """
 
     subject: "Process | Model"
     question: Mapping[str, Any]
 
-    def _extended(self, question: Mapping[str, Any]) -> dict[str, Any]:
-        """Constraints are added; everything else overrides."""
-        given = {key: value for key, value in question.items() if value is not None}
-        replaced = OBJECTIVE_KEYS if set(OBJECTIVE_KEYS) & set(given) else ()
-        own = {key: value for key, value in self.question.items() if key not in replaced}
-        return own | given | {"subject_to": [*own.get("subject_to", ()), *as_list(given.get("subject_to"))]}
-
 
 def load_study(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study, or make one of a table, DRN or saved process. Overrides go by key path, as in "lifetime.scale"."""
+    """Read a study, or make one of a process's file.
+
+    Args:
+        path: A study (.toml), a transition table, a DRN file or a saved process.
+        overrides: New values by key path, as in `{"lifetime.scale": 900}`.
+    """
     return study_from(path, overrides or {}, {})
 
 
 def study_from(path: PathLike, overrides: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
     """As `load_study`, with the command line's flags applied last."""
-    is_study = Path(path).suffix.lower() == ".toml"
-    keys = read_keys(path) if is_study else {"table": os.fspath(path)}
-    if not is_study:
-        return built(_changed(keys, overrides, flags), Path())
+    if Path(path).suffix.lower() != ".toml":
+        return _built_with({"table": os.fspath(path)}, overrides, flags, Path())
+    keys = read_keys(path)
     with naming(path):
-        return built(_changed(keys, overrides, flags), Path(path).parent)
+        return _built_with(keys, overrides, flags, Path(path).parent)
+
+
+def _built_with(keys: dict[str, Any], overrides: Mapping[str, Any], flags: Mapping[str, Any], folder: Path) -> Study:
+    kind = model_of({**keys, **overrides})
+    return built(kind, changed(kind, keys, overrides, flags), folder)
 
 
 def read_keys(path: PathLike) -> dict[str, Any]:
@@ -74,52 +83,70 @@ def parsed_value(text: str) -> Any:
             return text.strip()
 
 
-def built(keys: Mapping[str, Any], folder: Path) -> Study:
-    """From a study's keys. The files that they name are relative to the folder."""
+def model_of(keys: Mapping[str, Any]) -> "type[Model] | None":
+    """The class that a study names, or None if it names a table."""
+    if "model" not in keys:
+        return None
+    from models.base import model_named
+
+    return model_named(keys["model"])
+
+
+def built(kind: "type[Model] | None", keys: Mapping[str, Any], folder: Path) -> Study:
+    """From a study's keys, and the model that they name. Their files are relative to the folder."""
     if ("model" in keys) == ("table" in keys):
         raise InputError('a study needs one of model = "..." and table = "..."')
-    kind = _model_class(keys["model"]) if "model" in keys else None
-    parameters = list(kind.model_fields) if kind else []
+    own = parameters_of(kind)
+    known = ["model", "table", *own, *StudyKeys.model_fields]
     for key in keys:
-        if key not in (known := ["model", "table", *parameters, *Question.model_fields]):
+        if key not in known:
             raise unknown("parameter", key, known)
-    question = Question(**{key: value for key, value in keys.items() if key in Question.model_fields})
-    reading: dict[str, Any] = {"sheet": question.sheet, "normalize": question.normalize, "encoding": question.encoding}
+    asked = StudyKeys(**{key: value for key, value in keys.items() if key in StudyKeys.model_fields and key not in own})
+    reading: dict[str, Any] = {"sheet": asked.sheet, "normalize": asked.normalize, "encoding": asked.encoding}
     if kind is None:
         process = files.load(folder / str(keys["table"]), **reading)
-        return Study(process, question.keywords(process))
-    given = {key: value for key, value in keys.items() if key in parameters and key not in Question.model_fields}
-    if isinstance(given.get("deterioration"), str):
-        given["deterioration"] = files.read_matrix(folder / given["deterioration"], **reading)
-    keywords = question.keywords(None)
-    model = kind(**given)
-    return Study(model._under(keywords["criterion"]) if "criterion" in keywords else model, keywords)
+        return Study(process, asked.keywords(process))
+    given = {key: value for key, value in keys.items() if key in own}
+    keywords = asked.keywords(None)
+    model = kind(**with_files_read(kind, given, folder, **reading))
+    model, _ = model.adapted_to(Question(criterion=keywords.get("criterion")))
+    return Study(model, keywords)
 
 
-def _model_class(name: object) -> "type[Model]":
-    import models
+def parameters_of(kind: "type[Model] | None") -> list[str]:
+    """The keys that go to the model, even if a question has the same.
 
-    kinds: dict[str, type[Model]] = {
-        each.name: each for each in map(vars(models).__getitem__, models.__all__) if hasattr(each, "name")
-    }
-    if str(name) not in kinds:
-        raise unknown("model", name, kinds)
-    return kinds[str(name)]
+    A paper's discount rate is not among them: it is the question's, and the model adapts to that.
+    """
+    if kind is None:
+        return []
+    from models.support.renewal import DiscountableModel
+
+    adapted = DiscountableModel.model_fields if issubclass(kind, DiscountableModel) else {}
+    return [key for key in kind.model_fields if key not in adapted]
 
 
-def _changed(keys: dict[str, Any], overrides: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
+def changed(
+    kind: "type[Model] | None", keys: Mapping[str, Any], overrides: Mapping[str, Any], flags: Mapping[str, Any]
+) -> dict[str, Any]:
     """A new objective or criterion replaces the old one whole, and the flags' constraints are added."""
-    keys = copy.deepcopy(keys)
-    for changes, groups in (
-        (overrides, [OBJECTIVE_KEYS, ("discount", "discount_rate")]),
-        (flags, [OBJECTIVE_KEYS, CRITERION_KEYS]),
-    ):
-        for group in groups:
-            if set(group) & set(changes):
-                keys = {key: value for key, value in keys.items() if key not in group}
-        for path, value in changes.items():
-            added = changes is flags and path == "subject_to"
-            _put(keys, SPELLINGS.get(path, path), [*as_list(keys.get(path)), *value] if added else value)
+    own = parameters_of(kind)
+    found = _overridden(copy.deepcopy(dict(keys)), overrides, [OBJECTIVE_KEYS, ("discount", "discount_rate")], own)
+    if "subject_to" in flags:
+        flags = {**flags, "subject_to": [*as_list(found.get("subject_to")), *flags["subject_to"]]}
+    return _overridden(found, flags, [OBJECTIVE_KEYS, CRITERION_KEYS], own)
+
+
+def _overridden(
+    keys: dict[str, Any], changes: Mapping[str, Any], groups: list[tuple[str, ...]], own: Collection[str]
+) -> dict[str, Any]:
+    """A change to one key of a group drops the others, unless they are the model's `own`."""
+    for group in groups:
+        rivals = set(group) - set(own)
+        if rivals & set(changes):
+            keys = {key: value for key, value in keys.items() if key not in rivals}
+    for path, value in changes.items():
+        _put(keys, SPELLINGS.get(path, path), value)
     return keys
 
 

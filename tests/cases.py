@@ -6,15 +6,18 @@ from unittest import mock
 import numpy as np
 import scipy.sparse as sp
 
-from formulations import routes
+from formulations import methods
 from mdp import Process
+from mdp.dp import Algorithm
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+METHODS = ["auto", *methods.by_name()]
+DYNAMIC = [each.value for each in Algorithm]
 
 
 def without_fallback():
-    in_order = routes.attempts
-    return mock.patch.object(routes, "attempts", lambda *question: in_order(*question)[:1])
+    in_order = methods.attempts
+    return mock.patch.object(methods, "attempts", lambda *question: in_order(*question)[:1])
 
 
 def lumpable(process, copies, seed=0):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from mdp.arrays import Floats, Ints, sum_by
+from mdp.kernels.arrays import Floats, Ints, sum_by
 from models.estimation.likelihood import Likelihood, Observations
 from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
 from models.estimation.uncertainty import Uncertainty

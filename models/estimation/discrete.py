@@ -8,8 +8,8 @@ import warnings
 
 import numpy as np
 
-from mdp.arrays import Floats, Mask
 from mdp.errors import SojournWarning
+from mdp.kernels.arrays import Floats, Mask
 from models.estimation.likelihood import Likelihood, Observations
 from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
 from models.estimation.uncertainty import Uncertainty

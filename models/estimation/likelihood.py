@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mdp.arrays import Floats, Ints
+from mdp.kernels.arrays import Floats, Ints
 
 _LEAST_CHANCE = 1e-250  # Keeps the logarithm finite while a search passes through impossible values.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mdp.arrays import Floats
+from mdp.kernels.arrays import Floats
 
 NEVER_SEEN = "no record starts in it or passes through it, so it is taken to stay put"
 NEVER_LEFT = "no record leaves it, so it is taken to stay put"

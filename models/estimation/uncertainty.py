@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mdp.arrays import Floats, Mask
+from mdp.kernels.arrays import Floats, Mask
 
 _STEP = 1e-4
 _FLAT = 1e-4

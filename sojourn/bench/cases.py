@@ -10,17 +10,19 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from formulations.question import keywords, problem_of
 from mdp import Discounted, InputError, Process
 from mdp.errors import listing, unknown
+from mdp.tables.disk import PathLike
 from sojourn.bench import families
-from sojourn.files.disk import PathLike
-from sojourn.studies import Study, load_study
-from sojourn.subjects import problem_of, solve, stated
+from sojourn.studies import load_study
+from sojourn.subjects import Subject, stated
+from sojourn.verbs import solve
 
 KINDS = ("constrained", "discounted", "average")
 DISCOUNT = 0.999
 
-Source: TypeAlias = PathLike | Process | Study
+Source: TypeAlias = "PathLike | Subject"
 Question: TypeAlias = dict[str, Any]
 
 
@@ -104,11 +106,11 @@ def _risks(process: Process) -> list[str]:
 def _cases(name: str, source: Source, kinds: Sequence[str]) -> list[Case]:
     if is_family(source):
         return [family_case(str(source), kind) for kind in kinds]
-    process, question = stated(_loaded(source), {})
-    if {"minimize", "maximize"} & set(question):
+    process, question = stated(_loaded(source))
+    if question.objective is not None:
         problem_of(process, question)  # A mistake should show now, and not after an hour of other runs.
-        return [Case(name, "as stated", lambda: (process, question))]
-    if "cost" not in process.names or any(question.values()):
+        return [Case(name, "as stated", lambda: (process, keywords(question)))]
+    if "cost" not in process.names or keywords(question):
         raise InputError(f"{name!r}: say what to minimize or maximize; the quantities are {listing(process.names)}")
     can_bound = _risks(process) or {"failures", "replacements"} <= set(process.names)
     allowed = {"constrained": can_bound, "discounted": (process.duration == 1).all(), "average": True}
@@ -119,7 +121,7 @@ def _cases(name: str, source: Source, kinds: Sequence[str]) -> list[Case]:
     return [Case(name, kind, partial(posed, process, kind)) for kind in kinds if allowed[kind]]
 
 
-def _loaded(source: Source) -> Process | Study:
+def _loaded(source: Source) -> Subject:
     if not isinstance(source, str | os.PathLike):
         return source
     if not Path(source).exists() and not Path(source).suffix:

@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from formulations.appraising import value_by_state
+import formulations
 from formulations.expressions import Constraint
-from formulations.problem import Problem
+from formulations.process_problem import ProcessProblem
+from formulations.question import problem_of
+from formulations.values import value_by_state
 from mdp import Evaluation, Mixture, Policy, Process, SojournError, evaluate
-from mdp.arrays import indicator
+from mdp.clock import time_limited
 from mdp.errors import InputError
-from mdp.monitor import time_limited
+from mdp.kernels.arrays import indicator
 from sojourn.bench.cases import Question
 from sojourn.bench.tasks import Answer
-from sojourn.subjects import problem_of, solve
+from sojourn.verbs import solve
 
 
 class Finding(NamedTuple):
@@ -29,7 +31,7 @@ class Finding(NamedTuple):
 class Referee:
     """It knows the optimum, which bounds that owe nothing to the route have certified."""
 
-    problem: Problem
+    problem: ProcessProblem
     question: Question
     least_cost: float
     scale: float
@@ -38,9 +40,9 @@ class Referee:
 
     @classmethod
     def of(cls, process: Process, question: Question, tolerance: float, time_limit: float) -> "Referee":
-        problem = problem_of(process, question)
+        problem = problem_of(process, formulations.Question(**question))
         optimum = solve(process, **question, tolerance=min(tolerance / 100, 1e-8), time_limit=time_limit).objective
-        scale = abs(optimum) or float(np.abs(problem.space.cost(problem.numerator)).max()) or 1.0
+        scale = abs(optimum) or float(np.abs(problem.vectors.cost(problem.numerator)).max()) or 1.0
         return cls(problem, question, problem.sign * optimum, scale, time_limit)
 
     def judged(self, answer: Answer, tolerance: float) -> Finding:
@@ -62,7 +64,7 @@ class Referee:
 
     def _policy_error(self, policy: Any) -> float:
         """The larger of its distance from the optimum and its worst breach of a constraint."""
-        process, criterion = self.problem.setting.process, self.problem.setting.criterion
+        process, criterion = self.problem.reduction.process, self.problem.reduction.criterion
         with time_limited(self.time_limit):
             evaluation = evaluate(process, _as_plan(process, policy), criterion, start=self.question.get("start"))
             cost = self.problem.sign * value_by_state(evaluation, self.problem.objective)[0]
@@ -81,7 +83,7 @@ def portable(policy: Any) -> Any:
 def _as_plan(process: Process, policy: Any) -> Any:
     if not isinstance(policy, list | tuple | np.ndarray) or (positions := np.asarray(policy)).dtype.kind not in "iu":
         return policy
-    offsets = process._graph.offsets
+    offsets = process.offsets
     if positions.shape != (len(process.states),) or ((positions < 0) | (positions >= np.diff(offsets))).any():
         raise InputError("integers must give, for each state, the position of one of its actions")
     return indicator(offsets[:-1] + positions.astype(int), offsets[-1]).astype(float)

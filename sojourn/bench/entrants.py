@@ -10,11 +10,12 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TypeAlias
 
-from formulations.routes import DYNAMIC, METHODS
+from formulations import methods
+from formulations.methods.dynamic import DynamicProgramming
 from mdp.errors import InputError, unknown
 from sojourn.bench.peers import own, programming, storm, toolboxes
 from sojourn.bench.tasks import Solver, Task, Unsupported
-from sojourn.sweeping.shipping import packed
+from sojourn.sweeps.shipping import packed
 
 PEERS = ("quantecon", "mdpsolver", "storm", "pymdptoolbox", "highs", "cvxpy")
 SOJOURN = "sojourn:auto"
@@ -86,8 +87,11 @@ def _tool(tool: str) -> tuple[tuple[str, ...], dict[str, tuple[Solver, Takes]]]:
     match tool:
         case "sojourn":
             return ("sojourn", "numba", "highspy"), {
-                each: (partial(own.sojourn, each), ~Takes.CONSTRAINTS if each in DYNAMIC else Takes.ANYTHING)
-                for each in METHODS
+                name: (
+                    partial(own.sojourn, name),
+                    ~Takes.CONSTRAINTS if isinstance(method, DynamicProgramming) else Takes.ANYTHING,
+                )
+                for name, method in [(methods.AUTO, None), *reversed(methods.by_name().items())]
             }
         case "highs":
             return ("cvxpy", "highspy"), {
@@ -151,7 +155,7 @@ def _demands(task: Task) -> Takes:
 def _users(name: str, function: object) -> Entrant:
     if not callable(function):
         raise InputError(f"the solver {name!r} is not a function")
-    packed(function)  # If it cannot travel, say so before anything runs.
+    packed(function, "the solver")  # If it cannot travel, say so before anything runs.
     return Entrant(name, "", function)
 
 

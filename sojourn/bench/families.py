@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mdp import InputError, Process
-from mdp.arrays import Floats, Ints, Sparse
+from mdp.kernels.arrays import Floats, Ints, Sparse
 
 __all__ = ["bruns", "components", "random", "tandem", "wear"]
 
@@ -87,7 +87,7 @@ def bruns(worst_state: int, exponent: float = 0.75, penalty: float = 10.0) -> Pr
     It counts `replacements` and `failures` in place of a risk. A replacement is part of the step that follows it,
     because most peers know no steps that take no time.
     """
-    from models.deterioration import deterioration_matrix
+    from models.support.deterioration import deterioration_matrix
 
     step = sp.csr_array(deterioration_matrix({"family": "power", "worst_state": worst_state, "exponent": exponent}))
     level = np.arange(worst_state + 1)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import psutil
 
 from sojourn.bench.tasks import Unsupported
-from sojourn.sweeping.shipping import cause_of_death, launched
+from sojourn.sweeps.shipping import cause_of_death, launched
 
 SOLVING = "solving"
 GIGABYTE = 1e9

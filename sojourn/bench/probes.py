@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mdp import Discounted
-from mdp.arrays import Sparse
-from mdp.compiled import Kernel, in_parallel
-from mdp.dynamics import Values
-from mdp.settings.discounted import DiscountedSetting
+from mdp.kernels.arrays import Sparse
+from mdp.kernels.bellman import Values
+from mdp.kernels.compilation import Kernel, in_parallel
+from mdp.reductions.discounted import DiscountedReduction
 from sojourn.bench.cases import DISCOUNT, generated, posed
 from sojourn.bench.isolation import Announce
 from sojourn.bench.peers.own import sojourn
@@ -24,7 +24,7 @@ REPEATS = 15
 def sweep_and_read(call: str, announce: Announce) -> Iterator[tuple[float, float]]:
     """The seconds for one full Bellman sweep, and for the fastest read of its matrix on as many threads."""
     process = generated(call)
-    dynamics = DiscountedSetting(process, Discounted(DISCOUNT), process.initial).dynamics
+    dynamics = DiscountedReduction(process, Discounted(DISCOUNT), process.initial).dynamics
     values = np.random.default_rng(0).random(len(process.states))
     sweeping = partial(dynamics.sweep, process.amount("cost"), Values(values, values))
     works: list[Callable[[], object]] = [sweeping, *_reads(dynamics.matrix)]

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from mdp.errors import InputError
+from mdp.tables.disk import PathLike
 from sojourn.bench.results import Row, by_case, fastest
 from sojourn.files import atomic
-from sojourn.files.disk import PathLike
 
 SUFFIXES = (".png", ".svg", ".pdf")
 

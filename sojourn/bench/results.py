@@ -10,10 +10,10 @@ from typing import Any
 
 import psutil
 
-from mdp.compiled import cores
 from mdp.display import html_table
+from mdp.kernels.compilation import cores
+from mdp.tables.disk import PathLike
 from sojourn.files import write_table
-from sojourn.files.disk import PathLike
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from functools import partial
 import psutil
 
 from mdp import Average, InputError, SojournError
-from mdp.monitor import time_limited
+from mdp.clock import time_limited
+from mdp.input.parameters import Parameters
 from sojourn.bench.cases import KINDS, SIZES, Case, Source, cases_of, parsed, posed
 from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
@@ -17,7 +18,7 @@ from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
 from sojourn.bench.results import Results, Row, fastest
 from sojourn.bench.tasks import Task
 from sojourn.bench.timing import timed
-from sojourn.sweeping.shipping import packed
+from sojourn.sweeps.shipping import packed
 
 OUTPACED = 3.0
 """A method is stopped once it has taken this many times as long as the best of its rivals."""
@@ -107,7 +108,13 @@ class Heat:
         if refusal := entrant.refusal(self.task):
             return replace(row, status="unsupported", message=refusal)
         # The copy leaves behind the arrays, which are not every solver's memory to answer for.
-        job = partial(timed, packed(entrant.function), self.rehearsal, replace(self.task), entrant.solver == "sojourn")
+        job = partial(
+            timed,
+            packed(entrant.function, "the solver"),
+            self.rehearsal,
+            replace(self.task),
+            entrant.solver == "sojourn",
+        )
         outcome = isolated(job, replace(self.rules.caps, seconds=seconds))
         if isinstance(outcome, Failure):
             at_least = seconds if (outcome.status, outcome.phase) == ("time-out", SOLVING) else None
@@ -178,7 +185,7 @@ def _contested(case: Case, entrants: Sequence[Entrant], rules: Rules) -> Iterato
 def _named(problems: Iterable[Source] | Mapping[str, Source]) -> list[tuple[str, Source]]:
     if isinstance(problems, Mapping):
         return list(problems.items())
-    several = problems if isinstance(problems, Iterable) and not isinstance(problems, str) else [problems]
+    several = problems if isinstance(problems, Iterable) and not isinstance(problems, str | Parameters) else [problems]
     return [
         (os.fspath(each) if isinstance(each, str | os.PathLike) else f"problem {number}", each)
         for number, each in enumerate(several, 1)

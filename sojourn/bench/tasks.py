@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+import formulations
 from formulations import Solution
-from formulations.problem import Problem
+from formulations.process_problem import ProcessProblem
+from formulations.question import problem_of
 from mdp import Average, Discounted, Process
-from mdp.arrays import Floats, Ints, Sparse
-from sojourn.subjects import problem_of
+from mdp.kernels.arrays import Floats, Ints, Sparse
 
 
 class Unsupported(Exception):
@@ -73,14 +74,14 @@ class Task:
     @cached_property
     def arrays(self) -> Arrays:
         """The task as plain arrays. Raises `Unsupported` unless it is on average, or has one discount per step."""
-        return _as_arrays(problem_of(self.process, dict(self.question)))
+        return _as_arrays(problem_of(self.process, formulations.Question(**self.question)))
 
 
 Solver: TypeAlias = Callable[[Task], Answer | Solution | float]
 
 
-def _as_arrays(problem: Problem) -> Arrays:
-    process, discount, vector = problem.setting.process, _discount(problem), problem.space.cost
+def _as_arrays(problem: ProcessProblem) -> Arrays:
+    process, discount, vector = problem.reduction.process, _discount(problem), problem.vectors.cost
     one = process.duration * (1 if discount is None else 1 - discount)  # Its rate or total is 1 under every policy.
     rows = np.vstack([problem.rows, -problem.rows[problem.equal]])
     risks, limits = np.reshape([vector(row) for row in rows], (len(rows), len(one))), -rows[:, -1]
@@ -88,18 +89,18 @@ def _as_arrays(problem: Problem) -> Arrays:
     if problem.is_ratio:
         duration = vector(problem.denominator) + problem.denominator[-1] * one
         risks, limits = risks - np.outer(limits, one), np.zeros(len(rows))
-    start = problem.setting.start
+    start = problem.reduction.start
     return Arrays(process.state_of_pair, process.transitions, cost, duration, risks, limits, discount, start)
 
 
-def _discount(problem: Problem) -> float | None:
-    criterion, process = problem.setting.criterion, problem.setting.process
+def _discount(problem: ProcessProblem) -> float | None:
+    criterion, process = problem.reduction.criterion, problem.reduction.process
     if isinstance(criterion, Average):
         return None
     if not isinstance(criterion, Discounted):
         raise Unsupported(f"it does not take the {criterion}")
-    fixed = all(shape in (None, "fixed") for shape in (criterion.sojourn, *process._sojourns.shapes))
-    unit_steps = fixed and not process._outcomes and (process.duration == 1).all()
+    fixed = all(shape in (None, "fixed") for shape in (criterion.sojourn, *process.sojourns.shapes))
+    unit_steps = fixed and not process.outcomes and (process.duration == 1).all()
     if problem.is_ratio or not unit_steps or not isinstance(criterion.factor, Real):
         raise Unsupported("it discounts only by one factor, over steps that last 1, and with no ratio objective")
     return float(criterion.factor)

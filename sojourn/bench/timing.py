@@ -14,7 +14,7 @@ from sojourn.bench.cases import KINDS, generated, posed
 from sojourn.bench.checking import portable
 from sojourn.bench.isolation import SOLVING, Announce, peak_gigabytes
 from sojourn.bench.tasks import Answer, Solver, Task, Unsupported
-from sojourn.subjects import solve
+from sojourn.verbs import solve
 
 MOST_REPEATS = 9
 ENOUGH_SOLVING, ENOUGH_BUILDING = 2.0, 4.0

@@ -96,9 +96,9 @@ def _sources(problems: list[str], flags: dict[str, Any]) -> dict[str, Any]:
 
 def _check_outputs(problems: list[str], output: Path | None, plot: Path | None) -> None:
     """Now, and not when the runs are over."""
+    from mdp.tables import table
     from sojourn import InputError
     from sojourn.bench import profiles
-    from sojourn.files import table
 
     for file in filter(Path.is_file, map(Path, problems)):
         refuse_overwriting(file, output, plot)

@@ -14,10 +14,10 @@ def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
     import mdp
     from mdp.errors import listing
     from sojourn.cli.terminal import say, table
-    from sojourn.results import dumps, plain
+    from sojourn.presenting.results import dumps, plain
     from sojourn.subjects import stated
 
-    process = stated(study, {})[0]
+    process = stated(study)[0]
     subject = given_policy(process, policy, action) or process
     if not isinstance(subject, mdp.Process | mdp.Policy):
         raise mdp.InputError("only a stationary policy has a chain to describe")

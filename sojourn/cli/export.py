@@ -15,11 +15,10 @@ def export(study: Any, file: Path, to: Annotated[Path | None, typer.Option(metav
     """Write the LP for any solver, or convert the process. With no --to, print a small LP and its dual."""
     import sojourn
     from sojourn.cli.terminal import say
-    from sojourn.subjects import stated
 
     refuse_overwriting(file, to)
     if to is None or to.suffix.lower() in (".mps", ".lp"):
         say(*sojourn.export(study, to).split("\n"))
     else:
-        sojourn.save(stated(study, {})[0], to)
+        sojourn.save(study, to)
         say(f"The process is in {str(to)!r}")

@@ -15,9 +15,10 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**options: Any) -> None:
         from mdp import InfeasibleError, InputError, SojournError, SojournWarning, UnboundedError
+        from mdp.errors import speaking_as_the_command
 
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), speaking_as_the_command():
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("default", SojournWarning)
                 warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")

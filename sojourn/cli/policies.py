@@ -19,15 +19,15 @@ Actions = Annotated[
 def given_policy(process: Any, file: Path | None, actions: list[str] | None) -> Any:
     """The plan, with any single actions laid over a file's policy; None if nothing was given."""
     from mdp import InputError
-    from mdp.policy import as_plan
-    from sojourn.files.disk import naming
+    from mdp.policy import as_policy
+    from mdp.tables.disk import naming
     from sojourn.files.policies import read_policy
 
     inline = assignments(actions or [], "--action", parse=False)
     if file is None:
-        return as_plan(process, inline) if inline else None
+        return as_policy(process, inline) if inline else None
     rule = read_policy(file)
     if inline and not isinstance(rule, dict):
         raise InputError("--action can change only a stationary policy")
     with naming(file):
-        return as_plan(process, rule | inline if inline else rule)
+        return as_policy(process, rule | inline if inline else rule)

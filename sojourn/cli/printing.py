@@ -5,11 +5,11 @@ from typing import Any
 import typer
 
 from formulations import Solution
-from formulations.solution import Step
-from mdp.policy import Plan, titled
-from sojourn import wording
+from formulations.steps import Step
+from mdp.policy import AnyPolicy, runs_in_words, titled
 from sojourn.cli.terminal import say, table
-from sojourn.results import dumps, projection_of, solution_content
+from sojourn.presenting import wording
+from sojourn.presenting.results import dumps, projection_of, solution_content
 
 FEW_STATES = 12
 MOST_STEPS = 60
@@ -26,7 +26,7 @@ def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
         rows = [(each.text, each.value, wording.price_in_words(each)) for each in solution.constraints]
         table("Constraints", ["limit", "value", "what it costs"], rows)
     if not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None)):
-        print_plan(solution._plan)
+        print_plan(solution.evaluation.policy)
     if len(solution.process.states) <= FEW_STATES:
         columns = {"value": solution.values} | ({"bias": solution.bias} if solution.bias else {})
         table(
@@ -40,10 +40,10 @@ def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
     say("", *wording.checks(solution), *(f"Note: {each}." for each in solution.notes))
 
 
-def print_plan(plan: Plan) -> None:
+def print_plan(plan: AnyPolicy) -> None:
     parts = titled(plan)
     for title, policy in parts[:FEW_STATES]:
-        table(title, ["states", "action"], policy._runs())
+        table(title, ["states", "action"], runs_in_words(policy))
     if len(parts) > FEW_STATES:
         say("  ... (--json has the rest)")
 
@@ -60,7 +60,7 @@ def _print_steps(steps: tuple[Step, ...]) -> None:
         if (policy := step.policy) is None:
             say("", title)
         elif (values := step.values) is None:
-            table(title, ["states", "action"], policy._runs(), FEW_STATES)
+            table(title, ["states", "action"], runs_in_words(policy), FEW_STATES)
         else:
             table(
                 title,

@@ -1,11 +1,15 @@
 """`sojourn simulate`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sojourn.cli.flags import AsJson, with_study
 from sojourn.cli.policies import Actions, PolicyFile, given_policy
+
+if TYPE_CHECKING:
+    from formulations import Question
+    from mdp import Simulation
 
 
 @with_study("Question", "Criterion", "Input")
@@ -28,47 +32,50 @@ def simulate(
     import sojourn
     from sojourn.subjects import stated
 
-    process, statement = stated(study, {})
-    plan = given_policy(process, policy, action)
-    solution: Any = None if plan else sojourn.solve(study)
+    process, question = stated(study)
+    given = given_policy(process, policy, action)
+    solution: Any = None if given else sojourn.solve(study)
     if not paths and _has_real_system(solution):
         found = solution.model.simulate(solution.rule, cycles=cycles, seed=seed, confidence=confidence)
     else:
         found = sojourn.simulate(
-            solution.process if solution else process, plan or solution._plan, statement.get("criterion"),
-            start=statement.get("start"), steps=steps, seed=seed, confidence=confidence,
+            solution.process if solution else process, given or solution.evaluation.policy, question.criterion,
+            start=question.start, steps=steps, seed=seed, confidence=confidence,
             paths=paths, path_length=path_length,
         )  # fmt: skip
-    _print(found, _ratios(found, statement, ratio or []), as_json)
+    _print(found, _ratios(found, question, ratio or []), as_json)
 
 
 def _has_real_system(solution: Any) -> bool:
     """Whether a model's rule can be followed as it stands: from new, under the model's own criterion, to an end."""
-    rule = getattr(solution, "rule", None)
-    if rule is None or not solution.model._has_direct_route or solution.criterion != solution.model._criterion:
+    if getattr(solution, "rule", None) is None:
         return False
-    return bool(solution.quantities["replacements"] > 0 and solution._evaluation._setting.start[0] == 1)
+    from mdp import Average
+    from models.base import has_hook
+
+    model = solution.model
+    if not has_hook(model, "cycles") or solution.criterion != (model.question().criterion or Average()):
+        return False
+    return bool(solution.quantities.get("replacements") != 0 and solution.evaluation.start[0] == 1)
 
 
-def _ratios(found: Any, statement: dict[str, Any], asked: list[str]) -> dict[str, Any]:
+def _ratios(found: "Simulation", question: "Question", asked: list[str]) -> dict[str, Any]:
     """The objective, the constraints' expressions, the share of failures, and whatever else was asked for."""
     from formulations.parsing import as_constraints, as_expression
 
-    names = list(found._totals)
-    usual = ["failures / replacements"] * ({"failures", "replacements"} <= set(names))
-    goals = [statement[key] for key in ("minimize", "maximize") if key in statement]
-    expressions = [as_expression(each, names) for each in (*goals, *usual, *asked)]
-    expressions += [each.expression for each in as_constraints(statement.get("subject_to", ()), names)]
-    return {
-        str(each): found._quotient(each._numerator, each._denominator)
-        for each in expressions
-        if str(each) not in found.quantities
-    }
+    known = found.quantities
+    names = [*known, "duration"]
+    wanted = [question.objective] if question.objective else []
+    if {"failures", "replacements"} <= set(names):
+        wanted.append("failures / replacements")
+    expressions = [as_expression(each, names) for each in (*wanted, *asked)]
+    expressions += [each.expression for each in as_constraints(question.subject_to, names)]
+    return {str(each): found.ratio(each.numerator, each.denominator) for each in expressions if str(each) not in known}
 
 
 def _print(found: Any, ratios: dict[str, Any], as_json: bool) -> None:
     from sojourn.cli.terminal import say, table
-    from sojourn.results import dumps
+    from sojourn.presenting.results import dumps
 
     if as_json:
         paths = [

@@ -42,15 +42,17 @@ def solve(
     from sojourn.cli.terminal import showing_progress
 
     refuse_overwriting(file, output, report)
-    options = {
-        "method": method,
-        "tolerance": tolerance,
-        "time_limit": time_limit,
-        "deterministic": deterministic or None,
-    }
     try:
         with showing_progress() as progress:
-            solution = sojourn.solve(study, **options, steps=steps, progress=progress)
+            solution = sojourn.solve(
+                study,
+                method=method,
+                tolerance=tolerance,
+                time_limit=time_limit,
+                deterministic=deterministic or None,
+                steps=steps,
+                progress=progress,
+            )
     except sojourn.NotCertifiedError as error:
         if error.solution:
             print_solution(error.solution, as_json, intervals)

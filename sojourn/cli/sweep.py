@@ -32,7 +32,7 @@ def sweep(
 ) -> None:
     """Solve a grid of parameters, or a table of assets, into one table."""
     import sojourn
-    from sojourn.results import dumps
+    from sojourn.presenting.results import dumps
 
     for each in (file, assets):
         if each and each.exists():

@@ -9,7 +9,7 @@ from itertools import islice
 import typer
 from rich.cells import cell_len
 
-from formulations.solution import Progress, Step
+from formulations.steps import Progress, Step
 from mdp.display import printable, shown
 
 MOST_ROWS = 40

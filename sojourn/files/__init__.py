@@ -1,10 +1,10 @@
 """Processes, matrices and tables, from and to the files that people and other tools keep."""
 
-from sojourn.files.disk import atomic
+from mdp.tables.disk import atomic
+from mdp.tables.matrix import Matrix, read_matrix
+from mdp.tables.table import read_rows, write_table
+from mdp.tables.text import read_text
 from sojourn.files.formats import load, save
-from sojourn.files.matrix import Matrix, read_matrix
-from sojourn.files.table import read_rows, write_table
-from sojourn.files.text import read_text
 from sojourn.files.toolboxes import from_pymdptoolbox, from_quantecon, to_quantecon
 
 __all__ = [

@@ -15,13 +15,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mdp.arrays import Ints, frozen
 from mdp.errors import InputError
+from mdp.input.sojourns import Outcomes, Shape, is_distribution
+from mdp.input.validation import ReadOnly
+from mdp.kernels.arrays import Ints, frozen
 from mdp.process import Process
-from mdp.sojourns import Outcomes, Shape, is_distribution
-from mdp.validation import ReadOnly
-from sojourn.files import limits
-from sojourn.files.disk import PathLike, atomic, damaged, naming, open_zip, warn
+from mdp.tables import limits
+from mdp.tables.disk import PathLike, atomic, damaged, naming, open_zip, warn
 
 VERSION = 1
 
@@ -56,7 +56,7 @@ def read(data: bytes, sojourn: Shape | None) -> Process:
             name: _positions(archive, f"label_{number}", len(process.states))
             for number, name in enumerate(header["labels"])
         }
-        return replace(process, labels=ReadOnly(labels), _outcomes=_outcomes(archive, process))
+        return replace(process, labels=ReadOnly(labels), outcomes=_outcomes(archive, process))
 
 
 def _header(process: Process) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def _header(process: Process) -> dict[str, Any]:
         "quantities": list(process.quantities),
         "rates": list(process.rates),
         "labels": list(process.labels),
-        "sojourns": [_stored_shape(each) for each in process._sojourns.shapes],
+        "sojourns": [_stored_shape(each) for each in process.sojourns.shapes],
     }
 
 
@@ -77,10 +77,10 @@ def _arrays(process: Process) -> dict[str, NDArray[Any]]:
     arrays |= {f"transitions_{part}": getattr(process.transitions, part) for part in ("data", "indices", "indptr")}
     for kind, group in {"quantity": process.quantities, "rate": process.rates, "label": process.labels}.items():
         arrays |= {f"{kind}_{number}": each for number, each in enumerate(group.values())}
-    if len(process._sojourns.shapes) > 1:
-        arrays["sojourn_of_pair"] = process._sojourns.of_pair
-    if process._outcomes:
-        arrays |= {f"outcome_{part}": getattr(process._outcomes, part) for part in _OUTCOME_PARTS}
+    if len(process.sojourns.shapes) > 1:
+        arrays["sojourn_of_pair"] = process.sojourns.of_pair
+    if process.outcomes:
+        arrays |= {f"outcome_{part}": getattr(process.outcomes, part) for part in _OUTCOME_PARTS}
     return arrays
 
 

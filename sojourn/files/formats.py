@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 
 from mdp.errors import InputError
+from mdp.input.sojourns import Shape
 from mdp.process import Process
-from mdp.sojourns import Shape
-from sojourn.files import binary, drn, table, transitions
-from sojourn.files.disk import ZIP, PathLike, naming, read_bytes
-from sojourn.files.text import decode
+from mdp.tables import table
+from mdp.tables.disk import ZIP, PathLike, naming, read_bytes
+from mdp.tables.text import decode
+from sojourn.files import binary, drn, transitions
 
 _DRN = (".drn", ".drn.gz")
 _WRITERS = {table.SUFFIXES: transitions.write, _DRN: drn.write, (".npz",): binary.write}

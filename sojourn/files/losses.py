@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mdp.errors import InputError, listing
 from mdp.process import Process
-from sojourn.files.disk import warn
-from sojourn.files.text import as_seen
+from mdp.tables.disk import warn
+from mdp.tables.text import as_seen
 
 
 def report(where: str, lost: Mapping[str, object]) -> None:
@@ -39,7 +39,7 @@ def of_table(process: Process, names: list[str]) -> dict[str, bool]:
         **of_rates(process),
         f"the state labels {listing(process.labels)}": bool(process.labels),
         "the start (it will be the first state)": process.initial[0] != 1,
-        "the shape of the sojourns": process._sojourns.shapes != (None,),
+        "the shape of the sojourns": process.sojourns.shapes != (None,),
         f"capitals and punctuation in names (they become {listing(renamed)})": bool(renamed),
         f"the exact spelling of {listing(trimmed)}": bool(trimmed),
     }

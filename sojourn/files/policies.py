@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mdp import InputError, Mixture
-from sojourn.files.disk import PathLike, naming, read_bytes
-from sojourn.files.table import Table, folded, parse_table
-from sojourn.files.text import decode
+from mdp.tables.disk import PathLike, naming, read_bytes
+from mdp.tables.table import Table, folded, parse_table
+from mdp.tables.text import decode
 
 _ALIASES = {"prob": "probability", "p": "probability", "chance": "probability"}
 

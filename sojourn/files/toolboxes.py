@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from mdp.arrays import Floats, Sparse
 from mdp.errors import InputError
+from mdp.kernels.arrays import Floats, Sparse
 from mdp.process import Process
 
 
@@ -61,14 +61,10 @@ def from_pymdptoolbox(transitions: Any, rewards: Any = None, *, normalize: bool 
 
 
 def to_quantecon(process: Process, reward: str, discount: float) -> Any:
-    """QuantEcon's `DiscreteDP`, in the form by pairs, to maximise a quantity or, as in "-cost", its negative.
-
-    States go by position. So do actions, in `process.action_names`, unless they are numbered already.
-    """
     negated = reward.startswith("-") and reward not in process.names
     name = reward[1:].strip() if negated else reward
     amount = process.amount(name) * (-1 if negated else 1)
-    if (process.duration != 1).any() or process._outcomes or not set(process._sojourns.shapes) <= {None, "fixed"}:
+    if (process.duration != 1).any() or process.outcomes or not set(process.sojourns.shapes) <= {None, "fixed"}:
         raise InputError("QuantEcon's steps all last exactly 1, and this process has other durations")
     if name in process.rates:
         raise InputError(f"QuantEcon pays rewards at the decision, but {name!r} accrues over time")

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mdp import building
-from mdp.arrays import owners, sum_by
 from mdp.errors import InputError, listing
+from mdp.input import building
+from mdp.input.sojourns import Outcomes, Shape
+from mdp.kernels.arrays import owners, sum_by
 from mdp.process import Process
-from mdp.sojourns import Outcomes, Shape
+from mdp.tables.disk import PathLike, naming, warn
+from mdp.tables.numerals import is_number
+from mdp.tables.table import Table, folded, parse_table, write_table
 from sojourn.files import losses
-from sojourn.files.disk import PathLike, naming, warn
-from sojourn.files.numerals import is_number
-from sojourn.files.table import Table, folded, parse_table, write_table
 
 _ALIASES = {
     "state": "from fromstate statefrom idstatefrom current currentstate source origin s",
@@ -122,7 +122,7 @@ def _refuse_blanks(table: Table, headers: Iterable[str], advice: str) -> None:
 
 def _outcomes(process: Process) -> Outcomes:
     """The rows, pair by pair. Outcomes that only their quantities told apart become one row."""
-    given, matrix = process._outcomes, process.transitions
+    given, matrix = process.outcomes, process.transitions
     if given is None:
         pair = owners(matrix.indptr)
         return Outcomes(pair, matrix.indices, matrix.data, process.duration[pair])

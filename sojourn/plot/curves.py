@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from formulations import Frontier, Solution
-from formulations.appraising import value_by_state
-from mdp.arrays import EPSILON, Floats
+from formulations.values import value_by_state
 from mdp.errors import InputError
+from mdp.kernels.arrays import EPSILON, Floats
 from sojourn.plot.canvas import BLUE, INK, ORANGE, RED, axes, legend, name_axes, require
 
 if TYPE_CHECKING:
@@ -68,9 +68,11 @@ def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
     """A named model's own curve, such as cost against the age limit, with the solution's rule marked."""
     if not hasattr(subject, "model"):
         raise InputError(f"plot.curve needs the solution of a named model, not this {type(subject).__name__}")
-    own, ax = subject.model._curve(subject.rule), axes(ax)
-    ax.plot(own.x, own.y, _style(len(own.x)), color=BLUE, markersize=3.5)
-    if np.array_equal(own.x, np.round(own.x)):
+    own = subject.model.curve(subject.rule)
+    places = np.asarray(own.x)
+    ax = axes(ax)
+    ax.plot(places, own.y, _style(len(places)), color=BLUE, markersize=3.5)
+    if np.array_equal(places, np.round(places)):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if own.marked is not None:
         legend(ax, [(ax.axvline(own.marked, color=RED, linestyle="--", linewidth=1.2), f"the rule: {own.marked:.6g}")])
@@ -81,7 +83,7 @@ def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
 def _chosen_point(subject: Frontier, chosen: Solution | float) -> tuple[float, float]:
     require(chosen, Solution | Real, "plot.frontier: chosen must be a Solution or a limit")
     if isinstance(chosen, Solution):
-        limit, height = (value_by_state(chosen._evaluation, each)[0] for each in (subject.against, subject.objective))
+        limit, height = (value_by_state(chosen.evaluation, each)[0] for each in (subject.against, subject.objective))
     else:
         limit, height = float(chosen), subject.objective_at(float(chosen))
     if not np.isfinite([limit, height]).all():

@@ -67,7 +67,7 @@ def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Ax
     """
     drawn = _stationary(subject)
     process = drawn.process if isinstance(drawn, Policy) else drawn
-    pairs = drawn._pairs if isinstance(drawn, Policy) else np.arange(len(process.duration))
+    pairs = drawn.support.pairs if isinstance(drawn, Policy) else np.arange(len(process.duration))
     arrows = int(np.diff(process.transitions.indptr)[pairs].sum())
     if len(process.states) > MOST_STATES or arrows > MOST_ARROWS:
         raise InputError(

@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from formulations import Solution
-from mdp.arrays import Floats, Ints, sum_by
 from mdp.errors import InputError
-from mdp.policy import Mixture, Plan, Policy
+from mdp.kernels.arrays import Floats, Ints, sum_by
+from mdp.policy import AnyPolicy, Mixture, Policy
 from sojourn.plot.canvas import INK, axes, brief, legend, name_axes, span
 from sojourn.plot.pooling import FEW_STATES, Key, Pools, name_states
 
@@ -22,16 +22,16 @@ MOST_MARKS = 500
 Entry = tuple[Artist, str]
 
 
-def policy(subject: Solution | Plan, *, ax: Axes | None = None) -> Axes:
+def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
     """The chance of each action in each state. A diamond marks a state in which a coin is tossed.
 
     A staged policy has a row for each stage, and a mixture one for each of its policies, in the colour of the likeliest
     action.
     """
-    plan = subject._plan if isinstance(subject, Solution) else subject
+    plan = subject.evaluation.policy if isinstance(subject, Solution) else subject
     rows, ax = _rows(plan), axes(ax)
     process = rows[0].process
-    columns, key = Pools.of(0, len(process.states)), Key.of(process, (each._pairs for each in rows))
+    columns, key = Pools.of(0, len(process.states)), Key.of(process, (each.support.pairs for each in rows))
     if isinstance(plan, Policy):
         entries = _draw_stationary(ax, plan, columns, key)
     else:
@@ -84,7 +84,7 @@ def _draw_rows(ax: Axes, rows: Sequence[Policy], columns: Pools, key: Key, heigh
     return patches + _mark(ax, np.concatenate(coins), heights, "randomised")
 
 
-def _name_rows(ax: Axes, plan: Plan) -> None:
+def _name_rows(ax: Axes, plan: AnyPolicy) -> None:
     if isinstance(plan, Mixture):
         named = _spread(len(plan.weights), 12)
         ax.set_yticks(named + 1, [f"{plan.weights[each]:.4g}" for each in named])
@@ -95,17 +95,19 @@ def _name_rows(ax: Axes, plan: Plan) -> None:
 
 def _shares(rule: Policy, columns: Pools, key: Key) -> Floats:
     """For each colour and column, the mean chance of the colour's actions over the column's states."""
-    sizes, colour = np.diff(columns.edges), key.of_action[rule.process.action_of_pair[rule._pairs]]
-    sums = sum_by(colour * len(sizes) + rule._states // columns.width, rule._chances, len(key.names) * len(sizes))
+    sizes, colour = np.diff(columns.edges), key.of_action[rule.process.action_of_pair[rule.support.pairs]]
+    sums = sum_by(
+        colour * len(sizes) + rule.support.states // columns.width, rule.support.chances, len(key.names) * len(sizes)
+    )
     return sums.reshape(len(key.names), -1) / sizes
 
 
 def _names_with_states(rule: Policy, key: Key) -> list[str]:
     """An axis of many states cannot show where a threshold lies, so an action with one run of states names it."""
-    colour, names = key.of_action[rule.process.action_of_pair[rule._pairs]], list(key.names)
+    colour, names = key.of_action[rule.process.action_of_pair[rule.support.pairs]], list(key.names)
     if len(rule) > FEW_STATES and len(names) <= 4:
         for place in range(len(names)):
-            states = np.unique(rule._states[colour == place])
+            states = np.unique(rule.support.states[colour == place])
             if states[-1] - states[0] < len(states):
                 names[place] += f"\n{span(rule.process.states, states[0], states[-1] + 1)}"
     return names
@@ -129,7 +131,7 @@ def _across(columns: Pools) -> str:
 
 
 def _randomised(rule: Policy) -> Ints:
-    return np.flatnonzero(np.diff(rule._offsets) > 1)
+    return np.flatnonzero(np.diff(rule.support.offsets) > 1)
 
 
 def _spread(count: int, most: int) -> Ints:

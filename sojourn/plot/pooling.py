@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from mdp.arrays import Ints
+from mdp.kernels.arrays import Ints
 from mdp.process import Process
 from sojourn.plot.canvas import PALETTE, PLAIN, brief, ramp, span
 

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from formulations import Solution
-from mdp.arrays import Floats
 from mdp.criteria import Discounted
 from mdp.errors import InputError
 from mdp.evaluation import Evaluation
+from mdp.kernels.arrays import Floats
 from sojourn.plot.canvas import BLUE, axes, name_axes, require
 from sojourn.plot.pooling import FEW_STATES, Pools, name_states
 
@@ -19,8 +19,7 @@ NEGLIGIBLE = 1e-5
 def time_shares(subject: Solution | Evaluation, *, ax: Axes | None = None) -> Axes:
     """The share of the time that is spent in each state. Of many states, only the range that is visited is shown."""
     require(subject, Solution | Evaluation, "plot.time_shares needs a Solution or an Evaluation")
-    setting = (subject._evaluation if isinstance(subject, Solution) else subject)._setting
-    shares, states = np.asarray(subject.time_shares), setting.process.states
+    shares, states = np.asarray(subject.time_shares), subject.process.states
     if not np.isfinite(shares).all() or not shares.any():
         raise InputError("plot.time_shares: the total time is 0 or infinite, so it has no shares")
     columns, ax = _visited(shares), axes(ax)
@@ -30,7 +29,7 @@ def time_shares(subject: Solution | Evaluation, *, ax: Axes | None = None) -> Ax
         ax.stairs(columns.sums(shares), columns.edges - 0.5, fill=True, color=BLUE)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     name_states(ax, states, columns, room=60)
-    time = "discounted time" if isinstance(setting.criterion, Discounted) else "time"
+    time = "discounted time" if isinstance(subject.criterion, Discounted) else "time"
     name_axes(ax, _across(columns, len(states)), f"share of the {time}")
     return ax
 

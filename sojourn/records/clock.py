@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from mdp.arrays import Floats
 from mdp.errors import InputError
-from sojourn.files import numerals
-from sojourn.files.table import Table, folded
+from mdp.kernels.arrays import Floats
+from mdp.tables import numerals
+from mdp.tables.table import Table, folded
 
 MISSING = frozenset(
     ["", "-", "--", "–", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "unknown"]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mdp.arrays import Floats, frozen, sum_by
 from mdp.errors import InputError
+from mdp.kernels.arrays import Floats, frozen, sum_by
 from models.estimation import Estimate, Observations, estimate
 from sojourn.records import layouts, ratings
 from sojourn.records.pairing import REASONS, Ledger, Place

@@ -6,8 +6,8 @@ from itertools import repeat
 
 import numpy as np
 
-from mdp.arrays import Floats, first
 from mdp.errors import InputError, listing
+from mdp.kernels.arrays import Floats, first
 from sojourn.records import clock
 from sojourn.records.pairing import Inspection, Ledger, Place
 from sojourn.records.sources import Source, year_in

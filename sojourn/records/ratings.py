@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from mdp.errors import InputError, listing, unknown
+from mdp.tables.disk import warn
 from models.estimation import MAX_STATES
-from sojourn.files.disk import warn
 from sojourn.records.clock import MISSING
 
 Spelling: TypeAlias = Callable[[str], str | None]

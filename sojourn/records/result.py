@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mdp.arrays import Floats
-from sojourn.files.disk import PathLike
-from sojourn.files.table import write_table
+from mdp.kernels.arrays import Floats
+from mdp.tables.disk import PathLike
+from mdp.tables.table import write_table
 from sojourn.records import report
 
 

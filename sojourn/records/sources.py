@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mdp.errors import InputError, listing, unknown
-from sojourn.files.disk import naming, read_bytes
-from sojourn.files.table import Table, folded, parse_table
+from mdp.tables.disk import naming, read_bytes
+from mdp.tables.table import Table, folded, parse_table
 
 # The words that suggest each role, the surest first.
 _WORDS = {

@@ -10,10 +10,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from formulations import solve
-from formulations.routes import METHODS
 from mdp import InfeasibleError, Total, UnboundedError, describe
 from tests import brute
-from tests.cases import without_fallback
+from tests.cases import METHODS, without_fallback
 
 DURATIONS = (1, 1, 0, 2, 5)
 every_criterion = pytest.mark.parametrize("name", brute.CRITERIA)

@@ -7,25 +7,25 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from formulations import solve
-from formulations.check import Appraisal, check
-from formulations.duality import prove
-from formulations.problem import Problem
+from formulations import Question, solve
+from formulations.certificate import PrimalEvaluation, check, prove
+from formulations.process_oracle import ProcessOracle
+from formulations.question import problem_of
 from mdp import NotCertifiedError, Policy, Total
-from mdp.equation import Search
-from mdp.settings import setting_for
+from mdp.dp import Options
 from tests import brute
 from tests.cases import budget, table
 
 WILD = [0.0, 1e-3, 1.0, 1e3, 1e9, 1e15, 1e18, 1e30]
 
 
-def verdict_on(process, rule, multipliers, *, minimize=None, maximize=None, subject_to=(), criterion=None):
-    problem = Problem.stated(setting_for(process, criterion, None), minimize, maximize, subject_to)
-    appraisal = Appraisal(problem, Policy(process, rule))
+def verdict_on(process, rule, multipliers, **question):
+    problem = problem_of(process, Question(**question))
+    oracle = ProcessOracle(problem)
+    primal = PrimalEvaluation(problem, oracle, oracle.measure(Policy(process, rule)))
     with np.errstate(all="ignore"):
-        proof = prove(problem, np.array(multipliers, float), appraisal.objective, appraisal.scale, Search())
-        return check(appraisal, proof, 1e-8)
+        dual = prove(problem, oracle, np.array(multipliers, float), primal.objective, primal.scale, Options())
+        return check(primal, dual, 1e-8)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from formulations import deterministic, solve
-from formulations.milp import Claim
+from formulations import solve
+from formulations.methods import branch_and_bound
+from formulations.open_lp.milp import Claim
 from mdp import InfeasibleError, NotCertifiedError, Process, Total
 from tests import brute
 from tests.cases import budget, scattered, tijms
@@ -64,7 +65,7 @@ def test_a_policy_that_just_misses_an_availability_does_not_count(swap, repair, 
 
 def test_a_wrong_claim_from_the_milp_solver_is_overruled(monkeypatch):
     question = {"minimize": "cost", "subject_to": "failures / replacements <= 0.1", "deterministic": True}
-    monkeypatch.setattr(deterministic, "solve_milp", lambda *_: Claim(tijms()._graph.offsets[:-1], 0.9))
+    monkeypatch.setattr(branch_and_bound, "solve_milp", lambda *_: Claim(tijms().offsets[:-1], 0.9))
     assert solve(tijms(), **question).objective == pytest.approx(7 / 11)
 
 

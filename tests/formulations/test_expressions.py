@@ -12,7 +12,7 @@ A, B, C = map(quantity, "abc")
 
 def parts(constraint):
     expression = constraint.expression
-    return dict(expression._numerator), dict(expression._denominator), constraint.relation, constraint.bound
+    return dict(expression.numerator), dict(expression.denominator), constraint.relation, constraint.bound
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from formulations import solve
-from formulations.routes import DYNAMIC, METHODS
 from mdp import (
     Discounted,
     FiniteHorizon,
@@ -17,7 +16,7 @@ from mdp import (
     Total,
     UnboundedError,
 )
-from tests.cases import budget, forest, table, tijms
+from tests.cases import DYNAMIC, METHODS, budget, forest, table, tijms
 
 every_method = pytest.mark.parametrize("method", METHODS)
 both_routes = pytest.mark.parametrize("method", ["lp", "decomposition"])

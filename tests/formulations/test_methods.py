@@ -5,10 +5,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from formulations import lp, solve
-from formulations.routes import DYNAMIC
-from mdp import Average, Discounted, FiniteHorizon, Process, Total, bounding
-from tests.cases import budget, forest, scattered, table, tijms
+from formulations import solve
+from formulations.open_lp import highs
+from mdp import Average, Discounted, FiniteHorizon, Process, Total
+from mdp.dp import solver
+from mdp.dp.admissibility import admissible
+from tests.cases import DYNAMIC, budget, forest, scattered, table, tijms
 
 DISCOUNT = 0.9
 CRITERIA = [Average(), Discounted(DISCOUNT), Total(until=5), FiniteHorizon(4)]
@@ -85,8 +87,8 @@ def test_the_decomposition_s_own_bounds_hold_and_meet(no_fallback):
 @pytest.mark.parametrize("objective", ["cost", "cost / use"])
 @pytest.mark.parametrize("limits", [[], ["risk / duration <= 0.55"]], ids=["free", "limited"])
 def test_the_lp_is_solved_by_highs(limits, objective, criterion, monkeypatch, no_fallback):
-    programs, honest = [], lp.solved
-    monkeypatch.setattr(lp, "solved", lambda program, *rest: programs.append(program) or honest(program, *rest))
+    programs, honest = [], highs.solved
+    monkeypatch.setattr(highs, "solved", lambda program, *rest: programs.append(program) or honest(program, *rest))
     question = {"minimize": objective, "subject_to": limits, "criterion": criterion}
     solution = solve(scattered(8), method="lp", **question)
     assert (solution.method, solution.notes) == ("lp", ())
@@ -104,8 +106,8 @@ def test_auto_gives_a_small_constrained_problem_to_the_lp():
     ("limits", "optimum", "fallback"), [(["cost <= 1"], 2.5, "decomposition"), ([], 7, "policy-iteration")]
 )
 def test_a_wrong_answer_from_the_lp_solver_is_caught_and_noted(limits, optimum, fallback, monkeypatch):
-    honest = lp.solve_lp
-    monkeypatch.setattr(lp, "solve_lp", lambda problem: honest(problem)._replace(flows=[np.array([0.9, 0.1])]))
+    honest = highs.solve_lp
+    monkeypatch.setattr(highs, "solve_lp", lambda problem: honest(problem)._replace(flows=[np.array([0.9, 0.1])]))
     solution = solve(budget(), maximize="reward", subject_to=limits, method="lp")
     assert (solution.objective, solution.method) == (optimum, fallback)
     assert solution.notes[0].startswith(f"{fallback} took over from lp")
@@ -113,10 +115,10 @@ def test_a_wrong_answer_from_the_lp_solver_is_caught_and_noted(limits, optimum, 
 
 @pytest.mark.parametrize("method", ["value-iteration", "modified-policy-iteration"])
 def test_a_value_iteration_that_does_nothing_gets_no_credit(method, monkeypatch):
-    def idle(equation, cost, search):
-        return equation.admissible(equation.dynamics.cheapest(cost), cost), None
+    def idle(workspace, cost, options):
+        return admissible(workspace, cost, workspace.dynamics.cheapest(cost)), None
 
-    monkeypatch.setattr(bounding, "iterate_values", idle)
+    monkeypatch.setattr(solver, "iterate_values", idle)
     solution = solve(tijms(), minimize="cost", method=method)
     assert (solution.objective, solution.method) == (pytest.approx(95 / 219), "policy-iteration")
     assert solution.notes == (f"policy-iteration took over from {method}, because its policy was not optimal",)

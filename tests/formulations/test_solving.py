@@ -101,10 +101,11 @@ def test_a_time_limit_raises_with_bounds_that_hold(method):
 def test_python_waits_at_exit_for_a_call_that_ran_out_of_time():
     script = """
 import time
-from mdp import NotCertifiedError, monitor
+from mdp import clock
+from mdp import NotCertifiedError
 try:
-    with monitor.time_limited(0.01):
-        monitor.patiently(lambda: (time.sleep(0.5), print("returned")))
+    with clock.time_limited(0.01):
+        clock.interruptibly(lambda: (time.sleep(0.5), print("returned")))
 except NotCertifiedError:
     print("out of time")
 """

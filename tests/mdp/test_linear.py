@@ -7,27 +7,39 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from formulations import solve
-from mdp import Discounted, Process, compiled
-from mdp.arrays import compact
-from mdp.chains import EndingChain, EndlessChain
-from mdp.dynamics import Dynamics, Screen, Values
-from mdp.linear import Route
+from mdp import Discounted, Process
+from mdp.chains import ChainWorkspace, RecurrentChain, TransientChain
+from mdp.chains.workspace import SolverKind
+from mdp.kernels import compilation
+from mdp.kernels.arrays import compact
+from mdp.kernels.bellman import ActionElimination, Dynamics, Values
 from tests.cases import grid_walk, scattered
 
 METHODS = ["substitution", "iteration", "factorisation"]
 
 
-def chain_of(process, leak=0.0):
+def using(method):
+    workspace = ChainWorkspace()
+    if method == "iteration":
+        workspace.note_quick_mixing()
+    elif method == "factorisation":
+        workspace.note_stagnation()
+    return workspace
+
+
+def chain_of(process, ending_chance=0.0):
     size = len(process.states)
-    weight = np.full(size, leak) if leak else np.random.default_rng(1).uniform(0.5, 2, size)
-    return Dynamics(np.arange(size, dtype=np.int32), process.transitions, weight, bool(leak), 1 - leak)
+    weight = np.full(size, ending_chance) if ending_chance else np.random.default_rng(1).uniform(0.5, 2, size)
+    return Dynamics(
+        np.arange(size, dtype=np.int32), process.transitions, weight, bool(ending_chance), 1 - ending_chance
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
 @given(size=st.integers(2, 60), successors=st.integers(1, 5), seed=st.integers(0, 99))
 def test_totals_and_visits_agree_with_a_dense_solve(method, size, successors, seed):
     process = scattered(size, 1, successors, seed=seed)
-    chain, cost = EndingChain(chain_of(process, 0.01), Route(method)), process.amount("cost")
+    chain, cost = TransientChain(chain_of(process, 0.01), using(method)), process.amount("cost")
     dense = np.eye(size) - 0.99 * process.transitions.toarray()
     assert chain.totals(cost) == pytest.approx(np.linalg.solve(dense, cost), rel=1e-10)
     assert chain.visits(cost) == pytest.approx(np.linalg.solve(dense.T, cost), rel=1e-10)
@@ -38,8 +50,8 @@ def test_totals_and_visits_agree_with_a_dense_solve(method, size, successors, se
 def test_gain_and_bias_satisfy_their_equations(method, size, successors, seed):
     process = scattered(size, 1, successors, seed=seed)
     dynamics, cost, moves = chain_of(process), process.amount("cost"), process.transitions
-    chain = EndlessChain(dynamics, Route(method))
-    gain, bias = chain.estimate(cost).value, chain.bias(cost)
+    chain = RecurrentChain(dynamics, using(method))
+    gain, bias = chain.estimate(cost).value, chain.centred_bias(cost)
     assert moves @ gain == pytest.approx(gain, rel=1e-9)
     assert cost - gain * dynamics.weight + moves @ bias == pytest.approx(bias, abs=1e-8 * np.abs(bias).max() + 1e-9)
     assert chain.stationary @ moves == pytest.approx(chain.stationary, abs=1e-10)
@@ -52,7 +64,7 @@ def test_elimination_keeps_its_digits_on_a_chain_that_is_nearly_two(method):
     up = np.where(np.arange(size) < size / 2, 0.2, 0.8)
     ahead, behind = np.minimum(np.arange(size) + 1, size - 1), np.maximum(np.arange(size) - 1, 0)
     moves = compact(sp.csr_array((np.r_[up, 1 - up], (np.tile(np.arange(size), 2), np.r_[ahead, behind]))))
-    chain = EndlessChain(Dynamics(np.arange(size, dtype=np.int32), moves, np.ones(size), False), Route(method))
+    chain = RecurrentChain(Dynamics(np.arange(size, dtype=np.int32), moves, np.ones(size), False), using(method))
     assert chain.stationary[: size // 2].sum() == pytest.approx(0.5, rel=1e-12)
 
 
@@ -73,30 +85,36 @@ def replacement_chain(size):
     ids=METHODS,
 )
 @pytest.mark.parametrize("criterion", [None, Discounted(0.99999)], ids=["average", "discounted"])
-def test_the_structure_picks_the_solver_and_the_answer_solves_the_optimality_equation(process, method, criterion):
+def test_the_structure_picks_the_solver_and_the_answer_solves_the_optimality_equation(
+    process, method, criterion, monkeypatch
+):
+    workspaces = []
+    monkeypatch.setattr(
+        "mdp.dp.workspace.ChainWorkspace", lambda direct: workspaces.append(ChainWorkspace(direct)) or workspaces[-1]
+    )
     solution = solve(process, minimize="cost", criterion=criterion)
-    assert solution._evaluation._setting.equation.route.method == method
+    assert [each.kind for each in workspaces] == [SolverKind[method.upper()]]
     values = np.asarray(solution.values if criterion else solution.bias)
     options = process.amount("cost") + (0.99999 if criterion else 1) * (process.transitions @ values)
     best = options.reshape(len(values), -1).min(axis=1)
     assert best - values == pytest.approx(0 if criterion else solution.objective, abs=1e-8)
 
 
-def test_a_screened_sweep_on_two_threads_finds_what_plain_algebra_does(monkeypatch):
-    monkeypatch.setattr(compiled, "WORTH_A_THREAD", 100)
+def test_a_sweep_with_action_elimination_on_two_threads_finds_what_plain_algebra_does(monkeypatch):
+    monkeypatch.setattr(compilation, "WORTH_A_THREAD", 100)
     process, random = scattered(500, 8), np.random.default_rng(0)
     dynamics = Dynamics(process.state_of_pair, process.transitions, process.duration, False)
-    screen, relative, cost = Screen(dynamics), np.zeros(500), process.amount("cost")
+    elimination, bias, cost = ActionElimination(dynamics), np.zeros(500), process.amount("cost")
     for step in (1, 0.3, 0.1, 0.01, 0.01, 0.5):
-        relative, gain = relative + step * random.random(500), np.full(500, 0.9 + step / 10)
-        exact = (cost + process.transitions @ relative).reshape(500, 8) - (gain + relative)[:, None]
-        found = dynamics.sweep(cost, Values(gain, relative), screen=screen)
+        bias, gain = bias + step * random.random(500), np.full(500, 0.9 + step / 10)
+        exact = (cost + process.transitions @ bias).reshape(500, 8) - (gain + bias)[:, None]
+        found = dynamics.sweep(cost, Values(gain, bias), elimination=elimination)
         assert np.minimum(found.best, 0) == pytest.approx(np.minimum(exact.min(axis=1), 0), abs=1e-13)
 
 
 def test_interpreted_loops_give_the_same_answer_as_compiled_ones(monkeypatch):
     answers = []
-    for patience in (1e9, 0.0):
-        monkeypatch.setattr(compiled.Kernel, "patience", patience)
+    for seconds in (1e9, 0.0):
+        monkeypatch.setattr(compilation.Kernel, "seconds_left_to_interpret", seconds)
         answers.append(solve(scattered(30), minimize="cost", subject_to="risk <= 0.5", method="decomposition").bounds)
     assert answers[0] == answers[1]

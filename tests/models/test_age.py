@@ -32,7 +32,7 @@ def test_a_uniform_lifetime_has_a_closed_form():
 
 
 def test_a_discounted_limit_costs_what_integration_says():
-    model, life = WEIBULL._under(sj.Discounted(rate=0.002)), stats.weibull_min(2.5, scale=1000)
+    model, life = WEIBULL.model_copy(update={"discount_rate": 0.002}), stats.weibull_min(2.5, scale=1000)
     failing = integrate.quad(lambda time: math.exp(-0.002 * time) * life.pdf(time), 0, 600)[0]
     renewing = failing + math.exp(-1.2) * life.sf(600)
     assert model.cost(600) == pytest.approx((renewing + 4 * failing) / (1 - renewing), rel=1e-9)

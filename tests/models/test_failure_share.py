@@ -130,7 +130,7 @@ def test_a_broken_assumption_is_named_and_the_lp_answers_alone(matrix, broken):
 
 
 def test_routes_that_disagree_are_an_error(monkeypatch):
-    honest = FailureShare._direct
-    monkeypatch.setattr(FailureShare, "_direct", lambda model: honest(model)._replace(objective=1.69835))
+    honest = FailureShare.direct_route
+    monkeypatch.setattr(FailureShare, "direct_route", lambda model: honest(model)._replace(objective=1.69835))
     with pytest.raises(sj.NotCertifiedError, match="routes disagree"):
         sj.solve(power(2, 0.75, 0.75))

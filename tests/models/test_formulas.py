@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mdp import InputError
-from models.discretisation import jumps
-from models.formulas import Formula
+from models.support.discretisation import jumps
+from models.support.formulas import Formula
 
 
 @pytest.mark.parametrize(

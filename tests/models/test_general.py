@@ -6,9 +6,10 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import sojourn as sj
-from mdp.monitor import OutOfTime
-from models import Age, RepairLimit, Shock, general
-from models.damage import Damage
+from formulations.solving import answer
+from mdp.clock import OutOfTime
+from models import Age, RepairLimit, Shock, general_route
+from models.shock.damage import Damage
 
 SHARE = "failures / replacements <= 0.01"
 FALLING = Age(lifetime=stats.gamma(0.7, scale=1000), replacement_cost=1, failure_cost=4)
@@ -74,12 +75,12 @@ def test_a_limit_that_lengthens_lives_is_not_called_scrapping(limit, life):
 
 
 def test_a_deterministic_solve_that_declines_does_not_describe_the_randomised_policy(monkeypatch):
-    def declining(process, **question):
-        if question["deterministic"]:
+    def declining(process, question):
+        if question.deterministic:
             raise OutOfTime("the time limit was reached")
-        return sj.solve(process, **question)
+        return answer(process, question)
 
-    monkeypatch.setattr(general, "solve", declining)
+    monkeypatch.setattr(general_route, "answer", declining)
     with pytest.raises(OutOfTime) as caught:
         sj.solve(FALLING, subject_to=SHARE, deterministic=True)
     assert "scrapping" not in str(caught.value)
@@ -117,11 +118,11 @@ def test_a_fault_in_a_computed_matrix_is_not_blamed_on_the_input(monkeypatch):
 def test_the_method_that_is_named_is_the_one_that_answered(method, monkeypatch):
     answers = []
 
-    def recording(process, **question):
-        answers.append(sj.solve(process, **question))
+    def recording(process, question):
+        answers.append(answer(process, question))
         return answers[-1]
 
-    monkeypatch.setattr(general, "solve", recording)
+    monkeypatch.setattr(general_route, "answer", recording)
     solution = sj.solve(FALLING, method=method)
     assert [each.method for each in answers if each.policy is solution.policy] == [solution.method]
 

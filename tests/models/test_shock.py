@@ -89,7 +89,7 @@ def test_shocks_that_are_nearly_all_alike():
         discount = step**9 * (1 - nine.cdf(short) * (1 - step))
         return (10 * discount + 50 * step**10 * failing) / (1 - discount)
 
-    found = Shock(**BASE | {"shock_size": stats.uniform(0.98, 0.04)})._direct().objective
+    found = Shock(**BASE | {"shock_size": stats.uniform(0.98, 0.04)}).direct_route().objective
     assert found == pytest.approx(optimize.minimize_scalar(cost, bounds=(-1, 1)).fun, rel=1e-8)
 
 

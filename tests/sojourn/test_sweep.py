@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import sojourn as sj
 from sojourn.cli import app
 from sojourn.files import read_rows
-from sojourn.sweeping.points import points_of
+from sojourn.sweeps.points import points_of
 
 TABLE = "state,action,next_state,probability,cost,risk\nup,cheap,up,1,1,4\nup,safe,up,1,9,2\n"
 STUDY = 'table = "table.csv"\nminimize = "cost"\nsubject_to = ["risk <= {limit}"]\nmethod = "decomposition"\n'

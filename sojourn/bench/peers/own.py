@@ -5,7 +5,7 @@ from dataclasses import replace
 from formulations import Solution
 from mdp import Process
 from sojourn.bench.tasks import Task
-from sojourn.subjects import solve
+from sojourn.verbs import solve
 
 
 def sojourn(method: str, task: Task) -> Solution:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.arrays import Floats, sum_by
+from mdp.kernels.arrays import Floats, sum_by
 from sojourn.bench.tasks import Answer, Arrays, Task
 
 

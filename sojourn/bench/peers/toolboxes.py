@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.arrays import Ints
+from mdp.kernels.arrays import Ints
 from sojourn.bench.tasks import Answer, Arrays, Task
 
 _ENDLESS = 10**9

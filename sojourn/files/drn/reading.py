@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.arrays import Floats, Ints, Mask, Sparse, first, frozen
 from mdp.errors import InputError, listing
+from mdp.input.sojourns import Shape
+from mdp.input.validation import ReadOnly
+from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, first, frozen
 from mdp.process import Process
-from mdp.sojourns import Shape
-from mdp.validation import ReadOnly
-from sojourn.files import limits
-from sojourn.files.disk import warn
+from mdp.tables import limits
+from mdp.tables.disk import warn
 from sojourn.files.drn import syntax
 from sojourn.files.drn.syntax import Model
 

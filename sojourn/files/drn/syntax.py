@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mdp.arrays import Floats, Ints, Mask, first
 from mdp.errors import InputError, listing
-from mdp.validation import factorise
-from sojourn.files import limits
+from mdp.input.validation import factorise
+from mdp.kernels.arrays import Floats, Ints, Mask, first
+from mdp.tables import limits
 
 DISCRETE = ("MDP", "DTMC")
 CONTINUOUS = ("CTMC", "Markov Automaton")

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.arrays import Floats, Mask
 from mdp.errors import listing
+from mdp.input.validation import ReadOnly
+from mdp.kernels.arrays import Floats, Mask
 from mdp.process import Process
-from mdp.validation import ReadOnly
+from mdp.tables.disk import PathLike, atomic
 from sojourn.files import losses
-from sojourn.files.disk import PathLike, atomic
 from sojourn.files.drn.reading import distinct_names
 from sojourn.files.drn.syntax import CONTINUOUS, DURATION_NOTE
 
@@ -31,8 +31,8 @@ def write(process: Process, path: PathLike) -> None:
 
 def _kind(process: Process) -> str:
     has_choices = len(process.state_of_pair) > len(process.states)
-    timed = np.unique(process._sojourns.of_pair[process.duration > 0])
-    if all(process._sojourns.shapes[each] == "exponential" for each in timed):
+    timed = np.unique(process.sojourns.of_pair[process.duration > 0])
+    if all(process.sojourns.shapes[each] == "exponential" for each in timed):
         return "Markov Automaton" if has_choices or not process.duration.all() else "CTMC"
     return "MDP" if has_choices else "DTMC"
 
@@ -53,10 +53,10 @@ def _losses(process: Process, kind: str) -> dict[str, object]:
         f"the spelling of {listing(renamed)}": bool(renamed),
         f"the state labels {listing(unusable)}": bool(unusable),
         "the chances of the start (each possible start is labelled 'init')": np.count_nonzero(process.initial) > 1,
-        "how durations depend on the outcome": process._outcomes is not None,
+        "how durations depend on the outcome": process.outcomes is not None,
         "a choice between delays (each becomes an added state)": not discrete and _needs_own_state(process).any(),
         "durations as time (other tools see a reward 'duration')": discrete and _is_timed(process),
-        "the shape of the sojourns": discrete and process._sojourns.shapes != (None,),
+        "the shape of the sojourns": discrete and process.sojourns.shapes != (None,),
         **losses.of_rates(process, applies=discrete),
     }
 

@@ -19,8 +19,8 @@ def test_a_file_of_version_1_still_opens():
     assert process.transitions.toarray().tolist() == [[0.75, 0.25], [0, 1], [1, 0]]
     assert (process.duration.tolist(), process.amount("cost").tolist()) == ([1.5, 1, 6], [3, 4, 9])
     assert (process.labels["worn"].tolist(), process.initial.tolist()) == ([1], [0.25, 0.75])
-    assert process._outcomes.duration.tolist() == [1, 3, 1, 6]
-    fixed, exponential, gamma = process._sojourns.shapes
+    assert process.outcomes.duration.tolist() == [1, 3, 1, 6]
+    fixed, exponential, gamma = process.sojourns.shapes
     assert (fixed, exponential, gamma.dist.name, gamma.var()) == ("fixed", "exponential", "gamma", 18)
 
 
@@ -66,6 +66,6 @@ def test_other_arrays_are_not_a_process(tmp_path):
 
 def test_an_option_fills_in_a_shape_but_overrides_none(tmp_path):
     save(Process.from_pairs([0], [[1]]), tmp_path / "a.npz")
-    assert load(tmp_path / "a.npz", sojourn="fixed")._sojourns.shapes == ("fixed",)
+    assert load(tmp_path / "a.npz", sojourn="fixed").sojourns.shapes == ("fixed",)
     with pytest.raises(InputError, match="already gives the shape"):
         load(VERSION_1, sojourn="fixed")

@@ -6,7 +6,8 @@ import zipfile
 import pytest
 
 from mdp.errors import InputError
-from sojourn.files import limits, load, write_table
+from mdp.tables import limits
+from sojourn.files import load, write_table
 
 ENDLESS = bytes(limits.ALWAYS_UNPACKED + 1)
 

@@ -53,7 +53,7 @@ def test_text_formats_survive_a_round_trip(tmp_path, suffix, process):
     assert_same_numbers(found, process)
     if "drn" not in suffix:
         assert (found.states, found.action_names) == (process.states, process.action_names)
-        assert (found._outcomes is None) == (process._outcomes is None)
+        assert (found.outcomes is None) == (process.outcomes is None)
 
 
 @quick
@@ -63,7 +63,7 @@ def test_the_binary_format_keeps_every_bit_and_type(tmp_path, process):
     found = load(tmp_path / "a.npz")
     assert repr((found.states, found.action_names)) == repr((process.states, process.action_names))
     assert (found.transitions != process.transitions).nnz == 0
-    assert repr(found._outcomes) == repr(process._outcomes)
+    assert repr(found.outcomes) == repr(process.outcomes)
     assert_same_numbers(found, process)
 
 

@@ -99,7 +99,7 @@ def test_rows_to_one_next_state_are_distinct_outcomes(saved):
         (CLEAN.replace("0.25", "04-Jan"), "is a date"),
         (CLEAN.replace("1250.5", "1250,5"), "row 4, column 6: the number '5' is under no header"),
         (CLEAN.replace("\nnew,run,usé", "\n,run,usé"), "row 3, column 'state': the cell is blank"),
-        (CLEAN.replace("0.25", "0.15"), r"state 'new', action 'run'.*sum to 0\.9.*--normalize"),
+        (CLEAN.replace("0.25", "0.15"), r"state 'new', action 'run'.*sum to 0\.9.*normalize=True"),
         (CLEAN + "usé,fix,new,1,1250.5\n", "row 5 .* is a duplicate of row 4"),
         (CLEAN.replace("usé,fix", '"usé,fix'), "line 4: a quotation mark"),
         (CLEAN.replace("probability", "likelihood"), "no column 'probability'"),

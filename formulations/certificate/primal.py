@@ -1,0 +1,106 @@
+"""The primal side of the check: the objective and the constraints under a policy, with bounds on their errors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from formulations.certificate.dual import Scale
+from formulations.oracle import Measurement, Oracle
+from formulations.problem import Problem
+from formulations.tolerances import FEASIBLE_WITHIN
+from mdp.evaluation import is_fit_to_report
+from mdp.kernels.arrays import EPSILON, Floats
+
+CANCELLATION = 16
+"""A small difference of large terms is known only to this many times their rounding."""
+
+Measured = TypeVar("Measured", bound=Measurement, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class PrimalEvaluation(Generic[Measured]):
+    problem: Problem
+    oracle: Oracle
+    measurement: Measured
+
+    def refined(self) -> Self:
+        return replace(self, measurement=self.measurement.refined())
+
+    def value(self, functional: Floats) -> float:
+        """The quantities that it does not count may be infinite."""
+        used = functional != 0
+        return float(functional[used] @ self.measurement.outcome[used])
+
+    def error(self, functional: Floats) -> float:
+        used = functional != 0
+        errors = self.measurement.errors + 2 * EPSILON * np.abs(self.measurement.outcome)
+        return float(np.abs(functional[used]) @ errors[used])
+
+    @cached_property
+    def denominator(self) -> float:
+        return self.value(self.problem.denominator)
+
+    @cached_property
+    def objective(self) -> float:
+        """Signed, so that less is better. Infinite where it has no value."""
+        numerator = self.value(self.problem.numerator)
+        if np.isfinite(numerator) and 0 < self.denominator < np.inf:
+            return numerator / self.denominator
+        return np.inf
+
+    @cached_property
+    def objective_error(self) -> float:
+        of_denominator = self.error(self.problem.denominator)
+        if not (np.isfinite(self.objective) and self.denominator > 2 * of_denominator):
+            return np.inf
+        return (self.error(self.problem.numerator) + 2 * abs(self.objective) * of_denominator) / self.denominator
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.measurement.sizes, self.denominator)
+
+    @cached_property
+    def rows(self) -> Floats:
+        return np.array([self.value(row) for row in self.problem.rows])
+
+    @property
+    def row_terms(self) -> Floats:
+        """Each row with every term taken as positive."""
+        return np.abs(self.problem.rows) @ self.measurement.sizes
+
+    @cached_property
+    def excess(self) -> Floats:
+        """By how much each constraint may be broken."""
+        signed = np.where(self.problem.equal, np.abs(self.rows), self.rows)
+        return np.asarray(np.maximum(signed + self._row_errors, 0))
+
+    @property
+    def is_feasible(self) -> bool:
+        if not self.excess.any():
+            return True
+        if not np.isfinite(self.measurement.outcome).all():
+            return False
+        return bool((self.excess <= (FEASIBLE_WITHIN + 2 * self.oracle.rounding) * self.row_terms).all())
+
+    @property
+    def surely_exceeds_a_limit(self) -> bool:
+        """By more than rounding. That is too much where there is no multiplier to say what the excess gains."""
+        least_excess = self.excess - 2 * self._row_errors
+        return bool((least_excess > CANCELLATION * self.oracle.rounding * self.row_terms).any())
+
+    @property
+    def is_fit_to_report(self) -> bool:
+        """Whether the constraints' values are accurate, even where they are far from their bounds."""
+        found = self.measurement
+        limited = np.any(self.problem.rows[:, :-1], axis=0) & np.isfinite(found.outcome[:-1])
+        alone = np.eye(len(found.outcome))
+        return all(
+            is_fit_to_report(found.errors[at], found.sizes[at], self.oracle.largest(alone[at]))
+            for at in np.flatnonzero(limited)
+        )
+
+    @cached_property
+    def _row_errors(self) -> Floats:
+        return np.array([self.error(row) for row in self.problem.rows])

@@ -1,0 +1,66 @@
+"""Dynamic programming, for a problem with no constraints. `mdp.dp` has its three algorithms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from formulations.certificate import PrimalEvaluation, Scale, prove
+from formulations.methods.base import Method, Proposal
+from formulations.methods.decomposition.master import Descent, MasterSolution
+from formulations.methods.decomposition.method import Decomposition
+from formulations.process_problem import ProcessProblem
+from formulations.workspace import Workspace
+from mdp.dp import Algorithm, Bounds
+from mdp.kernels.arrays import Floats, Ints
+from mdp.kernels.bellman import Values
+from mdp.reductions import Optimum
+
+
+@dataclass(frozen=True)
+class DynamicProgramming(Method):
+    algorithm: Algorithm
+
+    @property
+    def name(self) -> str:
+        return self.algorithm.value
+
+    def objection(self, problem: ProcessProblem) -> str | None:
+        return "cannot keep constraints" if problem.constraints else None
+
+    def suits(self, problem: ProcessProblem) -> bool:
+        return self.algorithm is Algorithm.POLICY_ITERATION and not problem.constraints
+
+    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+        if not problem.is_ratio:
+            yield self._optimal(problem, workspace)
+            return
+        # With no constraints, column generation on a ratio is Dinkelbach's method.
+        for each in Decomposition(self.algorithm).proposals(problem, workspace):
+            yield each._replace(found_by=each.dual.optimum.algorithm)
+
+    def _optimal(self, problem: ProcessProblem, workspace: Workspace) -> Proposal:
+        oracle = workspace.oracle
+        constant = problem.numerator[-1]
+
+        def report(algorithm: str, policy: Ints, values: Floats, bounds: Bounds) -> None:
+            workspace.log.step(algorithm, (bounds[0] + constant, bounds[1] + constant), policy, values)
+
+        options = replace(workspace.budget.pricing, algorithm=self.algorithm, report=report)
+        dual = prove(problem, oracle, np.zeros(0), 0.0, Scale(problem.unit, 1.0), options)
+        optimum = dual.optimum
+        if optimum.loop is not None:
+            raise Descent(problem, oracle, MasterSolution.pure(oracle.column(optimum.policy, optimum.loop)))
+        guess, slack = _head_start(problem, optimum, options.relative)
+        measurement = oracle.measure(problem.reduction.labelled(optimum.policy), guess, slack)
+        return Proposal(PrimalEvaluation(problem, oracle, measurement), dual, optimum.algorithm)
+
+
+def _head_start(problem: ProcessProblem, optimum: Optimum, accuracy: float) -> tuple[Values | None, float]:
+    """If the objective is one quantity: a guess at its values, and a residual that is within the accuracy."""
+    weights = problem.numerator[:-1]
+    if optimum.values is None or len(weights) != 1 or not weights[0]:
+        return None, 0.0
+    guess = Values(optimum.values.gain / weights[0], optimum.values.bias / weights[0])
+    slack = accuracy * abs(optimum.value) * problem.reduction.dynamics.least_weight
+    return guess, slack / abs(weights[0])

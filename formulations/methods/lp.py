@@ -1,0 +1,47 @@
+"""The occupation-measure LP itself, stated in cvxpy and solved by HiGHS.
+
+Its flows give the policy and its duals the multipliers. The optimality equation at those prices fills in the states
+that the flows leave out.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.certificate import prove
+from formulations.methods.base import Method, Proposal
+from formulations.process_problem import ProcessProblem
+from formulations.workspace import Workspace
+from mdp.errors import NotCertifiedError
+
+MOST_TRANSITIONS = 6_000
+"""Up to this size, over all stages, the LP takes some tens of milliseconds."""
+
+
+@dataclass(frozen=True)
+class LinearProgramming(Method):
+    @property
+    def name(self) -> str:
+        return "lp"
+
+    def suits(self, problem: ProcessProblem) -> bool:
+        transitions = problem.process.transitions.nnz * (problem.reduction.stages or 1)
+        return bool(problem.constraints) and transitions <= MOST_TRANSITIONS
+
+    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+        from formulations.open_lp.highs import solve_lp  # cvxpy takes a second to load.
+
+        answer = solve_lp(problem)
+        if answer is None:
+            raise NotCertifiedError("HiGHS found no optimum")
+        options = workspace.budget.pricing
+        dual = prove(problem, workspace.oracle, answer.multipliers, answer.objective, answer.scale, options)
+        if dual.optimum.loop is None:
+            workspace.log.step(self.name, (dual.lower, np.inf))
+            for flow in answer.flows:
+                primal = workspace.evaluated(problem, problem.reduction.following(flow, dual.optimum.policy))
+                # HiGHS takes a row that is within its tolerance to be met, so its multiplier does not price the excess.
+                if not primal.surely_exceeds_a_limit:
+                    yield Proposal(primal, dual)
+        raise NotCertifiedError("HiGHS's answer did not pass the check")

@@ -1,0 +1,128 @@
+"""What is asked of a process, as one value that goes unchanged from the user's call to the solver."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeAlias
+
+from formulations.expressions import Constraint, Expression
+from formulations.methods.base import Method
+from formulations.parsing import as_constraints, as_expression, as_list
+from formulations.process_problem import ProcessProblem
+from formulations.steps import Progress
+from mdp.criteria import Criterion
+from mdp.errors import InputError, option
+from mdp.process import Process, Start, countable
+from mdp.reductions import reduction_of
+
+Objective: TypeAlias = str | Expression
+Constraints: TypeAlias = str | Constraint | Iterable[str | Constraint]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Question:
+    """The keywords of `solve`. What is None has not been said, and so is left to a model or to the default.
+
+    Args:
+        minimize: The objective, if less is better.
+        maximize: The objective, if more is better.
+        subject_to: The constraints.
+        criterion: How amounts add up over time.
+        start: A state, or a chance for each.
+        grid: For a continuous model, the number of cells.
+        method: The name of the method to try first.
+        tolerance: How far apart the bounds may be, relative to the objective.
+        deterministic: Whether randomising is forbidden.
+        time_limit: In seconds.
+        steps: Whether to keep every iteration.
+        progress: A function to call with each iteration.
+
+    >>> own = Question(minimize="cost", subject_to=["risk <= 0.1"])
+    >>> own.amended(Question(maximize="uptime", subject_to=["cost <= 5"]))
+    Question(maximize='uptime', subject_to=['risk <= 0.1', 'cost <= 5'])
+    """
+
+    minimize: Objective | None = None
+    maximize: Objective | None = None
+    subject_to: Sequence[str | Constraint] = ()
+    criterion: Criterion | None = None
+    start: Start | None = None
+    grid: int | None = None
+    method: str | Method | None = None
+    tolerance: float | None = None
+    deterministic: bool | None = None
+    time_limit: float | None = None
+    steps: bool | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "subject_to", tuple(as_list(self.subject_to)))
+        if self.tolerance is not None and not (isinstance(self.tolerance, float) and 0 < self.tolerance < 1):
+            raise InputError(f"the tolerance is {self.tolerance!r}; it must be a number between 0 and 1")
+
+    @property
+    def objective(self) -> Objective | None:
+        """Whichever of `minimize` and `maximize` is given."""
+        return self.maximize if self.minimize is None else self.minimize
+
+    @property
+    def sign(self) -> int:
+        """1 to minimise and -1 to maximise."""
+        return -1 if self.minimize is None else 1
+
+    def amended(self, other: "Question") -> "Question":
+        """This question, with the other's constraints added and whatever else the other says in place of its own.
+
+        Args:
+            other: The later word.
+        """
+        own = self if other.objective is None else replace(self, minimize=None, maximize=None)
+        said = keywords(other)
+        said["subject_to"] = [*self.subject_to, *other.subject_to]
+        return replace(own, **said)
+
+    def __repr__(self) -> str:
+        return f"Question({', '.join(f'{name}={value!r}' for name, value in keywords(self).items())})"
+
+
+def keywords(question: Question) -> dict[str, Any]:
+    """What the question says, as keywords for `solve`."""
+    said = {each.name: getattr(question, each.name) for each in fields(question)}
+    said["subject_to"] = list(question.subject_to) or None
+    return {name: value for name, value in said.items() if value is not None}
+
+
+def statement(question: Question) -> Question:
+    """The part that says what the problem is, without how to solve it."""
+    return Question(
+        minimize=question.minimize,
+        maximize=question.maximize,
+        subject_to=question.subject_to,
+        criterion=question.criterion,
+        start=question.start,
+    )
+
+
+def problem_of(process: Process, question: Question, others: Sequence[Objective] = ()) -> ProcessProblem:
+    """The question as linear algebra. `others` are further expressions whose quantities the problem must count."""
+    reduction = reduction_of(process, question.criterion, question.start)
+    names = countable(process)
+    if question.objective is None or (question.minimize is not None and question.maximize is not None):
+        raise InputError(
+            f"say what to optimise with one of {option('minimize')} and {option('maximize')}; "
+            f"the quantities are {names}"
+        )
+    objective = as_expression(question.objective, names)
+    constraints = tuple(as_constraints(question.subject_to, names))
+    further = [as_expression(each, names) for each in others]
+    return ProcessProblem.of(reduction, objective, question.sign, constraints, further)
+
+
+def question_of(problem: ProcessProblem) -> Question:
+    """The inverse, with every part spelt out: expressions and not text, and the start as chances."""
+    return Question(
+        minimize=problem.objective if problem.sign > 0 else None,
+        maximize=problem.objective if problem.sign < 0 else None,
+        subject_to=problem.constraints,
+        criterion=problem.reduction.criterion,
+        start=problem.reduction.start,
+    )

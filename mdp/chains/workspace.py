@@ -1,0 +1,105 @@
+"""Which of three linear solvers to use, and what else one policy's chain teaches about the next one's.
+
+*Substitution* is tried first. It finishes in one pass on replacement chains, which are triangular but for the return to
+"new", and on small chains. Where it would fill in, *iteration* is next, which suits chains that mix fast. Once
+iteration has cost what a sparse *factorisation* would, that takes over, unless its factors would not fit in memory.
+"""
+
+from enum import Enum, auto
+from typing import TypeAlias
+
+import numpy as np
+
+from mdp.chains.linear.embedded import EmbeddedChain
+from mdp.chains.linear.factorisation import Factorisation
+from mdp.chains.linear.fronts import Fronts
+from mdp.chains.linear.iteration import Iteration
+from mdp.chains.linear.substitution import Substitution
+from mdp.kernels.arrays import Floats, Ints
+
+LinearSolver: TypeAlias = Substitution | Iteration | Factorisation
+
+MOST_FILLED_IN = 150
+"""Up to this many states, substitution is quick even if it fills in."""
+FEWEST_ITERATED = 600
+"""Up to this many states, a factorisation is quicker than iteration."""
+FILL_PER_ENTRY = 0.25
+FILL_IN_ALL = 20_000
+"""Substitution gives up once fill has cost it so many steps for each entry of the matrix, and this many more."""
+WIDEST_SEPARATOR = 8_000
+"""With a separator wider than this, the factors would not fit."""
+
+
+class SolverKind(Enum):
+    SUBSTITUTION = auto()
+    ITERATION = auto()
+    FACTORISATION = auto()
+    ITERATION_TO_THE_END = auto()
+
+
+class ChainWorkspace:
+    """Shared by the chains of one solve. It changes how fast they are solved, and never what is proven of them.
+
+    With `direct`, it iterates only if the factors do not fit, for the sake of elimination's accuracy.
+    """
+
+    def __init__(self, direct: bool = False) -> None:
+        self.direct = direct
+        self._kind = SolverKind.SUBSTITUTION
+        self._fronts: Fronts | None = None
+        self._references: Ints = np.zeros(1, int)
+        self._occupancy: Floats | None = None
+
+    @property
+    def kind(self) -> SolverKind:
+        """The solver that the next chain tries first."""
+        return self._kind
+
+    @property
+    def references(self) -> Ints:
+        """The last chain's reference states."""
+        return self._references
+
+    @property
+    def occupancy(self) -> Floats | None:
+        """The last occupancy that was worked out, as a guess at the next."""
+        return self._occupancy
+
+    @property
+    def factorisation_work(self) -> int:
+        """The steps that a factorisation takes, or 0 if none has been planned."""
+        return self._fronts.work if self._fronts else 0
+
+    def solver_for(self, chain: EmbeddedChain) -> LinearSolver:
+        if self._kind is SolverKind.SUBSTITUTION:
+            if found := Substitution.within(chain, _allowance(chain)):
+                return found
+            is_direct = self.direct or chain.size <= FEWEST_ITERATED
+            self._kind = SolverKind.FACTORISATION if is_direct else SolverKind.ITERATION
+        if self._kind is SolverKind.FACTORISATION:
+            if self._fronts or chain.width < WIDEST_SEPARATOR:
+                self._fronts = Fronts.planned(chain.matrix, self._fronts)
+            if self._fronts:
+                return Factorisation.of(chain, self._fronts)
+            self._kind = SolverKind.ITERATION_TO_THE_END
+        return Iteration(chain, may_give_up=self._kind is SolverKind.ITERATION)
+
+    def note_quick_mixing(self) -> None:
+        """Sweeps have closed their bounds fast, so iteration will too."""
+        if self._kind is SolverKind.SUBSTITUTION:
+            self._kind = SolverKind.ITERATION
+
+    def note_stagnation(self) -> None:
+        self._kind = SolverKind.FACTORISATION
+
+    def note_references(self, states: Ints) -> None:
+        self._references = states
+
+    def note_occupancy(self, occupancy: Floats) -> None:
+        self._occupancy = occupancy
+
+
+def _allowance(chain: EmbeddedChain) -> int:
+    if chain.size <= MOST_FILLED_IN:
+        return chain.size**3
+    return int(FILL_PER_ENTRY * chain.matrix.nnz) + FILL_IN_ALL

@@ -1,0 +1,51 @@
+"""A policy is *admissible* if its own equations have one solution.
+
+With substochastic dynamics it must surely end. Otherwise it must have one recurrent class in each block.
+"""
+
+import numpy as np
+
+from mdp.dp.equation import SeveralGains
+from mdp.dp.workspace import Workspace
+from mdp.kernels.arrays import Floats, indicator, least_by
+from mdp.kernels.bellman import DeterministicPolicy, Dynamics
+from mdp.kernels.graph import reaching
+
+
+def admissible(
+    workspace: Workspace, cost: Floats, policy: DeterministicPolicy, previous: DeterministicPolicy | None = None
+) -> DeterministicPolicy:
+    """The policy, changed where need be. Where it would not end, it goes back to a `previous` admissible one."""
+    if workspace.dynamics.substochastic:
+        return _surely_ending(workspace.dynamics, policy, previous)
+    return _unichain(workspace, cost, policy)
+
+
+def _surely_ending(
+    dynamics: Dynamics, policy: DeterministicPolicy, previous: DeterministicPolicy | None
+) -> DeterministicPolicy:
+    if dynamics.least_weight > 0:
+        return policy
+    ends = reaching(dynamics.matrix[policy], dynamics.may_end[policy])
+    if ends.all():
+        return policy
+    if previous is not None:
+        return np.where(ends, policy, previous)
+    exits = least_by(dynamics.state_of_pair, -dynamics.weight, dynamics.size)
+    heading = dynamics.toward(ends | dynamics.may_end[exits])
+    return np.where(ends, policy, np.where(heading < 0, exits, heading))
+
+
+def _unichain(workspace: Workspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:
+    """Every state heads for the best of its block's classes."""
+    equation = workspace.equation
+    chain = workspace.recurrent_chain(policy)
+    if chain.class_count == equation.block_count:
+        return policy
+    gains = np.nan_to_num(chain.class_means(cost[policy]), nan=np.inf)
+    best = chain.references[least_by(equation.block[chain.references], gains, equation.block_count)]
+    arrives = reaching(chain.dynamics.matrix, indicator(best, equation.dynamics.size))
+    heading = equation.dynamics.toward(arrives)
+    if (heading[~arrives] < 0).any():
+        raise SeveralGains
+    return np.where(arrives, policy, heading)

@@ -1,0 +1,43 @@
+"""The scratch memory for solving one equation. It changes how fast a solve is, and never what it proves."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mdp.chains import Chain, ChainWorkspace, RecurrentChain, chain_of
+from mdp.dp.equation import Equation, Iterate
+from mdp.kernels.arrays import Floats
+from mdp.kernels.bellman import ActionElimination, DeterministicPolicy, Values
+
+WORTH_ELIMINATING = 24
+"""From this many transitions for each state, action elimination saves more than its bookkeeping costs."""
+
+
+class Workspace:
+    def __init__(self, equation: Equation, direct: bool = False) -> None:
+        self.equation = equation
+        self.dynamics = equation.dynamics
+        self.chains = ChainWorkspace(direct)
+        self._last: tuple[DeterministicPolicy, Chain] | None = None
+
+    def chain(self, policy: DeterministicPolicy) -> Chain:
+        """The last one is kept, with its factors."""
+        if self._last is None or not np.array_equal(self._last[0], policy):
+            self._last = None  # Free the old factors first.
+            self._last = policy, chain_of(self.dynamics.rows(policy), self.chains)
+        return self._last[1]
+
+    def recurrent_chain(self, policy: DeterministicPolicy) -> RecurrentChain:
+        chain = self.chain(policy)
+        assert isinstance(chain, RecurrentChain)
+        return chain
+
+    def swept(self, cost: Floats, policy: DeterministicPolicy, values: Values) -> Iterate:
+        """The sweep leaves out pairs that cannot have a negative advantage."""
+        return Iterate(policy, values, self.dynamics.sweep(cost, values, policy, self._elimination))
+
+    @cached_property
+    def _elimination(self) -> ActionElimination | None:
+        if self.dynamics.matrix.nnz > WORTH_ELIMINATING * self.dynamics.size:
+            return ActionElimination(self.dynamics)
+        return None

@@ -1,0 +1,129 @@
+"""Frozen, validated parameters, whose errors name the key."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
+
+from mdp.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Label = Annotated[str, Field(coerce_numbers_to_str=True)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Chance = Annotated[Number, Field(ge=0, le=1)]
+
+
+@dataclass(frozen=True)
+class File:
+    """Declares that a parameter may be given as the name of a file: `costs: Annotated[list[float], File(read)]`.
+
+    In a study the name is relative to the study's folder, and a sweep sends the file to its workers.
+
+    Args:
+        read: A function from a `pathlib.Path` to the parameter's value. If it has any of the keywords `sheet`,
+            `encoding` and `normalize`, it gets those of the study.
+    """
+
+    read: Callable[..., Any]
+
+
+class _WithoutMachinery(ModelMetaclass):
+    """Keeps pydantic's own members, which fill hundreds of lines, out of `help` and of an editor's completions."""
+
+    def __dir__(cls) -> list[str]:
+        return [name for name in super().__dir__() if not name.startswith("_") and name not in vars(BaseModel)]
+
+
+class Parameters(BaseModel, metaclass=_WithoutMachinery):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False)
+
+    def __init__(self, /, **parameters: Any) -> None:
+        try:
+            super().__init__(**with_files_read(type(self), parameters))
+        except ValidationError as error:
+            faults = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+            raise InputError(_message(faults[0], list(type(self).model_fields))) from None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """The signature has names and defaults alone. The types are validators, and the docstring says it better."""
+        super().__pydantic_init_subclass__(**options)
+        keywords = [_keyword(name, field) for name, field in cls.model_fields.items()]
+        cls.__signature__ = inspect.Signature(sorted(keywords, key=lambda each: each.default is not each.empty))
+
+
+def file_parameters(kind: type[Parameters]) -> dict[str, File]:
+    return {
+        name: each
+        for name, field in kind.model_fields.items()
+        for each in _files_in([field.annotation, *field.metadata])
+    }
+
+
+def with_files_read(
+    kind: type[Parameters], given: Mapping[str, Any], folder: Path = Path(), **options: Any
+) -> dict[str, Any]:
+    """The parameters, with each file's name replaced by what it holds."""
+    found = dict(given)
+    for name, file in file_parameters(kind).items():
+        if isinstance(given.get(name), str | os.PathLike):
+            found[name] = _read(file, folder / given[name], name, options)
+    return found
+
+
+def _files_in(annotations: Any) -> Iterator[File]:
+    for each in annotations:
+        if isinstance(each, File):
+            yield each
+        yield from _files_in(get_args(each))
+
+
+def _read(file: File, path: Path, name: str, options: Mapping[str, Any]) -> Any:
+    try:
+        taken = set(inspect.signature(file.read).parameters)
+    except ValueError:  # A built-in function may have no signature.
+        taken = set()
+    try:
+        return file.read(path, **{key: value for key, value in options.items() if key in taken and value})
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{name}: {os.fspath(path)!r} cannot be read: {reason}") from None
+
+
+def _keyword(name: str, field: FieldInfo) -> inspect.Parameter:
+    keyword = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
+    if field.is_required():
+        return keyword
+    return keyword.replace(default=... if field.default_factory else field.default)
+
+
+def _message(fault: Any, keys: list[str]) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    match fault["type"]:
+        case "extra_forbidden":
+            return str(unknown("parameter", key, keys))
+        case "missing":
+            return f"the parameter {key!r} is missing"
+        case "value_error":
+            return f"{key}: {fault['ctx']['error']}" if key else str(fault["ctx"]["error"])
+    return f"{key} is {fault['input']!r:.80}; {fault['msg'].replace('Input', 'it', 1)}"

@@ -1,0 +1,1 @@
+"""The lowest layer: array idioms, compiled loops, graph searches and the Bellman sweep. It knows no labels."""

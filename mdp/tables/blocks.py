@@ -1,0 +1,31 @@
+"""A large table is read a block of rows at a time: what stays in the processor's cache is handled twice as fast."""
+
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+from typing import TypeAlias
+
+from mdp.tables import limits
+
+Block: TypeAlias = list[list[str]]
+"""Some consecutive rows, as equally long columns of trimmed cells."""
+
+_ROWS_AT_ONCE = 256
+
+
+def from_rows(rows: Iterator[list[str]]) -> Iterator[Block]:
+    while some := list(islice(rows, _ROWS_AT_ONCE)):
+        limits.check_cells(len(some) * max(map(len, some)))
+        yield [list(map(str.strip, column)) for column in zip_longest(*some, fillvalue="")] or [[""] * len(some)]
+
+
+def from_plain_text(lines: str, separator: str) -> Iterator[Block]:
+    """Whole lines without quotes. If they are equally long, one split finds every cell."""
+    lines = lines.removesuffix("\n")
+    rows, width = lines.count("\n") + 1, lines.partition("\n")[0].count(separator) + 1
+    cells = lines.replace("\n", f"{separator}\n{separator}").split(separator)
+    if len(cells) + 1 != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows - 1:
+        yield from from_rows(line.split(separator) for line in lines.split("\n"))
+        return
+    block = [cells[column :: width + 1] for column in range(width)]
+    is_trim = lines.isascii() and " " not in lines and (separator == "\t" or "\t" not in lines)
+    yield block if is_trim else [list(map(str.strip, column)) for column in block]

@@ -1,0 +1,148 @@
+"""A table: the rows of a grid under their header, which may itself stand under a title."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from mdp.errors import InputError
+from mdp.kernels.arrays import Floats, Ints
+from mdp.tables import delimited, numerals
+from mdp.tables.disk import PathLike, atomic, naming, read_bytes, warn
+from mdp.tables.grid import Grid, read_grid
+
+SUFFIXES = (".csv", ".tsv", ".xlsx")
+_SAMPLED_ROWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: dict[str, list[str]]
+    """By the header as it is written."""
+    row_numbers: Ints
+    separator: str | None
+
+    def place(self, column: str, row: int) -> str:
+        return f"row {self.row_numbers[row]}, column {column!r}"
+
+    def numbers(self, *headers: str) -> list[Floats]:
+        """Columns of numbers. They are read together, because one may show the decimal mark for all."""
+        marks = numerals.marks_in([self.columns[each] for each in headers], self.separator)
+        return [numerals.parse(self.columns[each], marks, partial(self.place, each)) for each in headers]
+
+
+def folded(header: str) -> str:
+    """A header as a name: in lower case, with underscores between its words, and without its unit.
+
+    >>> folded("Repair Cost (EUR)")
+    'repair_cost'
+    """
+    text = unicodedata.normalize("NFKC", header).lower()
+    return "_".join(re.findall(r"\w+", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", text))) or text
+
+
+def read_rows(path: PathLike, *, sheet: str | int | None = None, encoding: str | None = None) -> list[dict[str, str]]:
+    """The rows of a CSV, TSV or xlsx table, each as `{header: text}`."""
+    with naming(path):
+        columns = parse_table(read_bytes(path), sheet, encoding).columns
+    return [dict(zip(columns, row)) for row in zip(*columns.values())]
+
+
+def write_table(path: PathLike, header: Sequence[Hashable], rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV, TSV or xlsx, by the suffix. No text becomes a formula, and None is a blank cell."""
+    suffix = Path(path).suffix.lower()
+    table = ([_plain(value) for value in row] for row in chain([header], rows))
+    with atomic(path) as draft, naming(path):
+        if suffix not in SUFFIXES:
+            raise InputError(f"a table's name must end in one of {', '.join(SUFFIXES)}")
+        if suffix == ".xlsx":
+            from mdp.tables import workbook
+
+            workbook.write(draft, table)
+        else:
+            delimited.write(draft, table, "," if suffix == ".csv" else "\t")
+
+
+def parse_table(
+    data: bytes,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    is_header: Callable[[Sequence[str]], bool] = lambda row: False,
+) -> Table:
+    """The table under the first row that `is_header` knows, or else under the first that has a header's shape."""
+    grid = read_grid(data, sheet, encoding, is_header)
+    top = grid.rows(_SAMPLED_ROWS)
+    known = next((position for position, row in enumerate(top) if is_header(row)), None)
+    start = _header_by_shape(top) if known is None else known
+    body = _body(grid, start)
+    columns: dict[str, list[str]] = {}
+    for name, cells, number in zip(top[start], body.columns, body.column_numbers):
+        if name in columns:
+            raise InputError(f"row {grid.row_numbers[start]}: two columns are headed {name!r}; rename one")
+        if name:
+            columns[name] = cells
+        else:
+            _check_unheaded(cells, body.row_numbers, number)
+    return Table(columns, body.row_numbers, grid.separator)
+
+
+def extent(row: Sequence[str]) -> int:
+    """How far a row reaches."""
+    return max((position for position, cell in enumerate(row, 1) if cell), default=0)
+
+
+def _plain(value: object) -> object:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def _header_by_shape(top: list[list[str]]) -> int:
+    """The first row that reaches as far as most do, unless it is still a title or already data."""
+    several = [position for position, row in enumerate(top) if sum(map(bool, row)) > 1 and row[0][:2] != "# "]
+    if not several:
+        return 0
+    usual = Counter(extent(top[position]) for position in reversed(several)).most_common(1)[0][0]
+    start = next(position for position in several if extent(top[position]) >= usual)
+    numeric = [[numerals.is_number(cell) for cell in row] for row in top[: start + 3]] + [[], []]
+    this, below, further = numeric[start : start + 3]
+    if not any(this + below) and any(further) and extent(top[start + 1]) > extent(top[start]):
+        return start + 1
+    return start - (start - 1 in several and not any(numeric[start - 1]) and any(this) and below in (this, []))
+
+
+def _body(grid: Grid, header: int) -> Grid:
+    """The rows under the header, less any footnotes, and less its repeats, as where files were joined."""
+    names, end = grid.row(header), len(grid.row_numbers)
+    while end > header + 2 and _is_footnote(grid, end - 1):
+        end -= 1
+        warn(f"row {grid.row_numbers[end]} was left out as a footnote: {grid.columns[0][end][:60]!r}")
+    rows = slice(header + 1, end)
+    body = replace(grid, columns=[column[rows] for column in grid.columns], row_numbers=grid.row_numbers[rows])
+    if names[0] in body.columns[0] and not any(map(numerals.is_number, names)):
+        body = body.part([position for position, row in enumerate(body.rows()) if row != names], range(len(names)))
+    if not body.row_numbers.size:
+        raise InputError(f"there are no rows under the header in row {grid.row_numbers[header]}")
+    return body
+
+
+def _is_footnote(grid: Grid, row: int) -> bool:
+    """Words alone in the first column, set apart from the table or following other such words."""
+    alone = len(grid.columns) > 1 and extent(grid.row(row)) == 1 and " " in grid.columns[0][row]
+    return alone and (extent(grid.row(row - 1)) == 1 or grid.row_numbers[row] > grid.row_numbers[row - 1] + 1)
+
+
+def _check_unheaded(cells: list[str], row_numbers: Ints, column: int) -> None:
+    """Remarks and a leading row count need no header. Other numbers without one mean that a row has slipped."""
+    if column == 1 and all(map(str.isdecimal, cells)):
+        return
+    if stray := next(filter(numerals.is_number, dict.fromkeys(cells)), None):
+        raise InputError(
+            f"row {row_numbers[cells.index(stray)]}, column {column}: the number {stray!r} is under no header; "
+            "name the column, or put quotes around a cell that holds the separator, as a decimal comma may"
+        )

@@ -1,0 +1,90 @@
+"""Excel workbooks: choosing the sheet, its cells as text, and writing text that stays text."""
+
+import datetime
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+from mdp.errors import InputError, listing, unknown
+from mdp.tables import limits
+from mdp.tables.disk import damaged, open_zip
+from mdp.tables.text import as_seen
+
+_PREVIEWED_ROWS = 50
+_LONGEST_TEXT = 32_767
+
+
+def rows(data: bytes, sheet: str | int | None, is_header: Callable[[Sequence[str]], bool]) -> Iterator[list[str]]:
+    """The rows of the named sheet, or else of the only one that could be meant."""
+    if not any(name.startswith("xl/") and name.endswith(".xml") for name in open_zip(data).namelist()):
+        raise InputError("it is a zip archive but not an .xlsx workbook; save it as .xlsx or CSV")
+    with damaged("workbook"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # It reports the styles that it cannot keep.
+        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False).worksheets
+        yield from _rows(_only_table(sheets, is_header) if sheet is None else _named(sheets, str(sheet)))
+
+
+def write(path: Path, table: Iterable[Sequence[object]]) -> None:
+    # All is checked first: a sheet that is abandoned halfway leaves a temporary file behind.
+    checked = list(islice(table, limits.MAX_SHEET_ROWS + 1))
+    if len(checked) > limits.MAX_SHEET_ROWS:
+        raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV instead")
+    for text in (value for row in checked for value in row if isinstance(value, str)):
+        if ILLEGAL_CHARACTERS_RE.search(text) or len(text) > _LONGEST_TEXT:
+            raise InputError(f"a workbook cannot hold the text {text[:60]!r}; write CSV instead")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("Sheet1")
+    for row in checked:
+        sheet.append([_cell(sheet, value) for value in row])
+    book.save(path)
+
+
+def _named(sheets: list[Any], name: str) -> Any:
+    by_name = {str(number): each for number, each in enumerate(sheets, 1)}
+    by_name |= {each.title.strip().casefold(): each for each in sheets}
+    if name.strip().casefold() not in by_name:
+        raise unknown("sheet", name, [each.title for each in sheets])
+    return by_name[name.strip().casefold()]
+
+
+def _only_table(sheets: list[Any], is_header: Callable[[Sequence[str]], bool]) -> Any:
+    previews = {each: list(islice(_rows(each), _PREVIEWED_ROWS)) for each in sheets if each.sheet_state == "visible"}
+    headed = [each for each, top in previews.items() if any(map(is_header, top))]
+    tabular = [each for each, top in previews.items() if sum(sum(map(bool, row)) > 1 for row in top) > 1]
+    candidates = headed or tabular or sheets
+    if len(candidates) != 1:
+        titles = listing((each.title for each in candidates), 30)
+        raise InputError(f"the workbook has several sheets; choose one with --sheet (sheet=): {titles}")
+    return candidates[0]
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # The size that a sheet declares is often wrong, and would cut rows off.
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > limits.MAX_SHEET_ROWS:
+            raise InputError(f"the sheet has over {limits.MAX_SHEET_ROWS:,} rows, which is the limit")
+        yield ["" if value is None else _text(value) for value in row]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    return str(value).removesuffix(".0") if isinstance(value, float) else as_seen(str(value))
+
+
+def _cell(sheet: Any, value: object) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    # A number goes in as its own digits, because openpyxl would round it to sixteen.
+    cell = WriteOnlyCell(sheet, str(value))
+    cell.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        cell.quotePrefix = True
+    return cell

@@ -1,0 +1,1 @@
+"""What the models share: laws, formulas, matrices, grids, and the renewal of a unit."""

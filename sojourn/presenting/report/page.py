@@ -1,0 +1,71 @@
+"""The page: what goes in it, and writing it."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from formulations import Solution
+from mdp.display import printable, shown
+from mdp.errors import InputError
+from mdp.policy import Mixture
+from mdp.tables.disk import PathLike, naming
+from sojourn import files
+from sojourn.presenting import wording
+from sojourn.presenting.report import pictures, tables
+from sojourn.presenting.results import projection_of
+from sojourn.version import VERSION
+
+
+def report(solution: Solution, path: PathLike, *, title: str | None = None, intervals: int = 20) -> None:
+    """Write an HTML page with the rule, its cost, each limit's price, pictures, the checks and the inputs.
+
+    The page needs no other file and no network. A file that is already at `path` is replaced whole or not at all.
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(f"a report needs a Solution, not {type(solution).__name__}; solve first")
+    with naming(path):
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise InputError("a report's file must end in .html")
+    with files.atomic(path) as draft:
+        draft.write_text(_template().render(_content(solution, title, intervals)), encoding="utf-8")
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.PackageLoader("sojourn.presenting.report", "")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["shown"] = shown
+    return environment.get_template("page.html")
+
+
+def _content(solution: Solution, title: str | None, intervals: int) -> dict[str, Any]:
+    model, fleet = getattr(solution, "model", None), projection_of(solution, intervals)
+    # A grid's states are the solver's business, where the model has a rule to say the same in its own terms.
+    by_state = not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None))
+    return {
+        "title": printable(str(title or "The best policy")),
+        "version": VERSION,
+        "rule": wording.rule_in_words(solution) or _rule_in_outline(solution),
+        "headline": wording.headline(solution),
+        "limits": tables.limits(solution),
+        "quantities": tables.quantities(solution),
+        "pictures": pictures.of(solution, fleet, by_state),
+        "policies": tables.policies(solution.evaluation.policy) if by_state else [],
+        "fleet": fleet and tables.fleet(fleet),
+        "is_bounded": all(map(math.isfinite, solution.bounds)),
+        "is_on_grid": bool(getattr(solution, "discretisation", None)),
+        "checks": wording.checks(solution),
+        "notes": [f"{each[0].upper()}{each[1:]}." for each in solution.notes],
+        "assumptions": getattr(solution, "assumptions", {}),
+        "inputs": [tables.question(solution), *(tables.parameters(model) if model else tables.pairs(solution.process))],
+    }
+
+
+def _rule_in_outline(solution: Solution) -> str:
+    if isinstance(plan := solution.evaluation.policy, Mixture):
+        return f"Draw lots once, at the start, among the {len(plan.policies)} policies below, and keep to that one."
+    depends = "the stage and the state" if isinstance(plan, tuple) else "the state"
+    return f"The action depends on {depends}, as the picture and the policy below show."

@@ -1,0 +1,74 @@
+"""A solution in sentences, for the terminal and the report."""
+
+import math
+from itertools import islice
+
+from formulations import Solution
+from formulations.solution import ConstraintResult, expression_of
+from mdp import Average, Policy
+from mdp.display import shown
+from mdp.policy import runs_in_words
+
+
+def headline(solution: Solution) -> str:
+    """The objective with its unit."""
+    objective = expression_of(solution)
+    unit = str(solution.criterion)
+    if objective is not None and objective.is_ratio:
+        unit = "ratio of long-run rates" if isinstance(solution.criterion, Average) else f"a ratio; {unit}"
+    return f"{solution.goal[0].upper()}{solution.goal[1:]}: {solution.objective:.10g} ({unit})"
+
+
+def rule_in_words(solution: Solution) -> str | None:
+    """The model's rule, or a small policy's."""
+    if rule := getattr(solution, "rule", None):
+        return str(rule)
+    return policy_in_words(solution.policy)
+
+
+def policy_in_words(policy: object) -> str | None:
+    """None unless it is a stationary policy with few runs of states."""
+    if not isinstance(policy, Policy) or len(runs := list(islice(runs_in_words(policy), 7))) == 7:
+        return None
+    return " ".join(
+        f"In state{'s' * (', ' in states or ' to ' in states)} {states}: {action}." for states, action in runs
+    )
+
+
+def price_in_words(result: ConstraintResult) -> str:
+    if result.shadow_price is None:
+        return "no marginal price"
+    if result.shadow_price == 0:
+        return "costs nothing"
+    way = "rises" if result.shadow_price > 0 else "falls"
+    if math.isinf(result.shadow_price):
+        return "the optimum jumps as soon as the limit is loosened"
+    return f"the optimum {way} by {shown(abs(result.shadow_price))} per unit added to the bound"
+
+
+def checks(solution: Solution) -> list[str]:
+    """How the answer was reached and checked."""
+    lower, upper = solution.bounds
+    found = getattr(solution, "discretisation", None)
+    lines = [f"The optimum lies in [{lower:.12g}, {upper:.12g}]; solved by {solution.method}."]
+    if found:
+        lines = [
+            f"The optimum lies in [{lower:.10g}, {upper:.10g}], allowing for the grid's estimated error.",
+            f"On a grid of {found.grid:,} cells it is proven to lie in [{found.bounds[0]:.12g}, "
+            f"{found.bounds[1]:.12g}]; solved by {solution.method}.",
+            f"The grid's estimated error is {found.error:.1e}, relative.",
+        ]
+    elif math.isinf(upper - lower):
+        lines = [
+            f"Solved by {solution.method}. The policy attains this objective; that none does better is not proven."
+        ]
+    if (both := getattr(solution, "check", None)) and both.direct is not None:
+        lines.append(f"The direct route gives {both.direct:.10g} and the general route {both.general:.10g}.")
+    free = solution.randomised_objective
+    if free is not None and math.isinf(free):
+        lines.append("A policy that randomises can do better without end.")
+    elif free is not None and not math.isnan(free):
+        loss = abs(solution.objective - free)
+        share = f" ({loss / abs(free):.3%})" if free else ""
+        lines.append(f"Not randomising costs {loss:.7g}{share} against the randomised optimum, {free:.10g}.")
+    return lines

@@ -1,5 +1,0 @@
-"""Many problems at once: a grid of parameters, or a table of assets, solved into one tidy table."""
-
-from sojourn.sweeping.running import sweep
-
-__all__ = ["sweep"]

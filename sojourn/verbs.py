@@ -1,0 +1,372 @@
+"""The everyday verbs. Each takes a process, a model or a study."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+import mdp
+from formulations import Formulation, Frontier, Question, Solution
+from formulations.methods.base import Method
+from formulations.parsing import as_list
+from formulations.question import Constraints, Objective, problem_of
+from formulations.solution import policy_table
+from formulations.solving import answer
+from formulations.steps import Progress
+from formulations.tradeoff.curve import CORNER_TOLERANCE, traced
+from mdp import Evaluation, InputError, Policy, Process, Simulation, SojournError, Structure
+from mdp.criteria import Criterion
+from mdp.intervals import CONFIDENCE
+from mdp.process import Start
+from mdp.simulation import PATH_LENGTH, STEPS
+from mdp.tables.disk import PathLike
+from sojourn import files
+from sojourn.studies import Study
+from sojourn.subjects import Subject, opened, stated
+
+if TYPE_CHECKING:
+    from models import Model, ModelSolution
+
+AS_PRINTED = 1e-6
+"""An exported LP's coefficients are printed to six digits, so HiGHS's optimum need agree no better."""
+
+
+@overload
+def solve(
+    subject: "Model", *, minimize: Objective | None = None, maximize: Objective | None = None,
+    subject_to: Constraints = (), criterion: Criterion | None = None, start: Start | None = None,
+    grid: int | None = None, method: str | Method | None = None, tolerance: float | None = None,
+    deterministic: bool | None = None, time_limit: float | None = None, steps: bool | None = None,
+    progress: Progress | None = None,
+) -> "ModelSolution": ...  # fmt: skip
+@overload
+def solve(
+    subject: Process | Study, *, minimize: Objective | None = None, maximize: Objective | None = None,
+    subject_to: Constraints = (), criterion: Criterion | None = None, start: Start | None = None,
+    grid: int | None = None, method: str | Method | None = None, tolerance: float | None = None,
+    deterministic: bool | None = None, time_limit: float | None = None, steps: bool | None = None,
+    progress: Progress | None = None,
+) -> Solution: ...  # fmt: skip
+def solve(
+    subject: Subject,
+    *,
+    minimize: Objective | None = None,
+    maximize: Objective | None = None,
+    subject_to: Constraints = (),
+    criterion: Criterion | None = None,
+    start: Start | None = None,
+    grid: int | None = None,
+    method: str | Method | None = None,
+    tolerance: float | None = None,
+    deterministic: bool | None = None,
+    time_limit: float | None = None,
+    steps: bool | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """The best policy, with bounds that prove it and the price of each constraint.
+
+    A model or a study brings its own question. `subject_to` adds to that, and any other keyword overrides it.
+
+    Args:
+        subject: A process, a model or a study.
+        minimize: A quantity, a linear combination or a ratio, as text or built from `quantity`.
+        maximize: The same, in place of `minimize`.
+        subject_to: One constraint or several, such as "failures / replacements <= 0.1".
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each; for a continuous model, an age or a damage. By default, the first state.
+        grid: For a continuous model, the number of cells. By default it is refined as needed.
+        method: "auto" (the default), "lp", "decomposition", "policy-iteration", "value-iteration" or
+            "modified-policy-iteration".
+        tolerance: How far apart the bounds may be, relative to the objective; 1e-8 by default.
+        deterministic: Whether to forbid randomising.
+        time_limit: In seconds.
+        steps: Whether to keep every iteration in `Solution.steps`.
+        progress: A function to call with each iteration.
+
+    Raises:
+        InfeasibleError: It is proven that no policy meets the constraints.
+        UnboundedError: It is proven that the optimum is infinite.
+        NotCertifiedError: No answer could be proven, or time ran out. It has the best bounds.
+
+    >>> process = Process.from_pairs([0, 0], [[1], [1]], {"reward": [1, 7], "cost": [0, 4]}, actions=["cheap", "dear"])
+    >>> solution = solve(process, maximize="reward", subject_to="cost <= 1")
+    >>> solution.objective, solution.policy[0], solution.constraints[0].shadow_price
+    (2.5, {'cheap': 0.75, 'dear': 0.25}, 1.5)
+    """
+    asked = Question(
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=as_list(subject_to),
+        criterion=criterion,
+        start=start,
+        grid=grid,
+        method=method,
+        tolerance=tolerance,
+        deterministic=deterministic,
+        time_limit=time_limit,
+        steps=steps,
+        progress=progress,
+    )
+    subject, question = opened(subject, asked)
+    if not isinstance(subject, Process):
+        from models.solving import solve_model
+
+        return solve_model(subject, question)
+    if question.grid is not None:
+        raise InputError("only a continuous model takes a grid")
+    return answer(subject, question)
+
+
+def frontier(
+    subject: Subject,
+    *,
+    against: Objective,
+    minimize: Objective | None = None,
+    maximize: Objective | None = None,
+    at_least: bool = False,
+    subject_to: Constraints = (),
+    criterion: Criterion | None = None,
+    start: Start | None = None,
+    grid: int | None = None,
+    tolerance: float = CORNER_TOLERANCE,
+    time_limit: float | None = None,
+) -> Frontier:
+    """The exact curve of the optimum under `against <= limit`, for every limit.
+
+    Args:
+        subject: A process, a model or a study.
+        against: The quantity or ratio that is limited. A model's own limit on it is lifted.
+        minimize: The objective, if less is better.
+        maximize: The objective, if more is better.
+        at_least: Whether the limit is a floor, and not a cap.
+        subject_to: Constraints that hold all along the curve.
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each.
+        grid: For a continuous model, the number of cells.
+        tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one.
+        time_limit: In seconds.
+
+    >>> process = Process.from_pairs([0, 0, 0], [[1], [1], [1]], {"reward": [1, 5, 7], "cost": [0, 1, 4]})
+    >>> [(each.against, each.objective) for each in frontier(process, maximize="reward", against="cost").points]
+    [(0.0, 1.0), (1.0, 5.0), (4.0, 7.0)]
+    """
+    asked = Question(
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=as_list(subject_to),
+        criterion=criterion,
+        start=start,
+        grid=grid,
+    )
+    process, question = stated(subject, asked, lifting=against)
+    return traced(process, replace(question, time_limit=time_limit), against, at_least, tolerance)
+
+
+def export(
+    subject: Subject,
+    path: PathLike | None = None,
+    *,
+    minimize: Objective | None = None,
+    maximize: Objective | None = None,
+    subject_to: Constraints = (),
+    criterion: Criterion | None = None,
+    start: Start | None = None,
+    grid: int | None = None,
+) -> str:
+    """Write the LP for any solver, and say so. With no path, return a small one as text, with its dual and solution.
+
+    Args:
+        subject: A process, a model or a study.
+        path: A file whose name ends in .mps or .lp.
+        minimize: The objective, if less is better.
+        maximize: The objective, if more is better.
+        subject_to: One constraint or several.
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each.
+        grid: For a continuous model, the number of cells.
+
+    >>> process = Process.from_pairs([0, 0], [[1], [1]], {"cost": [3, 2]}, states=["s"], actions=["a", "b"])
+    >>> export(process, minimize="cost").splitlines()[:2]
+    ['Primal', '  minimise  3 x(s, a) + 2 x(s, b)']
+    """
+    from formulations.open_lp.export import Program
+
+    asked = Question(
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=as_list(subject_to),
+        criterion=criterion,
+        start=start,
+        grid=grid,
+    )
+    process, question = stated(subject, asked)
+    program = Program.of(problem_of(process, question))
+    if path is None:
+        text, reported = program.text()
+        return f"{text}\n\n{_optimum_in_words(process, question, reported)}"
+    if Path(path).suffix not in (".mps", ".lp"):
+        raise InputError(f"{os.fspath(path)!r}: an LP's file must end in .mps or .lp")
+    with files.atomic(path) as draft:
+        program.write(str(draft))
+    return f"{len(program.columns):,} variables and {len(program.rows):,} rows are in {os.fspath(path)!r}"
+
+
+def _optimum_in_words(process: Process, question: Question, reported: float | None) -> str:
+    try:
+        optimum = answer(process, question).objective
+    except SojournError as error:
+        return str(error)
+    if reported is not None and math.isclose(reported, optimum, rel_tol=AS_PRINTED):
+        return f"optimum {optimum:.10g}"
+    return f"optimum {optimum:.10g} (checked; HiGHS's own answer to this unscaled LP differs)"
+
+
+def formulate(
+    process: Subject,
+    criterion: Criterion | None = None,
+    *,
+    start: Start | None = None,
+    quantities: Sequence[str] | None = None,
+    grid: int | None = None,
+) -> Formulation:
+    """The occupation-measure LP, open for any convex objective and constraints in cvxpy.
+
+    Args:
+        process: A process, or a model or a study, whose own constraints are then kept.
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each.
+        quantities: Those that will be used. They matter for a total with no target, which rests only where all are 0.
+        grid: For a continuous model, the number of cells.
+
+    >>> lp = formulate(Process.from_pairs([0, 0], [[1], [1]], {"reward": [1, 7]}, actions=["cheap", "dear"]))
+    >>> round(lp.solve(maximize="reward", subject_to=lp.frequency(0, "dear") <= 0.5).objective, 6)
+    4.0
+    """
+    return Formulation(*stated(process, Question(criterion=criterion, start=start, grid=grid)), quantities)
+
+
+def evaluate(
+    process: Subject,
+    policy: Any,
+    criterion: Criterion | None = None,
+    *,
+    start: Start | None = None,
+    grid: int | None = None,
+) -> Evaluation:
+    """Price a policy exactly. For a continuous model, that is on a grid.
+
+    Args:
+        process: A process, a model or a study.
+        policy: Anything that `Policy` takes, a list of those by stage, or a `Mixture`.
+        criterion: How amounts add up over time; by default a model's or a study's own, or the long-run average.
+        start: A state, or a chance for each.
+        grid: For a continuous model, the number of cells. By default, those of the solution that has the policy.
+
+    >>> process = Process.from_pairs([0, 1, 1], [[0.5, 0.5], [0, 1], [1, 0]], {"cost": [0, 4, 9]}, actions="kkr")
+    >>> evaluate(process, {1: "r"}).quantities
+    {'cost': 3.0}
+    """
+    own, question = _for_policy(process, policy, Question(criterion=criterion, start=start, grid=grid))
+    return mdp.evaluate(own, policy, question.criterion, start=question.start)
+
+
+def simulate(
+    process: Subject,
+    policy: Any,
+    criterion: Criterion | None = None,
+    *,
+    start: Start | None = None,
+    grid: int | None = None,
+    steps: int = STEPS,
+    seed: int | None = 0,
+    confidence: float = CONFIDENCE,
+    paths: int = 0,
+    path_length: int = PATH_LENGTH,
+) -> Simulation:
+    """Estimate every quantity under a policy, with a confidence interval. For a rule, see `Model.simulate`.
+
+    Args:
+        process: A process, a model or a study.
+        policy: Anything that `evaluate` takes.
+        criterion: How amounts add up over time; by default a model's or a study's own, or the long-run average.
+        start: A state, or a chance for each.
+        grid: For a continuous model, the number of cells. By default, those of the solution that has the policy.
+        steps: About how many decisions to simulate.
+        seed: The same seed gives the same result. None takes a fresh one.
+        confidence: The level of the intervals.
+        paths: How many sample paths to draw as well.
+        path_length: The decisions in each of them.
+
+    >>> process = Process.from_pairs([0, 1, 1], [[0.5, 0.5], [0, 1], [1, 0]], {"cost": [0, 4, 9]}, actions="kkr")
+    >>> round(simulate(process, {1: "r"}).quantities["cost"].estimate, 1)
+    3.0
+    """
+    own, question = _for_policy(process, policy, Question(criterion=criterion, start=start, grid=grid))
+    return mdp.simulate(
+        own,
+        policy,
+        question.criterion,
+        start=question.start,
+        steps=steps,
+        seed=seed,
+        confidence=confidence,
+        paths=paths,
+        path_length=path_length,
+    )
+
+
+def _for_policy(subject: Subject, policy: Any, asked: Question) -> tuple[Process, Question]:
+    if not isinstance(subject, Process):
+        from models import Rule
+
+        if isinstance(policy, Rule):
+            raise InputError("a rule is no policy of the process; give the solution's policy, or use model.simulate")
+    return stated(subject, asked, policy=policy)
+
+
+def describe(subject: "Subject | Policy") -> Structure:
+    """The size, the recurrent classes with their periods, and the transient states.
+
+    Args:
+        subject: A process, a model or a study; or a stationary policy, for its chain.
+    """
+    return mdp.describe(subject if isinstance(subject, Policy) else stated(subject)[0])
+
+
+def to_networkx(subject: "Subject | Policy") -> Any:
+    """A `networkx.MultiDiGraph` on the states, with an edge for each action and next state.
+
+    An edge's key is its action, and its `probability` is that of the move, times the policy's of the action.
+
+    Args:
+        subject: A process, a model or a study; or a stationary policy, for the actions that it takes.
+    """
+    return mdp.to_networkx(subject if isinstance(subject, Policy) else stated(subject)[0])
+
+
+def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
+    """QuantEcon's `DiscreteDP`, in the form by pairs. It needs the package quantecon.
+
+    States go by position. So do actions, in `process.action_names`, unless they are numbered already.
+
+    Args:
+        process: A process whose steps all last 1, or a model or a study with such a process.
+        reward: The quantity to maximise or, as in "-cost", its negative.
+        discount: The factor for each step.
+    """
+    return files.to_quantecon(stated(process)[0], reward, discount)
+
+
+def save(subject: "Subject | Solution", path: PathLike) -> None:
+    """Write a solution's policy and values, or a process. A warning names whatever the format cannot hold.
+
+    Args:
+        subject: A solution; or a process, or a model or a study for its process.
+        path: A file whose name ends in .csv, .tsv or .xlsx; for a process, also .npz, .drn or .drn.gz.
+    """
+    if isinstance(subject, Solution):
+        files.write_table(path, *policy_table(subject))
+    else:
+        files.save(stated(subject)[0], path)

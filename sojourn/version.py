@@ -1,0 +1,3 @@
+"""The version, which `pyproject.toml` reads from here."""
+
+VERSION = "1.0.0"
