@@ -11,6 +11,8 @@ from mdp.errors import InputError, unknown
 
 LONGEST = 2_000
 """Characters. Python's parser, which does the work, can run out of stack on longer text."""
+QUOTED = 40
+"""Characters of such a text, in the message."""
 _UNIT = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
 _OPERATORS: dict[type, Callable[[Expression, Expression], Expression]] = {
     ast.Add: operator.add,
@@ -53,7 +55,7 @@ def _constraint(text: str, names: Sequence[str]) -> Constraint:
 def _masked(text: str, names: Sequence[str]) -> str:
     """With `_q0_`, `_q1_`... for the known names, which may hold spaces or signs, and with percentages worked out."""
     if len(text) > LONGEST:
-        raise InputError(f"{text[:40]!r}... is longer than {LONGEST} characters")
+        raise InputError(f"{text[:QUOTED]!r}... is longer than {LONGEST} characters")
     # A table's header "Repair Cost (EUR)" is the quantity repair_cost, and either spelling finds it.
     ordered = sorted(names, key=len, reverse=True)
     spellings = "|".join(f"({re.escape(name).replace('_', '[_ ]')}){_UNIT}" for name in ordered)

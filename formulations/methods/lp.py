@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.certificate import prove
+from formulations.certificate import check, prove
 from formulations.methods.base import Method, Proposal
 from formulations.process_problem import ProcessProblem
 from formulations.workspace import Workspace
@@ -42,6 +42,10 @@ class LinearProgramming(Method):
             for flow in answer.flows:
                 primal = workspace.evaluated(problem, problem.reduction.following(flow, dual.optimum.policy))
                 # HiGHS takes a row that is within its tolerance to be met, so its multiplier does not price the excess.
-                if not primal.surely_exceeds_a_limit:
-                    yield Proposal(primal, dual)
+                if primal.surely_exceeds_a_limit:
+                    continue
+                if problem.is_one_cost and check(primal, dual, workspace.budget.tolerance).passed:
+                    # It is optimal from the start. The equation's own policy is so from seldom-seen states too.
+                    primal = workspace.evaluated(problem, problem.reduction.labelled(dual.optimum.policy))
+                yield Proposal(primal, dual)
         raise NotCertifiedError("HiGHS's answer did not pass the check")

@@ -7,9 +7,9 @@ import numpy as np
 
 from mdp.dp.equation import SeveralGains
 from mdp.dp.workspace import Workspace
-from mdp.kernels.arrays import Floats, indicator, least_by
+from mdp.kernels.arrays import Floats, Mask, indicator, least_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics
-from mdp.kernels.graph import reaching
+from mdp.kernels.graph import closed_classes, reaching
 
 
 def admissible(
@@ -26,14 +26,21 @@ def _surely_ending(
 ) -> DeterministicPolicy:
     if dynamics.least_weight > 0:
         return policy
-    ends = reaching(dynamics.matrix[policy], dynamics.may_end[policy])
+    ends = _can_end(dynamics, policy)
     if ends.all():
         return policy
     if previous is not None:
-        return np.where(ends, policy, previous)
+        # Only rounding closes a loop. A switch that merely leads into one may be a real improvement, so it goes last.
+        in_a_loop = closed_classes(dynamics.matrix[policy], dynamics.may_end[policy]) >= 0
+        policy = np.where(in_a_loop, previous, policy)
+        return np.where(_can_end(dynamics, policy), policy, previous)
     exits = least_by(dynamics.state_of_pair, -dynamics.weight, dynamics.size)
     heading = dynamics.toward(ends | dynamics.may_end[exits])
     return np.where(ends, policy, np.where(heading < 0, exits, heading))
+
+
+def _can_end(dynamics: Dynamics, policy: DeterministicPolicy) -> Mask:
+    return reaching(dynamics.matrix[policy], dynamics.may_end[policy])
 
 
 def _unichain(workspace: Workspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:

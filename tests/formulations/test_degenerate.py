@@ -7,8 +7,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from formulations import solve
-from mdp import Discounted, InfeasibleError, NotCertifiedError, Total, UnboundedError
+from formulations import frontier, solve
+from mdp import Discounted, InfeasibleError, NotCertifiedError, Process, Total, UnboundedError
 from tests import brute
 from tests.cases import budget, lumpable, table
 
@@ -263,3 +263,25 @@ def test_a_ratio_that_no_deterministic_policy_gives_a_value_is_refused():
     process = table("gain jobs\n s go end 1 0 0\n s lap s 1 0 1\n end rest end 1 0 0")
     with pytest.raises(UnboundedError, match="no deterministic policy"):
         solve(process, maximize="gain / jobs", criterion=Total(), deterministic=True)
+
+
+def test_an_improvement_that_leads_into_a_level_loop_is_kept():
+    """At the limit's price the loop through 1, 2 and 3 is level. The best way in is by b, and the way out by y."""
+    process = Process.from_pairs(
+        [0, 0, 1, 2, 2, 3, 3, 4],
+        [
+            [0, 0.29, 0.71, 0, 0],
+            [0, 1, 0, 0, 0],
+            [0, 0, 1, 0, 0],
+            [0, 0.59, 0.29, 0.12, 0],
+            [0.11, 0, 0.34, 0, 0.55],
+            [0, 0, 1, 0, 0],
+            [0.34, 0.44, 0, 0.22, 0],
+            [0, 0, 0, 0, 1],
+        ],
+        {"cost": [3, 2, 1, 0, 3, 0, 0, 0], "gain": [1, 0, 2, 0, 3, 0, 1, 0], "jobs": [0, 3, 3, 3, 1, 2, 2, 0]},
+        actions=["a", "b", "on", "x", "y", "back", "round", "stay"],
+        start=[0.5, 0, 0.25, 0.25, 0],
+    )
+    question = {"maximize": "jobs", "subject_to": f"gain == {377 / 55!r}", "criterion": Total(until=4)}
+    assert frontier(process, **question, against="cost").points[-1].objective == pytest.approx(717 / 110)

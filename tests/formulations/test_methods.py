@@ -113,6 +113,19 @@ def test_a_wrong_answer_from_the_lp_solver_is_caught_and_noted(limits, optimum, 
     assert solution.notes[0].startswith(f"{fallback} took over from lp")
 
 
+def test_the_lp_s_policy_is_optimal_even_where_its_flow_is_under_the_solver_s_tolerance(monkeypatch, no_fallback):
+    process = table("""cost
+        s go end 0.9999999999998 1
+        s go rare 2e-13 1
+        end rest end 1 0
+        rare dear end 1 0.002
+        rare cheap end 1 0.001""")
+    flow, honest = np.zeros(4), highs.solve_lp
+    flow[[process.pair("s", "go"), process.pair("rare", "dear")]] = 1, 2e-13
+    monkeypatch.setattr(highs, "solve_lp", lambda problem: honest(problem)._replace(flows=[flow]))
+    assert solve(process, minimize="cost", criterion=Total(), method="lp").values["rare"] == 0.001
+
+
 @pytest.mark.parametrize("method", ["value-iteration", "modified-policy-iteration"])
 def test_a_value_iteration_that_does_nothing_gets_no_credit(method, monkeypatch):
     def idle(workspace, cost, options):

@@ -1,0 +1,58 @@
+"""How the modules depend on one another. import-linter holds the four layers apart; this looks inside them."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
+    for package in ("mdp", "formulations", "models", "sojourn")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imports(tree):
+    """Each module and name that is imported, be it inside a function or only for a type checker."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((each.name, "") for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for each in node.names:
+                submodule = f"{node.module}.{each.name}"
+                yield (submodule, "") if submodule in MODULES else (node.module, each.name)
+
+
+def texts(tree):
+    """The string literals, but for docstrings."""
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    constants = (node for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings)
+    return [node.value for node in constants if isinstance(node.value, str)]
+
+
+def test_there_is_no_import_cycle():
+    needs = {name: {module for module, _ in imports(tree) if module in MODULES} for name, tree in MODULES.items()}
+    assert set(TopologicalSorter(needs).static_order()) == set(MODULES)
+
+
+def test_no_module_imports_another_s_private_name():
+    found = [
+        (importer, name)
+        for importer, tree in MODULES.items()
+        for module, name in imports(tree)
+        if module in MODULES and name.startswith("_")
+    ]
+    assert found == []
+
+
+def test_only_the_command_names_its_flags():
+    """Elsewhere a message uses `option`, which spells a flag or a keyword as its reader would type it."""
+    found = [
+        (name, text)
+        for name, tree in MODULES.items()
+        if not name.startswith("sojourn.cli")
+        for text in texts(tree)
+        if re.search(r"(^|[ (])--[a-z]", text)
+    ]
+    assert found == []
