@@ -57,8 +57,9 @@ class Model(Parameters):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
-        if "name" in cls.model_fields:
-            raise InputError(f'{cls.__name__}: a model\'s name is no parameter; write name = "..." with no annotation')
+        if clashes := [each for each in cls.model_fields if hasattr(Model, each)]:
+            advice = 'write name = "..." with no annotation' if clashes[0] == "name" else "call it something else"
+            raise InputError(f"{cls.__name__}: every model has a {clashes[0]!r}, so it cannot be a parameter; {advice}")
         is_inherited = "name" not in vars(cls) and any(
             getattr(base, "name", None) == cls.name for base in cls.__bases__
         )

@@ -244,7 +244,8 @@ def formulate(
     >>> round(lp.solve(maximize="reward", subject_to=lp.frequency(0, "dear") <= 0.5).objective, 6)
     4.0
     """
-    return Formulation(*stated(process, Question(criterion=criterion, start=start, grid=grid)), quantities)
+    own, question = stated(process, Question(criterion=criterion, start=start, grid=grid))
+    return Formulation(own, question.criterion, question.start, quantities, question)
 
 
 def evaluate(

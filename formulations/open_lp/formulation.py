@@ -11,7 +11,7 @@ from formulations.expressions import Constraint, Expression, number
 from formulations.parsing import as_constraints, as_expression, as_list
 from formulations.problem import Problem, functional_of
 from formulations.process_problem import Vectors
-from formulations.question import Question, statement
+from formulations.question import Question
 from formulations.solution import Solution
 from formulations.solving import answer
 from mdp.criteria import Criterion
@@ -29,15 +29,22 @@ class Formulation:
         process: The process whose LP it is.
     """
 
-    def __init__(self, process: Process, question: Question, quantities: Sequence[str] | None) -> None:
+    def __init__(
+        self,
+        process: Process,
+        criterion: Criterion | None,
+        start: Start | None,
+        quantities: Sequence[str] | None,
+        own: Question | None = None,
+    ) -> None:
         from formulations.open_lp.polytope import Polytope
 
-        reduction = reduction_of(process, question.criterion, question.start)
+        reduction = reduction_of(process, criterion, start)
         names = list(process.names if quantities is None else quantities)
         if quantities is None:
             _require_one_way_to_rest(reduction, names)
         self.process = process
-        self._question = statement(question)
+        self._question = replace(own or Question(), criterion=criterion, start=start)
         self._names = [*names, "duration"]
         self._polytope = Polytope(Vectors.of(reduction, self._names), _scope(reduction, names))
         self._built_in: dict[int, tuple[Constraint, float]] = {}
@@ -227,4 +234,4 @@ def formulate(
         start: A state, or a chance for each; the process's own by default.
         quantities: Those that will be used. They matter for a total with no target, which rests only where all are 0.
     """
-    return Formulation(process, Question(criterion=criterion, start=start), quantities)
+    return Formulation(process, criterion, start, quantities)
