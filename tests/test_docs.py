@@ -44,6 +44,15 @@ def test_links_lead_somewhere(page):
     assert [each for each in targets if not (page.parent / each).exists()] == []
 
 
+def test_every_place_that_the_architecture_names_exists():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    places = re.findall(r"`(\w+/[\w/.]+)(?:: (\w+))?`", text)
+    assert len(places) > 40
+    assert [path for path, _ in places if not (ROOT / path).exists()] == []
+    sources = {path: (ROOT / path).read_text(encoding="utf-8") for path, name in places if name}
+    assert [name for path, name in places if name and not re.search(rf"(def|class) {name}\b", sources[path])] == []
+
+
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     assert [name for name in sojourn.__all__ if getattr(sojourn, name) and f"`{name}" not in text] == []
