@@ -20,15 +20,28 @@ _MARGINS = ("total", "sum", "row_sum", "row_total", "check")
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """What `read_matrix` returns.
+
+    Attributes:
+        states: Their names, in the order of the rows; None where the file names none.
+        probabilities: The square matrix, with a row for each state that is left.
+    """
+
     states: tuple[str, ...] | None
-    """None where the file names none."""
     probabilities: Floats
 
 
 def read_matrix(
     path: PathLike, *, sheet: str | int | None = None, normalize: bool = False, encoding: str | None = None
 ) -> Matrix:
-    """A transition matrix, with a row for each state that is left and a column for each that is entered."""
+    """A transition matrix, with a row for each state that is left and a column for each that is entered.
+
+    Args:
+        path: A CSV, TSV or xlsx file. The states may be named above the matrix, beside it, both, or not at all.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
+        encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+    """
     with naming(path):
         states, grid = _split(_without_prose(read_grid(read_bytes(path), sheet, encoding)))
 

@@ -48,14 +48,26 @@ def folded(header: str) -> str:
 
 
 def read_rows(path: PathLike, *, sheet: str | int | None = None, encoding: str | None = None) -> list[dict[str, str]]:
-    """The rows of a CSV, TSV or xlsx table, each as `{header: text}`."""
+    """The rows of a table, each as `{header: text}`.
+
+    Args:
+        path: A CSV, TSV or xlsx file.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
+        encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+    """
     with naming(path):
         columns = parse_table(read_bytes(path), sheet, encoding).columns
     return [dict(zip(columns, row)) for row in zip(*columns.values())]
 
 
 def write_table(path: PathLike, header: Sequence[Hashable], rows: Iterable[Sequence[object]]) -> None:
-    """Write CSV, TSV or xlsx, by the suffix. No text becomes a formula, and None is a blank cell."""
+    """Write a table, in which no text becomes a formula.
+
+    Args:
+        path: A name that ends in .csv, .tsv or .xlsx.
+        header: The names of the columns.
+        rows: The cells of each row. None is a blank cell.
+    """
     suffix = Path(path).suffix.lower()
     table = ([_plain(value) for value in row] for row in chain([header], rows))
     with atomic(path) as draft, naming(path):

@@ -20,7 +20,12 @@ _Action = tuple[Sparse, dict[str, Floats]]
 def random(states: int, actions: int = 5, successors: int = 10, seed: int = 0, risks: int = 1) -> Process:
     """Every pair leads to a few states drawn at random. It mixes fast, and a factorisation fills in.
 
-    Further risks are named `risk_2`, `risk_3` and so on. Adding one changes nothing else.
+    Args:
+        states: How many there are.
+        actions: How many each state has.
+        successors: How many next states are drawn for each pair. One that is drawn twice is one transition.
+        seed: The same seed gives the same process.
+        risks: How many there are, named `risk`, `risk_2`, `risk_3` and so on. Adding one changes nothing else.
     """
     _require(1, states=states, actions=actions, successors=successors, risks=risks)
     _require(0, seed=seed)
@@ -35,7 +40,11 @@ def random(states: int, actions: int = 5, successors: int = 10, seed: int = 0, r
 
 
 def wear(states: int) -> Process:
-    """A unit wears by 0, 1 or 2 steps or fails outright, and is kept or replaced. In its long cycle, sweeps crawl."""
+    """A unit wears by 0, 1 or 2 steps or fails outright, and is kept or replaced. In its long cycle, sweeps crawl.
+
+    Args:
+        states: The levels of wear, at least 2. The last is failure.
+    """
     _require(2, states=states)
     level, last = np.arange(states), states - 1
     failed, worn = level == last, level / states
@@ -50,7 +59,12 @@ def wear(states: int) -> Process:
 
 
 def components(count: int, levels: int) -> Process:
-    """Parts wear independently, and any subset is replaced at one set-up cost. It has many actions and long rows."""
+    """Parts wear independently, and any subset is replaced at one set-up cost. It has many actions and long rows.
+
+    Args:
+        count: How many parts there are. Each state has `2 ** count` actions.
+        levels: The levels of wear of each part, at least 2. There are `levels ** count` states.
+    """
     _require(1, count=count)
     _require(2, levels=levels)
     level = np.indices((levels,) * count).reshape(count, -1)
@@ -66,7 +80,11 @@ def components(count: int, levels: int) -> Process:
 
 
 def tandem(room: int) -> Process:
-    """Two queues in series, each with a slow and a fast server. It is a grid, and mixes slowly."""
+    """Two queues in series, each with a slow and a fast server. It is a grid, and mixes slowly.
+
+    Args:
+        room: Each queue holds from 0 to `room - 1` customers, so there are `room ** 2` states. At least 2.
+    """
     _require(2, room=room)
     state, arrival = np.arange(room * room), 0.25
     first, second = np.divmod(state, room)
@@ -82,10 +100,15 @@ def tandem(room: int) -> Process:
 
 
 def bruns(worst_state: int, exponent: float = 0.75, penalty: float = 10.0) -> Process:
-    """Bruns' power family, whose rows are dense. A replacement costs 1, and `penalty` more at a failure.
+    """Bruns' power family, whose rows are dense.
 
     It counts `replacements` and `failures` in place of a risk. A replacement is part of the step that follows it,
     because most peers know no steps that take no time.
+
+    Args:
+        worst_state: The failed state. The states run from 0, which is new, to this.
+        exponent: That of the "power" family of deterioration matrices, as in `models.FailureShare`.
+        penalty: What a failure costs on top of the replacement, which costs 1.
     """
     from models.support.deterioration import deterioration_matrix
 

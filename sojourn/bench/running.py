@@ -59,10 +59,17 @@ def run(
 ) -> Results:
     """Time each solver on each problem, in a process of its own, and check its answer. No failure stops the rest.
 
-    A problem is a family, as "wear" or "wear(5000)", a file, a `Process` or a `Study`; a mapping names them. One that
-    states no objective is asked the `tasks`. A solver is "tool", "tool:method", "module:function", or a function of a
-    `Task`. The limits are for each run, in seconds and gigabytes. Unless `exhaustive`, a peer's method is stopped when
-    it is well behind that peer's best. `progress` is called with each row.
+    Args:
+        problems: One or several, or a mapping that names them. Each is a family, as "wear" or "wear(5000)"; a file
+            that `load_study` reads; a process, a model or a study. By default, every family at its standard size.
+        solvers: Each is "tool", "tool:method", "module:function", or a function of a `Task` that returns an `Answer`,
+            a `Solution` or the least cost. By default, "sojourn:auto" and every peer.
+        tasks: What to ask of a problem that states no objective, among "constrained", "discounted" and "average".
+        time_limit: The seconds for each solve. A warm-up or a build has 120, or this if it is more.
+        memory_limit: The gigabytes for each run; by default, half of the machine's.
+        tolerance: The relative accuracy that every solver must reach; at least 1e-10.
+        exhaustive: Whether to give the whole time limit even to a peer's method that is well behind that peer's best.
+        progress: A function to call with each row, as its run ends.
     """
     rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
     cases, entrants = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks), entrants_of(solvers)

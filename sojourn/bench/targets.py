@@ -27,10 +27,20 @@ def bars(
     exhaustive: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    """Measure `auto`, with the check of its answer, against each target. The result's `bars` hold the ratios.
+    """Measure `auto`, with the check of its answer, against each of Sojourn's own targets.
 
-    `only` picks among "constrained", "unconstrained", "sweep", "scaling", "constraints" and "small". `families` and
-    `peers` are for the first two. The other keywords are those of `run`.
+    Args:
+        only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints" and "small". By
+            default, all six.
+        families: For the first two bars, the families to run, as "wear" or "wear(5000)". By default, all but "bruns".
+        peers: For the first two bars, the solvers to compare with, as for `run`. By default, every peer.
+        time_limit: The seconds for each solve.
+        memory_limit: The gigabytes for each run; by default, half of the machine's.
+        exhaustive: Whether to give the whole time limit even to a method that is well behind.
+        progress: A function to call with each row, as its run ends.
+
+    Returns:
+        Every run in `rows`, and each figure beside its target in `bars`.
     """
     names = list(_BARS) if only is None else [only] if isinstance(only, str) else only
     for name in names:

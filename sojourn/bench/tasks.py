@@ -22,31 +22,41 @@ class Unsupported(Exception):
 
 
 class Answer(NamedTuple):
-    """Either part may be left out. Both are checked."""
+    """What a solver returns. Either part may be left out, and each that is given is checked.
+
+    Args:
+        cost: The least cost from the start. An objective that is maximised counts as its negative.
+        policy: An action's position within each state, as integers; anything that `evaluate` takes; or a function of
+            no arguments that returns one of those, and is called when the clock has stopped.
+    """
 
     cost: float | None = None
-    """The least cost from the start. An objective that is maximised counts as its negative."""
     policy: Any = None
-    """An action's position within each state, as integers; anything that `evaluate` takes; or a function of no
-    arguments that returns one of those, and is called when the clock has stopped."""
 
 
 class Arrays(NamedTuple):
     """Minimise cost·x subject to risks·x ≤ limits, where x says how often each pair is taken.
 
     On average, x is scaled so that duration·x = 1. Under a discount it is the discounted count from the start.
+
+    Attributes:
+        state_of_pair: The position of each pair's state, in rising order.
+        transitions: A sparse matrix with a row for each pair and a column for each next state.
+        cost: One for each pair.
+        duration: One for each pair. For a ratio objective, its denominator.
+        risks: A row for each constraint, and a column for each pair.
+        limits: One for each constraint.
+        discount: The factor for each step, or None for the long-run average.
+        start: The chance of starting in each state.
     """
 
     state_of_pair: Ints
     transitions: Sparse
     cost: Floats
     duration: Floats
-    """For a ratio objective, its denominator."""
     risks: Floats
-    """A row for each constraint."""
     limits: Floats
     discount: float | None
-    """None for the long-run average."""
     start: Floats
 
     @property
@@ -57,14 +67,19 @@ class Arrays(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A process, and the keywords with which `solve` would be asked about it."""
+    """What a solver is handed. `arrays` has the same problem as plain arrays.
+
+    Attributes:
+        process: The process to solve.
+        question: The keywords with which `solve` would be asked about it.
+        tolerance: The relative accuracy that is asked for.
+        epsilon: The same accuracy in the objective's units.
+    """
 
     process: Process
     question: Mapping[str, Any]
     tolerance: float
-    """The relative accuracy that is asked for."""
     epsilon: float
-    """The same accuracy in the objective's units."""
     _building: Callable[[], AbstractContextManager[None]] = field(default=nullcontext, repr=False)
 
     def building(self) -> AbstractContextManager[None]:

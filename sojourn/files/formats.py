@@ -23,10 +23,14 @@ def load(
     normalize: bool = False,
     encoding: str | None = None,
 ) -> Process:
-    """The process in a transition table (CSV, TSV or xlsx), a DRN file, or an .npz file that `save` wrote.
+    """The process in a file, whose format is told from what it holds.
 
-    `sheet` is a name, or a number from 1. `sojourn` is the shape of the sojourns, where the file gives none.
-    `normalize` rescales rows of probabilities that miss 1 by more than rounding can explain.
+    Args:
+        path: A transition table (CSV, TSV or xlsx), a DRN file, or an .npz file that `save` wrote. It may be gzipped.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
+        sojourn: The shape of the durations, where the file gives none, as for `Process.from_pairs`.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
+        encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
     """
     with naming(path):
         data = read_bytes(path)
@@ -38,9 +42,11 @@ def load(
 
 
 def save(process: Process, path: PathLike) -> None:
-    """Write a process as .npz, which keeps all of it, or as .csv, .tsv, .xlsx, .drn or .drn.gz.
+    """Write a process. A warning names whatever the format cannot hold.
 
-    A warning names whatever the format cannot hold.
+    Args:
+        process: The process to write.
+        path: A name that ends in .npz, which keeps all of it, or in .csv, .tsv, .xlsx, .drn or .drn.gz.
     """
     for suffixes, write in _WRITERS.items():
         if _has_suffix(path, suffixes):

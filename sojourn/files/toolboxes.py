@@ -19,9 +19,17 @@ def from_quantecon(
     *,
     normalize: bool = False,
 ) -> Process:
-    """From a `DiscreteDP`, or from its `R` and `Q` with, in the form by pairs, its `s_indices` and `a_indices`.
+    """A process from QuantEcon's `DiscreteDP`, or from the arrays that make one.
 
     The quantity is named `reward`, and an action whose reward is -inf is left out. A process holds no discount.
+
+    Args:
+        rewards: A `DiscreteDP`, and then no other array; or its `R`, of shape (states, actions), or (pairs,) in the
+            form by pairs.
+        transitions: Its `Q`, of shape (states, actions, states); or (pairs, states), dense or sparse.
+        state_of_pair: In the form by pairs, its `s_indices`.
+        action_of_pair: In the form by pairs, its `a_indices`.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
     """
     if transitions is None:
         rewards, transitions, state_of_pair, action_of_pair = _parts(rewards, "R", "Q", "s_indices", "a_indices")
@@ -45,9 +53,14 @@ def from_quantecon(
 
 
 def from_pymdptoolbox(transitions: Any, rewards: Any = None, *, normalize: bool = False) -> Process:
-    """From a solver object, or from `P[action][state, next]` and rewards of shape (S,), (S, A) or (A, S, S).
+    """A process from one of pymdptoolbox's solver objects, or from the arrays that make one.
 
     The quantity is named `reward`. A process holds no discount.
+
+    Args:
+        transitions: A solver object, and then no rewards; or `P[action][state, next]`, each matrix dense or sparse.
+        rewards: Of shape (states,), (states, actions), or (actions, states, states) for a reward on each move.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
     """
     if rewards is None:
         transitions, by_action = _parts(transitions, "P", "R")
@@ -61,6 +74,13 @@ def from_pymdptoolbox(transitions: Any, rewards: Any = None, *, normalize: bool 
 
 
 def to_quantecon(process: Process, reward: str, discount: float) -> Any:
+    """QuantEcon's `DiscreteDP`, in the form by pairs.
+
+    Args:
+        process: One whose steps all last exactly 1.
+        reward: The quantity to maximise, or "-cost" to minimise `cost`.
+        discount: The factor for each step, from 0 to 1.
+    """
     negated = reward.startswith("-") and reward not in process.names
     name = reward[1:].strip() if negated else reward
     amount = process.amount(name) * (-1 if negated else 1)

@@ -23,7 +23,13 @@ SAMPLES = 200
 
 
 def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The trade-off curve with its corners. `chosen` marks a limit on the curve, or a solution wherever it lies."""
+    """The trade-off curve with its corners.
+
+    Args:
+        subject: What `sojourn.frontier` returned.
+        chosen: A point to mark: a limit, on the curve; or a solution, wherever it lies.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     require(subject, Frontier, "plot.frontier needs a Frontier")
     point = None if chosen is None else _chosen_point(subject, chosen)
     corners, ax = np.array([(each.against, each.objective) for each in subject.points]).T, axes(ax)
@@ -43,9 +49,12 @@ def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: A
 
 
 def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None) -> Axes:
-    """The bounds on the optimum at each step of a solve with `steps=True`.
+    """The bounds on the optimum at each step of a solve.
 
-    With `gap`, the distance between them on a log scale; several solutions may then share the axes.
+    Args:
+        subject: A solution that was found with `steps=True`.
+        gap: Whether to draw the distance between the bounds, on a log scale. Several solutions may then share the axes.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     require(subject, Solution, "plot.convergence needs a Solution")
     if not subject.steps:
@@ -65,7 +74,12 @@ def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None)
 
 
 def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
-    """A named model's own curve, such as cost against the age limit, with the solution's rule marked."""
+    """A named model's own curve, such as cost against the age limit, with the solution's rule marked.
+
+    Args:
+        subject: The solution of a model that has a curve, which `Condition` has not.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     if not hasattr(subject, "model"):
         raise InputError(f"plot.curve needs the solution of a named model, not this {type(subject).__name__}")
     own = subject.model.curve(subject.rule)

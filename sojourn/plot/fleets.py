@@ -18,7 +18,13 @@ MOST_BARS = 60
 
 
 def projection(subject: "Projection", quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """From `Condition.project`: the expected assets in each state, the worst at the bottom, or else one quantity."""
+    """A fleet's expected assets in each state, the worst at the bottom, interval by interval.
+
+    Args:
+        subject: What `Condition.project` returned.
+        quantity: The name of a quantity, such as "spend", to draw in place of the assets.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     from models.condition import Projection
 
     require(subject, Projection, "plot.projection needs what Condition.project returns")

@@ -61,9 +61,12 @@ class Arrow(NamedTuple):
 
 
 def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Axes:
-    """An arrow for each move, in its action's colour and as thick as it is likely. It takes up to 20 states.
+    """An arrow for each move, in its action's colour and as thick as it is likely.
 
-    A policy or a solution shows only the actions that it takes, and their chances are part of the moves'.
+    Args:
+        subject: A process, a policy or a solution, with up to 20 states and 250 moves. A policy or a solution shows
+            only the actions that it takes, and their chances are part of the moves'.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     drawn = _stationary(subject)
     process = drawn.process if isinstance(drawn, Policy) else drawn

@@ -27,6 +27,10 @@ def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
 
     A staged policy has a row for each stage, and a mixture one for each of its policies, in the colour of the likeliest
     action.
+
+    Args:
+        subject: A solution, a `Policy`, a `Mixture`, or a `Policy` for each stage.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     plan = subject.evaluation.policy if isinstance(subject, Solution) else subject
     rows, ax = _rows(plan), axes(ax)

@@ -17,7 +17,12 @@ NEGLIGIBLE = 1e-5
 
 
 def time_shares(subject: Solution | Evaluation, *, ax: Axes | None = None) -> Axes:
-    """The share of the time that is spent in each state. Of many states, only the range that is visited is shown."""
+    """The share of the time that is spent in each state. Of many states, only the range that is visited is shown.
+
+    Args:
+        subject: A solution or an evaluation. Under a discount, the shares are of the discounted time.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     require(subject, Solution | Evaluation, "plot.time_shares needs a Solution or an Evaluation")
     shares, states = np.asarray(subject.time_shares), subject.process.states
     if not np.isfinite(shares).all() or not shares.any():

@@ -38,12 +38,40 @@ def fit(
     """The most likely deterioration matrix for one `period`, from inspection records in a file or a table.
 
     The records are rows with a rating `before` and `after` an `interval`; or rows of `asset`, `time` and `rating`;
-    or a snapshot of every `asset` and its `rating`, followed by `later` ones. Columns that are not named are guessed
-    from their headers. `order` lists the ratings from the best, or `best` says "high" or "low"; by default, the way in
-    which most ratings move is taken as worse. `chain` is "continuous", "discrete" or "auto".
+    or a column of ratings for each year; or a snapshot of every `asset` and its `rating`, followed by `later` ones.
+    A column is named by its header, or by a part that no other header has. One that is not named is guessed from the
+    headers, and the result's `reading` shows each guess.
 
-    >>> fit({"before": [9, 9, 9, 9], "after": [9, 9, 9, 8]}, interval=1).probabilities.round(3).tolist()
-    [[0.75, 0.25], [0.0, 1.0]]
+    Args:
+        records: A CSV, TSV or xlsx file, a mapping of columns, a list of mappings, or a pandas table.
+        *later: Further snapshots, from first to last, in any of the same forms.
+        before: The column of the earlier rating.
+        after: The column of the later rating.
+        interval: The time between two ratings: a number, a column, or "LATER - EARLIER" for two columns of dates.
+            Between snapshots it must be a number; by default they are dated by `time`, or by their files' names.
+        count: The column that says how many assets a before/after row stands for. Without one, each row is one asset.
+        asset: The column that identifies an asset. If no header suggests one, it is the first.
+        time: The column of an inspection's time. Numbers keep their unit, and dates become years.
+        rating: The column of the rating. With a column for each year, a part of the headers of the series to use.
+        date_format: A `strptime` format, or "excel" for a spreadsheet's day counts. By default the usual ways of
+            writing a date are recognised.
+        order: The ratings from best to worst, as a list or as text with commas. It is not needed for numbers, the
+            letters A to F, Roman numerals, or words such as good, fair and poor.
+        best: "high" or "low": which end of the scale is best, in place of `order`. By default, the way in which most
+            ratings move is taken as worse.
+        unrated: Codes that mean "not rated", besides blanks, "N", "NA" and the like; a list, or text with commas.
+        chain: "continuous" steps down one rating at a time, at any moment. "discrete" may drop several, once a
+            period, and needs intervals of whole periods. "auto" takes "discrete" if it applies and has the better BIC.
+        period: The time that one step of the matrix covers, in the records' unit: 12 turns months into years.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
+        encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+
+    Returns:
+        The matrix with its standard errors, and an account of the records. Print it for a report.
+
+    >>> result = fit({"before": [9, 9, 9, 9], "after": [9, 9, 9, 8]}, interval=1)
+    >>> result.states, result.probabilities.round(3).tolist()
+    (('9', '8'), [[0.75, 0.25], [0.0, 1.0]])
     """
     listed = _labels(order)
     ledger = Ledger(ratings.spelling(listed, _labels(unrated)))

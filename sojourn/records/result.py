@@ -15,35 +15,49 @@ from sojourn.records import report
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Print it for a report. A standard error is NaN where its state is unidentified."""
+    """What `fit` returns. Print it for a report.
+
+    Attributes:
+        states: The ratings, from best to worst.
+        probabilities: The matrix for one period, with a row for each state that is left.
+        standard_errors: One for each probability; NaN where its state is unidentified.
+        period: The time that one step of the matrix covers.
+        chain: The kind that was fitted, "continuous" or "discrete".
+        rates: For a continuous chain, the rate out of each state, per unit of time. Otherwise None.
+        rate_errors: The standard error of each rate, or None.
+        log_likelihood: Its value at the estimate.
+        unidentified: The states that the records cannot pin down, and why.
+        records: How many of the records that were used start in each state.
+        set_aside: How many records were not used, by reason.
+        set_aside_rows: Where those records are, by reason.
+        reading: How the records were understood: their layout, and which column was taken for what.
+    """
 
     states: tuple[str, ...]
-    """The ratings, from best to worst."""
     probabilities: Floats
-    """The matrix for one period, with a row for each state that is left."""
     standard_errors: Floats
     period: float
     chain: str
     rates: Mapping[str, float] | None
-    """For a continuous chain, the rate out of each state, per unit of time."""
     rate_errors: Mapping[str, float] | None
     log_likelihood: float
     unidentified: Mapping[str, str]
-    """The states that the records cannot pin down, and why."""
     records: Mapping[str, int]
-    """How many of the records that were used start in each state."""
     set_aside: Mapping[str, int]
-    """How many records were not used, by reason."""
     set_aside_rows: Mapping[str, tuple[str, ...]]
     reading: Mapping[str, str]
-    """How the records were understood: their layout, and which column was taken for what."""
 
     @property
     def used(self) -> int:
+        """How many records the fit rests on."""
         return sum(self.records.values())
 
     def save(self, path: PathLike) -> None:
-        """Write the labelled matrix as CSV, TSV or xlsx."""
+        """Write the matrix, with its ratings above it and beside it.
+
+        Args:
+            path: A name that ends in .csv, .tsv or .xlsx.
+        """
         rows = ([state, *row] for state, row in zip(self.states, self.probabilities.tolist()))
         write_table(path, ["from", *self.states], rows)
 

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Executor, Future
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from formulations.parsing import as_list
 from mdp.errors import InputError
@@ -18,11 +18,14 @@ from sojourn.sweeps.points import Assets, points_of
 from sojourn.sweeps.recipes import Recipe, source_of
 from sojourn.sweeps.workers import LocalWorkers, on_cluster
 
+if TYPE_CHECKING:
+    from models import Model
+
 MOST_IN_FLIGHT = 2_000
 
 
 def sweep(
-    study: PathLike | Callable[..., Any],
+    study: "PathLike | Model | Callable[..., Any]",
     vary: Mapping[str, Any] | None = None,
     *,
     assets: Assets | None = None,
@@ -37,12 +40,33 @@ def sweep(
 ) -> list[dict[str, Any]]:
     """Solve a study for every asset and every combination of the varied values, and return a row for each.
 
-    `study` is a file, or a function from keywords to a model or a `Study`. `vary` maps key paths to lists, or to text
-    such as "1,2,5" or "0:1:0.1". `assets` is a table whose columns set the keys that they are named for. `overrides`
-    and `subject_to` hold at every point. A point that fails is a row, whose `status` and `message` say why.
+    Args:
+        study: A study's file, or a process's; a model, whose fields are then the keys to vary; or a function from
+            keywords to a model or a `Study`, such as a model's class.
+        vary: The values to try, by key path such as "lifetime.scale", or by a function's keyword. They are a list, or
+            text: "1,2,5", "0:1:0.25" (first, last and step) or "1:1000:x10" (first, last and factor).
+        assets: A row for each asset: a file, a pandas table or a list of mappings. A column that is named for a key
+            sets it, unless the cell is blank. Other columns are only copied to the result.
+        overrides: Values that hold at every point, with keys as in `vary`.
+        subject_to: One further constraint or several. With a file or a model, one may have a blank that is filled
+            like any other key, as in "failures <= {limit}".
+        output: A .csv, .tsv or .xlsx file that is written as results arrive, with a journal beside it. The same call
+            then resumes, and solves only the points that are missing or that crashed.
+        restart: Whether to replace `output`, and not resume it.
+        workers: How many local processes to use; by default, one for each core.
+        executor: Any `concurrent.futures` executor, in place of local processes. It is left open.
+        scheduler: The address of a Dask cluster, in place of local processes.
+        progress: Whether to show a bar, in a terminal or a notebook.
 
-    With an `output`, results are written as they arrive, and the same call resumes unless told to `restart`. The work
-    goes to local processes, as many as `workers`; or to an `executor`; or to the Dask cluster at `scheduler`.
+    Returns:
+        A mapping for each point, in a list that `pandas.DataFrame` takes as it is. A point that fails is a row too,
+        whose `status` and `message` say why.
+
+    >>> import sojourn as sj
+    >>> model = sj.models.FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=1)
+    >>> rows = sweep(model, {"max_failure_share": [0.2, 0.5]}, workers=1)
+    >>> [(row["max_failure_share"], row["status"]) for row in rows]
+    [(0.2, 'infeasible'), (0.5, 'solved')]
     """
     source = source_of(study, overrides or {}, as_list(subject_to))
     points = points_of(vary or {}, assets, source.settable)

@@ -21,7 +21,13 @@ from sojourn.version import VERSION
 def report(solution: Solution, path: PathLike, *, title: str | None = None, intervals: int = 20) -> None:
     """Write an HTML page with the rule, its cost, each limit's price, pictures, the checks and the inputs.
 
-    The page needs no other file and no network. A file that is already at `path` is replaced whole or not at all.
+    The page needs no other file and no network.
+
+    Args:
+        solution: What `solve` returned.
+        path: A name that ends in .html. A file that is already there is replaced whole or not at all.
+        title: The page's heading; "The best policy" by default.
+        intervals: For a model with a fleet, how many intervals ahead to project it.
     """
     if not isinstance(solution, Solution):
         raise InputError(f"a report needs a Solution, not {type(solution).__name__}; solve first")
