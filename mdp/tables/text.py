@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 
-from mdp.errors import InputError
+from mdp.errors import InputError, option
 from mdp.tables.disk import PathLike, naming, read_bytes, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -16,7 +16,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ["cp1252", "cp932", "cp1251", "cp1250", "gb18030", "cp949", "cp950", "cp1253", "cp850", "mac_roman"]
-_ADVICE = "save it as UTF-8, or name its encoding with --encoding (encoding=)"
 
 
 def read_text(path: PathLike) -> str:
@@ -36,7 +35,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         raise InputError(f"unknown encoding {encoding!r}; try 'utf-8', 'cp1252' or 'shift_jis'") from None
     except UnicodeError as error:
         if declared:
-            raise InputError(f"it is not valid {declared!r} (byte {getattr(error, 'start', 0)}); {_ADVICE}") from None
+            raise InputError(f"it is not valid {declared!r} (byte {getattr(error, 'start', 0)}); {_advice()}") from None
         text = _guessed(data)
     # Files that were joined keep a mark at each seam, and DOS ended its files with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
@@ -64,9 +63,13 @@ def _guessed(data: bytes) -> str:
             continue
         if example := re.search(r"[^\x00-\x7f]", text):
             near = text[max(0, example.start() - 10) : example.end() + 10]
-            warn(f"the file is not UTF-8 and was read as {page}, which gives {near!r}; if that is wrong, {_ADVICE}")
+            warn(f"the file is not UTF-8 and was read as {page}, which gives {near!r}; if that is wrong, {_advice()}")
         return text
-    raise InputError(f"its encoding cannot be told; {_ADVICE}")
+    raise InputError(f"its encoding cannot be told; {_advice()}")
+
+
+def _advice() -> str:
+    return f"save it as UTF-8, or name its encoding with {option('encoding')}"
 
 
 def _likely_pages(data: bytes) -> list[str]:

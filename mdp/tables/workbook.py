@@ -12,7 +12,7 @@ from typing import Any
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-from mdp.errors import InputError, listing, unknown
+from mdp.errors import InputError, listing, option, unknown
 from mdp.tables import limits
 from mdp.tables.disk import damaged, open_zip
 from mdp.tables.text import as_seen
@@ -61,7 +61,7 @@ def _only_table(sheets: list[Any], is_header: Callable[[Sequence[str]], bool]) -
     candidates = headed or tabular or sheets
     if len(candidates) != 1:
         titles = listing((each.title for each in candidates), 30)
-        raise InputError(f"the workbook has several sheets; choose one with --sheet (sheet=): {titles}")
+        raise InputError(f"the workbook has several sheets; choose one with {option('sheet')} from {titles}")
     return candidates[0]
 
 

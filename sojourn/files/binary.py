@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mdp.errors import InputError
+from mdp.errors import InputError, option
 from mdp.input.sojourns import Outcomes, Shape, is_distribution
 from mdp.input.validation import ReadOnly
 from mdp.kernels.arrays import Ints, frozen
@@ -177,7 +177,7 @@ def _process(archive: zipfile.ZipFile, header: dict[str, Any], sojourn: Shape | 
 def _sojourns(archive: zipfile.ZipFile, stored: list[Any], default: Shape | None) -> Any:
     """The saved shapes, with the default for those that were unknown."""
     if default is not None and None not in stored and stored != [default]:
-        raise InputError("the file already gives the shape of every sojourn; leave out --sojourn (sojourn=)")
+        raise InputError(f"the file already gives the shape of every sojourn; leave out {option('sojourn')}")
     shapes = [default if each is None else _restored_shape(each) for each in stored]
     if len(shapes) == 1:
         return shapes[0]

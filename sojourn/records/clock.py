@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from mdp.errors import InputError
+from mdp.errors import InputError, option
 from mdp.kernels.arrays import Floats
 from mdp.tables import numerals
 from mdp.tables.table import Table, folded
@@ -20,7 +20,6 @@ MISSING = frozenset(
 _FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%m-%Y", "%d-%m-%y", "%m-%d-%y")
 _WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%d-%Y", "%B-%Y")
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
-_ADVICE = "give the format with --date-format (date_format=), such as '%d/%m/%Y', '%m%y' or 'excel'"
 
 
 def numbers(table: Table, column: str) -> Floats:
@@ -41,20 +40,24 @@ def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, b
     best = max(readings, key=len)
     if len(best) < len(distinct):
         bad = distinct[len(best)]
-        raise InputError(f"{table.place(column, cells.index(bad))}: {bad[:60]!r} is not read as a date; {_ADVICE}")
+        raise InputError(f"{table.place(column, cells.index(bad))}: {bad[:60]!r} is not read as a date; {_advice()}")
     if differing := [
         cell for other in readings if len(other) == len(best) for cell in best if other[cell] != best[cell]
     ]:
         place = table.place(column, cells.index(differing[0]))
-        raise InputError(f"{place}: in {differing[0]!r} the day or the month may come first; {_ADVICE}")
+        raise InputError(f"{place}: in {differing[0]!r} the day or the month may come first; {_advice()}")
     return np.array([best.get(cell, math.nan) for cell in cells]), True
 
 
 def _plain_times(table: Table, column: str) -> Floats:
     values = numbers(table, column)
     if "date" in folded(column) and ((values < 1800) | (values > 2200)).any():
-        raise InputError(f"column {column!r} holds dates as bare numbers, which cannot be subtracted; {_ADVICE}")
+        raise InputError(f"column {column!r} holds dates as bare numbers, which cannot be subtracted; {_advice()}")
     return values
+
+
+def _advice() -> str:
+    return f"give the format with {option('date_format')}, such as '%d/%m/%Y', '%m%y' or 'excel'"
 
 
 def _dates(cells: list[str], form: str, exact: bool) -> dict[str, float]:

@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from mdp.errors import InputError, listing
+from mdp.errors import InputError, listing, option
 from mdp.kernels.arrays import Floats, first
 from sojourn.records import clock
 from sojourn.records.pairing import Inspection, Ledger, Place
@@ -48,14 +48,15 @@ def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledg
     if choices.rating or source.suggested("time"):
         return _history
     raise InputError(
-        "name the columns with --before and --after, or with --asset, --time and --rating; "
+        f"name the columns with {option('before')} and {option('after')}, "
+        f"or with {option('asset')}, {option('time')} and {option('rating')}; "
         f"the table has {listing(source.table.columns, 20)}"
     )
 
 
 def _refuse_unused(choices: Choices, layout: str, *names: str) -> None:
     if given := [name for name in names if getattr(choices, name) is not None]:
-        raise InputError(f"--{given[0]} ({given[0]}=) has no meaning for {layout}; leave it out")
+        raise InputError(f"{option(given[0])} has no meaning for {layout}; leave it out")
 
 
 def _places(source: Source, named: bool = False) -> list[Place]:
@@ -92,7 +93,7 @@ def _intervals(source: Source, choices: Choices, before: str, after: str) -> tup
         return _not_negative(clock.numbers(source.table, column), source, column), repr(column)
     if (years := (year_in(after) or np.nan) - (year_in(before) or np.nan)) > 0:
         return np.full(rows, years), f"{years:g} years, from the headers"
-    raise InputError("give the time between the two ratings with --interval (interval=): a number or a column")
+    raise InputError(f"give the time between the two ratings with {option('interval')}: a number or a column")
 
 
 def _fixed_interval(given: float | str | None) -> float | None:
@@ -192,14 +193,18 @@ def _snapshot_times(sources: Sequence[Source], choices: Choices, ledger: Ledger)
     if choices.interval is not None:
         _refuse_unused(choices, "snapshots a fixed interval apart", "time")
         if (interval := _fixed_interval(choices.interval)) is None:
-            raise InputError("the interval between snapshots must be a number; name a column of dates with --time")
+            raise InputError(
+                f"the interval between snapshots must be a number; name a column of dates with {option('time')}"
+            )
         ledger.reading["interval"] = f"{interval:g}"
         return [repeat(number * interval) for number in range(len(sources))]
     if choices.time or all(source.suggested("time") for source in sources):
         return [_times(source, choices, ledger) for source in sources]
     years = [year for source in sources if (year := year_in(source.name))]
     if len(set(years)) < len(sources):
-        raise InputError("give the time between the snapshots with --interval, or a column of dates with --time")
+        raise InputError(
+            f"give the time between the snapshots with {option('interval')}, or a column of dates with {option('time')}"
+        )
     ledger.reading["time"] = f"the years in the files' names, {', '.join(f'{year:g}' for year in years)}"
     return [repeat(year) for year in years]
 

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import pairwise
 from typing import TypeAlias
 
-from mdp.errors import InputError, listing, unknown
+from mdp.errors import InputError, listing, option, unknown
 from mdp.tables.disk import warn
 from models.estimation import MAX_STATES
 from sojourn.records.clock import MISSING
@@ -21,7 +21,6 @@ _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
 _LETTERS = list("ABCDEF")  # Later letters are more often initials, which the alphabet would put out of order.
 _WORDS = "new,excellent,very good,good,satisfactory,fair,poor,very poor,serious,critical,failed"
 _WORDED_SCALES = [_WORDS.split(","), ["g", "f", "p"]]
-_ORDER_ADVICE = "list the ratings from best to worst with --order (order=)"
 
 
 def spelling(order: Sequence[str], unrated: Sequence[str]) -> Spelling:
@@ -46,7 +45,7 @@ def scale(
     if best not in (None, "high", "low"):
         raise unknown("best end", best, ["high", "low"])
     if order and best:
-        raise InputError("the order already says which end is best; leave out --best (best=)")
+        raise InputError(f"the order already says which end is best; leave out {option('best')}")
     if order:
         _refuse_strays(seen, order, "is not in the order; add it there")
         return list(order)
@@ -67,7 +66,7 @@ def _key(cell: str) -> str:
 def _refuse_strays(seen: Mapping[str, object], known: Collection[str], complaint: str) -> None:
     if strays := [each for each in seen if each not in known]:
         raise InputError(
-            f"{seen[strays[0]]}: the rating {strays[0][:60]!r} {complaint}, or set it aside with --unrated (unrated=)"
+            f"{seen[strays[0]]}: the rating {strays[0][:60]!r} {complaint}, or set it aside with {option('unrated')}"
         )
 
 
@@ -75,12 +74,16 @@ def _rising(seen: Mapping[str, object], moves: Mapping[tuple[str, str], int]) ->
     """The ratings from the lowest number or first letter up, with any that the records skip."""
     numbers = [each for each in seen if _NUMBER.fullmatch(each)]
     if 2 * sum(count for (before, _), count in moves.items() if before in numbers) > sum(moves.values()):
-        _refuse_strays(seen, numbers, f"is not a number like the others; correct it, or {_ORDER_ADVICE}")
+        _refuse_strays(seen, numbers, f"is not a number like the others; correct it, or {_order_advice()}")
         return _with_gaps_filled(sorted(numbers, key=float))
     for sequence in (_NUMERALS, _LETTERS):
         if all(each.upper() in sequence for each in seen):
             return sorted(seen, key=lambda each: sequence.index(each.upper()))
-    raise InputError(f"the order of the ratings {listing(seen, 20)} cannot be told; {_ORDER_ADVICE}")
+    raise InputError(f"the order of the ratings {listing(seen, 20)} cannot be told; {_order_advice()}")
+
+
+def _order_advice() -> str:
+    return f"list the ratings from best to worst with {option('order')}"
 
 
 def _with_gaps_filled(labels: list[str]) -> list[str]:
@@ -90,7 +93,10 @@ def _with_gaps_filled(labels: list[str]) -> list[str]:
     whole = range(values[0], values[-1] + 1, math.gcd(*(high - low for low, high in pairwise(values))))
     if len(whole) <= min(2 * len(values), MAX_STATES):
         return list(map(str, whole))
-    warn(f"the ratings {listing(labels, 20)} are taken as successive; if one is a code, set it aside with --unrated")
+    warn(
+        f"the ratings {listing(labels, 20)} are taken as successive; "
+        f"if one is a code, set it aside with {option('unrated')}"
+    )
     return labels
 
 
@@ -102,6 +108,6 @@ def _best_end(rising: list[str], moves: Mapping[tuple[str, str], int]) -> str:
     if (up and down and (up - down) ** 2 < 4 * (up + down)) or up == down:
         raise InputError(
             f"{up} ratings rise and {down} fall, which does not show which end is best; "
-            "say so with --best high or --best low (best=)"
+            f"say so with {option('best', 'high')} or {option('best', 'low')}"
         )
     return "high" if down > up else "low"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mdp.errors import InputError, listing, unknown
+from mdp.errors import InputError, listing, option, unknown
 from mdp.tables.disk import naming, read_bytes
 from mdp.tables.table import Table, folded, parse_table
 
@@ -83,7 +83,7 @@ class Source:
         raise self.undecided(role, list(self.table.columns))
 
     def undecided(self, role: str, candidates: Sequence[str]) -> InputError:
-        return InputError(f"choose the {role!r} column with --{role} ({role}=) from {listing(candidates, 20)}")
+        return InputError(f"choose the {role!r} column with {option(role)} from {listing(candidates, 20)}")
 
     def yearly_columns(self, part: str | None) -> dict[float, str]:
         """Columns whose headers differ only in a year, by year."""

@@ -13,14 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from mdp.errors import InputError
+from mdp.errors import InputError, option
 from mdp.tables import table
 from mdp.tables.disk import PathLike, naming
 from sojourn.files import atomic, write_table
 from sojourn.sweeps.outcomes import COLUMNS, CRASHED, Cells
 from sojourn.sweeps.points import Point
-
-_AFRESH = "choose another name, or start afresh with --restart"
 
 
 class Ledger:
@@ -81,11 +79,11 @@ class FiledLedger(Ledger):
     def _earlier(self) -> dict[int, Cells]:
         if not self._journal.is_file():
             if self._table.exists():
-                raise InputError(f"it exists, and has no journal to resume from; {_AFRESH}")
+                raise InputError(f"it exists, and has no journal to resume from; {_advice()}")
             return {}
         lines = self._journal.read_bytes().splitlines(keepends=True)
         if lines[:1] != [self._heading]:
-            raise InputError(f"it holds the results of a different study or grid; {_AFRESH}")
+            raise InputError(f"it holds the results of a different study or grid; {_advice()}")
         entries = dict(filter(None, map(self._entry, lines[1:])))
         return {position: cells for position, cells in entries.items() if cells["status"] != CRASHED}
 
@@ -96,6 +94,10 @@ class FiledLedger(Ledger):
             return (position, cells) if position in range(len(self.points)) and "status" in cells else None
         except (TypeError, ValueError):
             return None
+
+
+def _advice() -> str:
+    return f"choose another name, or start afresh with {option('restart', True)}"
 
 
 def _line(position: int, cells: Cells) -> bytes:

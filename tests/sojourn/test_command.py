@@ -218,3 +218,13 @@ def test_the_reference_cases(shared, monkeypatch, suite):
             assert json.loads(result.stdout)["objective"] == pytest.approx(case["expect"]["objective"], rel=1e-7), case[
                 "name"
             ]
+
+
+def test_a_fault_names_the_flag_under_the_command_and_the_keyword_in_python(tmp_path):
+    records = written(tmp_path / "records.csv", "id,date,rating\n1,0105,9\n1,0107,8\n")
+    printed = run("fit", records).stderr
+    with pytest.raises(sj.InputError) as raised:
+        sj.fit(records)
+    assert "with --date-format," in printed and "date_format" not in printed
+    assert "with date_format=," in str(raised.value) and "--date-format" not in str(raised.value)
+    assert run("fit", records, "--date-format", "%m%y").exit_code == 0

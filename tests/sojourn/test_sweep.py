@@ -148,7 +148,7 @@ def test_it_does_not_resume_into_another_sweeps_file(folder, changed):
         (folder / changed).unlink()
     elif changed != "grid":
         (folder / changed).write_text((folder / changed).read_text().replace("minimize", "maximize").replace("9", "8"))
-    with pytest.raises(sj.InputError, match="--restart"):
+    with pytest.raises(sj.InputError, match="restart=True"):
         sj.sweep("study.toml", vary, output="out.csv", executor=Here())
     assert (folder / "out.csv").read_text() == before
     assert column(sj.sweep("study.toml", vary, output="out.csv", executor=Here(), restart=True), "status") == ["solved"]

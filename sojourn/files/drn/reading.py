@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.errors import InputError, listing
+from mdp.errors import InputError, listing, option
 from mdp.input.sojourns import Shape
 from mdp.input.validation import ReadOnly
 from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, first, frozen
@@ -36,7 +36,7 @@ def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
     elif sojourn in (None, "exponential"):
         parts, sojourn = _continuous(model), "exponential"
     else:
-        raise InputError(f"the sojourns of a {model.header.kind} are exponential; leave out --sojourn (sojourn=)")
+        raise InputError(f"the sojourns of a {model.header.kind} are exponential; leave out {option('sojourn')}")
     labels = _labels(model)
     process = Process.from_pairs(**parts, sojourn=sojourn, start=_start(labels), normalize=normalize)
     return replace(process, labels=ReadOnly(labels))

@@ -166,7 +166,7 @@ def test_the_one_sheet_with_transitions_is_found(tmp_path):
 
 def test_several_sheets_need_a_choice(tmp_path):
     path = workbook(tmp_path / "a.xlsx", old=CLEAN.replace("1250.5", "9"), Current=CLEAN)
-    with pytest.raises(InputError, match=r"--sheet.*'old', 'Current'"):
+    with pytest.raises(InputError, match=r"sheet=.*'old', 'Current'"):
         load(path)
     with pytest.raises(InputError, match="did you mean 'Current'"):
         load(path, sheet="curent")
