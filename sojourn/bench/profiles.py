@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from mdp.errors import InputError
 from mdp.tables.disk import PathLike
-from sojourn.bench.results import Row, by_case, fastest
+from sojourn.bench.rows import Row, by_case, fastest
 from sojourn.files import atomic
 
 SUFFIXES = (".png", ".svg", ".pdf")

@@ -15,7 +15,8 @@ from sojourn.bench.cases import KINDS, SIZES, Case, Source, cases_of, parsed, po
 from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
 from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
-from sojourn.bench.results import Results, Row, fastest
+from sojourn.bench.results import Results
+from sojourn.bench.rows import Row, fastest
 from sojourn.bench.tasks import Task
 from sojourn.bench.timing import timed
 from sojourn.sweeps.shipping import packed

@@ -9,7 +9,8 @@ from sojourn.bench import probes, verdicts
 from sojourn.bench.cases import SIZES, family_case, is_family
 from sojourn.bench.entrants import PEERS, SOJOURN, Entrant, Solvers, entrants_of
 from sojourn.bench.isolation import Failure, isolated
-from sojourn.bench.results import Bar, Results, Row
+from sojourn.bench.results import Bar, Results
+from sojourn.bench.rows import Row
 from sojourn.bench.running import Heat, Progress, Rules, collected, prepared
 
 FAMILIES = ("random", "wear", "components", "tandem")

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from statistics import geometric_mean
 
-from sojourn.bench.results import Bar, Row, fastest
+from sojourn.bench.results import Bar
+from sojourn.bench.rows import Row, fastest
 
 
 def speed_up(name: str, what: str, ours: Row, peers: Sequence[Row], least: float) -> Bar:

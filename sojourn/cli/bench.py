@@ -9,7 +9,8 @@ import typer
 from sojourn.cli.flags import refuse_overwriting
 
 if TYPE_CHECKING:
-    from sojourn.bench.results import Bar, Results, Row
+    from sojourn.bench.results import Bar, Results
+    from sojourn.bench.rows import Row
 
 _PROBLEMS = "Files, or families: random, wear, components, tandem, bruns, or with a size, as 'wear(5000)'."
 _SOLVERS = (
@@ -110,7 +111,7 @@ def _check_outputs(problems: list[str], output: Path | None, plot: Path | None) 
 
 
 def _print(results: "Results") -> None:
-    from sojourn.bench.results import by_case
+    from sojourn.bench.rows import by_case
     from sojourn.cli.terminal import say, table
 
     header = ["solver", "status", "build", "solve", "peak", "value error", "policy error", "note"]

@@ -5,7 +5,7 @@ import pytest
 from sojourn.bench import bars, targets, verdicts
 from sojourn.bench.entrants import Entrant
 from sojourn.bench.profiles import slowdowns
-from sojourn.bench.results import Row
+from sojourn.bench.rows import Row
 from sojourn.bench.running import Heat, Rules
 
 
