@@ -23,7 +23,8 @@ KINDS = ("constrained", "discounted", "average")
 DISCOUNT = 0.999
 
 Source: TypeAlias = "PathLike | Subject"
-Question: TypeAlias = dict[str, Any]
+Keywords: TypeAlias = dict[str, Any]
+"""A question, as the keywords of `solve`."""
 
 
 class Sizes(NamedTuple):
@@ -47,7 +48,7 @@ class Case:
 
     problem: str
     task: str
-    posed: Callable[[], tuple[Process, Question]]
+    posed: Callable[[], tuple[Process, Keywords]]
     small: str = SIZES["random"].small
     """A like process for warming up."""
 
@@ -79,21 +80,21 @@ def generated(call: str) -> Process:
         raise InputError(f"{call}: {error}") from None
 
 
-def posed(process: Process, kind: str) -> tuple[Process, Question]:
+def posed(process: Process, kind: str) -> tuple[Process, Keywords]:
     """One of the standard questions."""
     if kind != "constrained":
         return process, {"minimize": "cost"} | ({"criterion": Discounted(DISCOUNT)} if kind == "discounted" else {})
     return process, _with_risks_bounded(process) if _risks(process) else _with_failures_bounded(process)
 
 
-def _with_risks_bounded(process: Process) -> Question:
+def _with_risks_bounded(process: Process) -> Keywords:
     """Each bound is halfway between the cheapest policy's risk and the safest's, so a mix of the two meets them all."""
     risks = _risks(process)
     cheapest, safest = (solve(process, minimize=goal).quantities for goal in ("cost", " + ".join(risks)))
     return {"minimize": "cost", "subject_to": [f"{name} <= {(cheapest[name] + safest[name]) / 2!r}" for name in risks]}
 
 
-def _with_failures_bounded(process: Process) -> Question:
+def _with_failures_bounded(process: Process) -> Keywords:
     """Bruns' problem: the longest life, with the share of failures halfway between its least and 1."""
     least = solve(process, minimize="failures / replacements").objective
     return {"minimize": "replacements", "subject_to": [f"failures / replacements <= {(least + 1) / 2!r}"]}

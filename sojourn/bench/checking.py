@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import formulations
+from formulations import Question
 from formulations.expressions import Constraint
 from formulations.process_problem import ProcessProblem
 from formulations.question import problem_of
@@ -15,7 +15,7 @@ from mdp import Evaluation, Mixture, Policy, Process, SojournError, evaluate
 from mdp.clock import time_limited
 from mdp.errors import InputError
 from mdp.kernels.arrays import indicator
-from sojourn.bench.cases import Question
+from sojourn.bench.cases import Keywords
 from sojourn.bench.tasks import Answer
 from sojourn.verbs import solve
 
@@ -32,15 +32,15 @@ class Referee:
     """It knows the optimum, which bounds that owe nothing to the route have certified."""
 
     problem: ProcessProblem
-    question: Question
+    question: Keywords
     least_cost: float
     scale: float
     """What errors are relative to."""
     time_limit: float
 
     @classmethod
-    def of(cls, process: Process, question: Question, tolerance: float, time_limit: float) -> "Referee":
-        problem = problem_of(process, formulations.Question(**question))
+    def of(cls, process: Process, question: Keywords, tolerance: float, time_limit: float) -> "Referee":
+        problem = problem_of(process, Question(**question))
         optimum = solve(process, **question, tolerance=min(tolerance / 100, 1e-8), time_limit=time_limit).objective
         scale = abs(optimum) or float(np.abs(problem.vectors.cost(problem.numerator)).max()) or 1.0
         return cls(problem, question, problem.sign * optimum, scale, time_limit)

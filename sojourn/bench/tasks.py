@@ -9,8 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-import formulations
-from formulations import Solution
+from formulations import Question, Solution
 from formulations.process_problem import ProcessProblem
 from formulations.question import problem_of
 from mdp import Average, Discounted, Process
@@ -89,7 +88,7 @@ class Task:
     @cached_property
     def arrays(self) -> Arrays:
         """The task as plain arrays. Raises `Unsupported` unless it is on average, or has one discount per step."""
-        return _as_arrays(problem_of(self.process, formulations.Question(**self.question)))
+        return _as_arrays(problem_of(self.process, Question(**self.question)))
 
 
 Solver: TypeAlias = Callable[[Task], Answer | Solution | float]
