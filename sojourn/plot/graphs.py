@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +12,14 @@ from matplotlib.path import Path
 
 from formulations import Solution
 from mdp.errors import InputError
+from mdp.input.parameters import Parameters
 from mdp.policy import Policy
 from mdp.process import Process
 from mdp.structure import to_networkx
 from sojourn.plot.canvas import INK, PLAIN, axes, brief, legend, require
 from sojourn.plot.pooling import Key
+from sojourn.studies import Study
+from sojourn.subjects import Subject, stated
 
 MOST_STATES = 20
 MOST_ARROWS = 250
@@ -60,12 +63,12 @@ class Arrow(NamedTuple):
         return Path([_pair(each) for each in self.points], [Path.MOVETO, *3 * [Path.CURVE4]])
 
 
-def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Axes:
+def graph(subject: "Subject | Policy | Solution", *, ax: Axes | None = None) -> Axes:
     """An arrow for each move, in its action's colour and as thick as it is likely.
 
     Args:
-        subject: A process, a policy or a solution, with up to 20 states and 250 moves. A policy or a solution shows
-            only the actions that it takes, and their chances are part of the moves'.
+        subject: A process, a model, a study, a policy or a solution, with up to 20 states and 250 moves. A policy or
+            a solution shows only the actions that it takes, and their chances are part of the moves'.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     drawn = _stationary(subject)
@@ -87,7 +90,11 @@ def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Ax
 
 
 def _stationary(subject: Any) -> Process | Policy:
-    require(subject, Process | Policy | Solution, "plot.graph needs a Process, a Policy or a Solution")
+    if isinstance(subject, Study | Parameters):
+        return stated(cast("Subject", subject))[0]
+    require(
+        subject, Process | Policy | Solution, "plot.graph needs a Process, a model, a Study, a Policy or a Solution"
+    )
     drawn = subject.policy if isinstance(subject, Solution) else subject
     if not isinstance(drawn, Process | Policy):
         raise InputError("plot.graph: the solution has several policies; give one stage's, or one of the mixture's")

@@ -162,6 +162,15 @@ def test_the_gap_of_value_iteration_shrinks_by_the_discount(ax):
     assert ax.get_yscale() == "log"
 
 
+@pytest.mark.parametrize("as_study", [False, True])
+def test_the_graph_of_a_model_or_a_study_is_that_of_its_process(ax, as_study):
+    model = sj.models.FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=0.5)
+    sj.plot.graph(sj.Study(model, {}) if as_study else model, ax=ax)
+    expected = sj.plot.graph(model.process(), ax=Figure().add_subplot())
+    assert sum(isinstance(each, FancyArrowPatch) for each in ax.patches) == model.process().transitions.nnz
+    assert ticks(ax.texts) == ticks(expected.texts)
+
+
 def test_the_graph_has_an_arrow_for_each_move_that_is_made(ax):
     sj.plot.graph(sj.Policy(unit(), {"worn": "replace"}), ax=ax)
     assert sum(isinstance(each, FancyArrowPatch) for each in ax.patches) == 4

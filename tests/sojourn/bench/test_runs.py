@@ -44,6 +44,13 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_a_model_is_asked_its_own_question():
+    model = sj.models.FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=0.5)
+    (row,) = sj.bench.run(model, ["highs:simplex"]).rows
+    assert (row.problem, row.task, row.status) == ("problem 1", "as stated", "ok")
+    assert row.states == len(model.process().states)
+
+
 def test_every_kind_of_failure_is_a_row(folder):
     pytest.importorskip("cloudpickle")
     expected = {"dies": "crash", "raises": "crash", "sleeps": "time-out", "refuses": "unsupported"}
