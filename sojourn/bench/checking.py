@@ -66,7 +66,7 @@ class Referee:
         """The larger of its distance from the optimum and its worst breach of a constraint."""
         process, criterion = self.problem.reduction.process, self.problem.reduction.criterion
         with time_limited(self.time_limit):
-            evaluation = evaluate(process, _as_plan(process, policy), criterion, start=self.question.get("start"))
+            evaluation = evaluate(process, _as_policy(process, policy), criterion, start=self.question.get("start"))
             cost = self.problem.sign * value_by_state(evaluation, self.problem.objective)[0]
             return max([self._error(cost) or 0.0, *(_breach(evaluation, each) for each in self.problem.constraints)])
 
@@ -80,7 +80,7 @@ def portable(policy: Any) -> Any:
     return policy.probabilities if isinstance(policy, Policy) else policy
 
 
-def _as_plan(process: Process, policy: Any) -> Any:
+def _as_policy(process: Process, policy: Any) -> Any:
     if not isinstance(policy, list | tuple | np.ndarray) or (positions := np.asarray(policy)).dtype.kind not in "iu":
         return policy
     offsets = process.offsets

@@ -25,14 +25,14 @@ def frontier(
     import sojourn
     from sojourn.cli.terminal import say, table
     from sojourn.files import write_table
-    from sojourn.presenting.results import dumps, plan_content
+    from sojourn.presenting.results import dumps, policy_content
 
     refuse_overwriting(file, output)
     curve = sojourn.frontier(study, against=against, at_least=at_least, tolerance=tolerance, time_limit=time_limit)
     header, rows = [str(curve.against), str(curve.objective)], [(each.against, each.objective) for each in curve.points]
     if as_json:
         points = [
-            {"against": each.against, "objective": each.objective, **plan_content(each.mixture or each.policy)}
+            {"against": each.against, "objective": each.objective, **policy_content(each.mixture or each.policy)}
             for each in curve.points
         ]
         typer.echo(dumps({"points": points}))

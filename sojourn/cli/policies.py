@@ -17,7 +17,7 @@ Actions = Annotated[
 
 
 def given_policy(process: Any, file: Path | None, actions: list[str] | None) -> Any:
-    """The plan, with any single actions laid over a file's policy; None if nothing was given."""
+    """The policy, with any single actions laid over a file's policy; None if nothing was given."""
     from mdp import InputError
     from mdp.policy import as_policy
     from mdp.tables.disk import naming

@@ -26,7 +26,7 @@ def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
         rows = [(each.text, each.value, wording.price_in_words(each)) for each in solution.constraints]
         table("Constraints", ["limit", "value", "what it costs"], rows)
     if not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None)):
-        print_plan(solution.evaluation.policy)
+        print_policy(solution.evaluation.policy)
     if len(solution.process.states) <= FEW_STATES:
         columns = {"value": solution.values} | ({"bias": solution.bias} if solution.bias else {})
         table(
@@ -40,10 +40,10 @@ def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
     say("", *wording.checks(solution), *(f"Note: {each}." for each in solution.notes))
 
 
-def print_plan(plan: AnyPolicy) -> None:
-    parts = titled(plan)
-    for title, policy in parts[:FEW_STATES]:
-        table(title, ["states", "action"], runs_in_words(policy))
+def print_policy(policy: AnyPolicy) -> None:
+    parts = titled(policy)
+    for title, part in parts[:FEW_STATES]:
+        table(title, ["states", "action"], runs_in_words(part))
     if len(parts) > FEW_STATES:
         say("  ... (--json has the rest)")
 

@@ -32,29 +32,29 @@ def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
         subject: A solution, a `Policy`, a `Mixture`, or a `Policy` for each stage.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    plan = subject.evaluation.policy if isinstance(subject, Solution) else subject
-    rows, ax = _rows(plan), axes(ax)
+    drawn = subject.evaluation.policy if isinstance(subject, Solution) else subject
+    rows, ax = _rows(drawn), axes(ax)
     process = rows[0].process
     columns, key = Pools.of(0, len(process.states)), Key.of(process, (each.support.pairs for each in rows))
-    if isinstance(plan, Policy):
-        entries = _draw_stationary(ax, plan, columns, key)
+    if isinstance(drawn, Policy):
+        entries = _draw_stationary(ax, drawn, columns, key)
     else:
-        entries = _draw_rows(ax, rows, columns, key, len(rows if isinstance(plan, Mixture) else plan))
-        _name_rows(ax, plan)
+        entries = _draw_rows(ax, rows, columns, key, len(rows if isinstance(drawn, Mixture) else drawn))
+        _name_rows(ax, drawn)
     name_states(ax, process.states, columns, room=44)
     legend(ax, entries, beside=True)
     return ax
 
 
-def _rows(plan: Any) -> list[Policy]:
+def _rows(drawn: Any) -> list[Policy]:
     """Of a long horizon, evenly spaced stages."""
-    rows = plan.policies if isinstance(plan, Mixture) else plan if isinstance(plan, tuple | list) else [plan]
+    rows = drawn.policies if isinstance(drawn, Mixture) else drawn if isinstance(drawn, tuple | list) else [drawn]
     if not rows or not all(isinstance(each, Policy) and each.process is rows[0].process for each in rows):
         raise InputError(
             f"plot.policy needs a Solution, a Policy, a Mixture or one process's Policy for each stage, "
-            f"not this {type(plan).__name__}; Policy(process, rule) makes a Policy of a rule"
+            f"not this {type(drawn).__name__}; Policy(process, rule) makes a Policy of a rule"
         )
-    return [rows[each] for each in _spread(len(rows), len(rows) if isinstance(plan, Mixture) else MOST_ROWS)]
+    return [rows[each] for each in _spread(len(rows), len(rows) if isinstance(drawn, Mixture) else MOST_ROWS)]
 
 
 def _draw_stationary(ax: Axes, rule: Policy, columns: Pools, key: Key) -> list[Entry]:
@@ -88,10 +88,10 @@ def _draw_rows(ax: Axes, rows: Sequence[Policy], columns: Pools, key: Key, heigh
     return patches + _mark(ax, np.concatenate(coins), heights, "randomised")
 
 
-def _name_rows(ax: Axes, plan: AnyPolicy) -> None:
-    if isinstance(plan, Mixture):
-        named = _spread(len(plan.weights), 12)
-        ax.set_yticks(named + 1, [f"{plan.weights[each]:.4g}" for each in named])
+def _name_rows(ax: Axes, drawn: AnyPolicy) -> None:
+    if isinstance(drawn, Mixture):
+        named = _spread(len(drawn.weights), 12)
+        ax.set_yticks(named + 1, [f"{drawn.weights[each]:.4g}" for each in named])
         ax.set_ylabel("chance of following this policy")
     else:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -26,7 +26,7 @@ def solution_content(solution: Solution) -> dict[str, Any]:
     content = {
         "objective": solution.objective,
         "bounds": solution.bounds,
-        **plan_content(solution.evaluation.policy),
+        **policy_content(solution.evaluation.policy),
         "values": solution.values,
         "bias": solution.bias,
         "quantities": solution.quantities,
@@ -45,13 +45,13 @@ def solution_content(solution: Solution) -> dict[str, Any]:
     }
 
 
-def plan_content(plan: AnyPolicy | None) -> dict[str, Any]:
-    if isinstance(plan, Mixture):
+def policy_content(policy: AnyPolicy | None) -> dict[str, Any]:
+    if isinstance(policy, Mixture):
         return {
             "policy": None,
-            "mixture": [{"weight": weight, "policy": each} for weight, each in zip(plan.weights, plan.policies)],
+            "mixture": [{"weight": weight, "policy": each} for weight, each in zip(policy.weights, policy.policies)],
         }
-    return {"policy": plan, "mixture": None}
+    return {"policy": policy, "mixture": None}
 
 
 def projection_of(solution: Solution, intervals: int) -> Any:

@@ -71,7 +71,7 @@ def _content(solution: Solution, title: str | None, intervals: int) -> dict[str,
 
 
 def _rule_in_outline(solution: Solution) -> str:
-    if isinstance(plan := solution.evaluation.policy, Mixture):
-        return f"Draw lots once, at the start, among the {len(plan.policies)} policies below, and keep to that one."
-    depends = "the stage and the state" if isinstance(plan, tuple) else "the state"
+    if isinstance(policy := solution.evaluation.policy, Mixture):
+        return f"Draw lots once, at the start, among the {len(policy.policies)} policies below, and keep to that one."
+    depends = "the stage and the state" if isinstance(policy, tuple) else "the state"
     return f"The action depends on {depends}, as the picture and the policy below show."

@@ -65,11 +65,11 @@ def quantities(solution: Solution) -> Table:
     return Table.of("", ["quantity", solution.criterion], solution.quantities.items(), remark)
 
 
-def policies(plan: AnyPolicy) -> list[Table]:
-    parts = titled(plan)
+def policies(policy: AnyPolicy) -> list[Table]:
+    parts = titled(policy)
     found = [
-        Table.of(title if len(parts) > 1 else "", ["states", "action"], runs_in_words(policy))
-        for title, policy in parts[:MOST_POLICIES]
+        Table.of(title if len(parts) > 1 else "", ["states", "action"], runs_in_words(part))
+        for title, part in parts[:MOST_POLICIES]
     ]
     if len(parts) > MOST_POLICIES:
         more = f"{found[-1].remark} {len(parts) - MOST_POLICIES:,} more policies are left out."
