@@ -21,7 +21,8 @@ def from_rows(rows: Iterator[list[str]]) -> Iterator[Block]:
 def from_plain_text(lines: str, separator: str) -> Iterator[Block]:
     """Whole lines without quotes. If they are equally long, one split finds every cell."""
     lines = lines.removesuffix("\n")
-    rows, width = lines.count("\n") + 1, lines.partition("\n")[0].count(separator) + 1
+    rows = lines.count("\n") + 1
+    width = lines.partition("\n")[0].count(separator) + 1
     cells = lines.replace("\n", f"{separator}\n{separator}").split(separator)
     if len(cells) + 1 != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows - 1:
         yield from from_rows(line.split(separator) for line in lines.split("\n"))

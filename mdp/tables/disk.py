@@ -101,7 +101,8 @@ def _read_past_limit(stream: io.BufferedIOBase) -> bytes:
 
 def _unpacked(packed: bytes) -> bytes:
     """The limit applies to each beginning of the archive, so that an endless one is stopped at once."""
-    source, chunks = io.BytesIO(packed), []
+    source = io.BytesIO(packed)
+    chunks = []
     with damaged("gzip archive"), gzip.GzipFile(fileobj=source) as stream:
         while chunk := stream.read(_CHUNK):
             chunks.append(chunk)
@@ -115,5 +116,6 @@ def _only_member(data: bytes) -> bytes:
         members = [member for member in archive if member.isfile()]
         if len(members) != 1 or members[0].issparse():
             raise InputError(f"the tar archive must hold one plain file, but holds {len(members)}; unpack it first")
-        start, end = members[0].offset_data, members[0].offset_data + members[0].size
+        start = members[0].offset_data
+        end = start + members[0].size
     return data[start:end]

@@ -75,7 +75,8 @@ def _without_prose(grid: Grid) -> Grid:
 
 def _split(grid: Grid) -> tuple[tuple[str, ...] | None, Grid]:
     """The states, if any are named, and the square of probabilities in their order."""
-    top, side = grid.row(0), grid.columns[0]
+    top = grid.row(0)
+    side = grid.columns[0]
     has_corner = not is_number(top[0]) and _are_labels(top[1:])
     if (has_corner or (not top[-1] and top[:-1] == side[1:])) and _are_labels(side[1:]):
         return _labelled(grid)
@@ -100,7 +101,8 @@ def _sum_to_one(cells: list[str]) -> bool:
 
 
 def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:
-    top, states = grid.row(0), _distinct(grid.columns[0][1:])
+    top = grid.row(0)
+    states = _distinct(grid.columns[0][1:])
     # R leaves out the corner, so that its header stands one cell to the left.
     heads = _distinct(top[1:] if top[-1] else top[:-1])
     key = _key if len({state.casefold() for state in states}) < len(states) else lambda label: _key(label).casefold()
@@ -126,7 +128,8 @@ def _distinct(labels: list[str]) -> tuple[str, ...]:
 
 
 def _numbers(grid: Grid) -> Floats:
-    size, cells = len(grid.columns), [cell for row in grid.rows() for cell in row]
+    size = len(grid.columns)
+    cells = [cell for row in grid.rows() for cell in row]
 
     def place(cell: int) -> str:
         return f"row {grid.row_numbers[cell // size]}, column {grid.column_numbers[cell % size]}"

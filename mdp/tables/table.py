@@ -125,12 +125,15 @@ def _header_by_shape(top: list[list[str]]) -> int:
     this, below, further = numeric[start : start + 3]
     if not any(this + below) and any(further) and extent(top[start + 1]) > extent(top[start]):
         return start + 1
-    return start - (start - 1 in several and not any(numeric[start - 1]) and any(this) and below in (this, []))
+    is_under_words = start - 1 in several and not any(numeric[start - 1])
+    is_data = any(this) and below in (this, [])
+    return start - 1 if is_under_words and is_data else start
 
 
 def _body(grid: Grid, header: int) -> Grid:
     """The rows under the header, less any footnotes, and less its repeats, as where files were joined."""
-    names, end = grid.row(header), len(grid.row_numbers)
+    names = grid.row(header)
+    end = len(grid.row_numbers)
     while end > header + 2 and _is_footnote(grid, end - 1):
         end -= 1
         warn(f"row {grid.row_numbers[end]} was left out as a footnote: {grid.columns[0][end][:60]!r}")

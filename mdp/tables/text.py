@@ -48,7 +48,8 @@ def as_seen(text: str) -> str:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators leave every other byte zero."""
-    even, odd = data[:2000:2], data[1:2000:2]
+    even = data[:2000:2]
+    odd = data[1:2000:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None

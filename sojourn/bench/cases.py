@@ -63,7 +63,8 @@ def cases_of(problems: Iterable[tuple[str, Source]], kinds: Sequence[str]) -> li
 def family_case(text: str, kind: str) -> Case:
     """A family by its name alone has its standard size for the task."""
     sizes = SIZES[text.partition("(")[0].strip()]
-    call = text if "(" in text else sizes.constrained if kind == "constrained" else sizes.unconstrained
+    standard = sizes.constrained if kind == "constrained" else sizes.unconstrained
+    call = text if "(" in text else standard
     parsed(call)
     return Case(call, kind, lambda: posed(generated(call), kind), sizes.small)
 
@@ -82,8 +83,10 @@ def generated(call: str) -> Process:
 
 def posed(process: Process, kind: str) -> tuple[Process, Keywords]:
     """One of the standard questions."""
+    if kind == "discounted":
+        return process, {"minimize": "cost", "criterion": Discounted(DISCOUNT)}
     if kind != "constrained":
-        return process, {"minimize": "cost"} | ({"criterion": Discounted(DISCOUNT)} if kind == "discounted" else {})
+        return process, {"minimize": "cost"}
     return process, _with_risks_bounded(process) if _risks(process) else _with_failures_bounded(process)
 
 

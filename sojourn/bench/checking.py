@@ -46,7 +46,9 @@ class Referee:
         return cls(problem, question, problem.sign * optimum, scale, time_limit)
 
     def judged(self, answer: Answer, tolerance: float) -> Finding:
-        value_error, policy_error, message = self._error(answer.cost), None, ""
+        value_error = self._error(answer.cost)
+        policy_error = None
+        message = ""
         try:
             policy_error = None if answer.policy is None else self._policy_error(answer.policy)
         except InputError as error:
@@ -56,7 +58,12 @@ class Referee:
         decisive = policy_error if value_error is None else value_error
         if decisive is None:
             return Finding("unchecked", message=message or "it returned neither a cost nor a policy")
-        status = "wrong" if decisive > tolerance else "poor policy" if (policy_error or 0) > tolerance else "ok"
+        if decisive > tolerance:
+            status = "wrong"
+        elif (policy_error or 0) > tolerance:
+            status = "poor policy"
+        else:
+            status = "ok"
         return Finding(status, value_error, policy_error, message)
 
     def _error(self, cost: float | None) -> float | None:
@@ -64,7 +71,8 @@ class Referee:
 
     def _policy_error(self, policy: Any) -> float:
         """The larger of its distance from the optimum and its worst breach of a constraint."""
-        process, criterion = self.problem.reduction.process, self.problem.reduction.criterion
+        process = self.problem.reduction.process
+        criterion = self.problem.reduction.criterion
         with time_limited(self.time_limit):
             evaluation = evaluate(process, _as_policy(process, policy), criterion, start=self.question.get("start"))
             cost = self.problem.sign * value_by_state(evaluation, self.problem.objective)[0]

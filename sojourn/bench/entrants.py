@@ -53,9 +53,12 @@ class Entrant:
 
 
 def entrants_of(solvers: Solvers | None) -> list[Entrant]:
-    given = [SOJOURN, *PEERS] if solvers is None else [solvers] if isinstance(solvers, str) else solvers
+    if solvers is None:
+        solvers = [SOJOURN, *PEERS]
+    elif isinstance(solvers, str):
+        solvers = [solvers]
     found: dict[tuple[str, str], Entrant] = {}
-    for each in given:
+    for each in solvers:
         for entrant in _named(each) if isinstance(each, str) else [_users(_name_of(each), each)]:
             if not entrant.packages and (entrant.solver, "") in found:
                 raise InputError(f"two solvers are called {entrant.solver!r}; give one another __name__")

@@ -29,7 +29,8 @@ def random(states: int, actions: int = 5, successors: int = 10, seed: int = 0, r
     """
     _require(1, states=states, actions=actions, successors=successors, risks=risks)
     _require(0, seed=seed)
-    generator, pairs = np.random.default_rng(seed), states * actions
+    generator = np.random.default_rng(seed)
+    pairs = states * actions
     chances = generator.dirichlet(np.ones(successors), size=pairs)
     targets = generator.integers(states, size=chances.size)
     transitions = sp.csr_array((chances.ravel(), targets, successors * np.arange(pairs + 1)), shape=(pairs, states))
@@ -46,8 +47,10 @@ def wear(states: int) -> Process:
         states: The levels of wear, at least 2. The last is failure.
     """
     _require(2, states=states)
-    level, last = np.arange(states), states - 1
-    failed, worn = level == last, level / states
+    level = np.arange(states)
+    last = states - 1
+    failed = level == last
+    worn = level / states
     hazard = (3 * worn**2 + 1e-3) / states
     wearing = [(np.minimum(level + step, last), chance * (1 - hazard)) for step, chance in enumerate((0.3, 0.5, 0.2))]
     step = _chain([*wearing, (np.full(states, last), hazard)])
@@ -86,7 +89,8 @@ def tandem(room: int) -> Process:
         room: Each queue holds from 0 to `room - 1` customers, so there are `room ** 2` states. At least 2.
     """
     _require(2, room=room)
-    state, arrival = np.arange(room * room), 0.25
+    state = np.arange(room * room)
+    arrival = 0.25
     first, second = np.divmod(state, room)
     joined = state + room * (first < room - 1)
     passed_on = state - (room - 1) * ((first > 0) & (second < room - 1))
@@ -139,7 +143,8 @@ def _chain(moves: Sequence[tuple[Ints, Floats | float]]) -> Sparse:
 
 def _offering(actions: Sequence[_Action]) -> Process:
     """The process in which every state has all of these actions."""
-    size, names = actions[0][0].shape[0], actions[0][1]
+    size = actions[0][0].shape[0]
+    names = actions[0][1]
     state, action = np.divmod(np.arange(size * len(actions)), len(actions))
     transitions = sp.vstack([step for step, _ in actions], format="csr")[action * size + state]
     quantities = {name: np.column_stack([paid[name] for _, paid in actions]).ravel() for name in names}

@@ -74,7 +74,8 @@ def peak_gigabytes() -> float:
 
 def serve() -> None:
     """The child's side."""
-    folder, patience = Path(sys.argv[1]), float(sys.argv[2])
+    folder = Path(sys.argv[1])
+    patience = float(sys.argv[2])
 
     def announce(phase: str) -> None:
         faulthandler.dump_traceback_later(patience, exit=True)  # In case the parent is killed, and cannot stop this.
@@ -105,10 +106,12 @@ def _store(path: Path, content: Any) -> None:
 
 
 def _watched(child: "subprocess.Popen[bytes]", phases: Path, caps: Caps) -> Failure | None:
-    announced, since = list[str](), 0.0
+    announced: list[str] = []
+    since = 0.0
     while child.poll() is None:
         if (latest := phases.read_text().splitlines()) != announced:
-            announced, since = latest, time.monotonic()
+            announced = latest
+            since = time.monotonic()
         phase = announced[-1]
         if time.monotonic() - since > (allowed := caps.seconds if phase == SOLVING else caps.other_seconds):
             return Failure("time-out", f"still {phase} after {allowed:.3g} s", phase)

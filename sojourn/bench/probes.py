@@ -61,7 +61,8 @@ def _reads(matrix: Sparse) -> list[Callable[[], object]]:
     data, indices = (
         each.view(np.uint8)[: each.nbytes // 8 * 8].view(np.uint64) for each in (matrix.data, matrix.indices)
     )
-    count, sink = len(indices), np.zeros(1, np.uint64)
+    count = len(indices)
+    sink = np.zeros(1, np.uint64)
     streams = (data[:count], data[-count:], indices, sink)
     return [partial(in_parallel, kernel, streams, count, matrix.nnz) for kernel in (_read_in_turn, _read_abreast)]
 

@@ -22,7 +22,8 @@ def slowdowns(rows: Sequence[Row]) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {_label(row): [] for row in rows if row.took_part}
     for heat in by_case(rows).values():
         for label, factors in found.items():
-            own, winner = fastest(row for row in heat if _label(row) == label), fastest(heat)
+            own = fastest(row for row in heat if _label(row) == label)
+            winner = fastest(heat)
             if own and own.solve_seconds and winner and winner.solve_seconds:
                 factors.append(own.solve_seconds / winner.solve_seconds)
     return found

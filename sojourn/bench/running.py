@@ -73,7 +73,8 @@ def run(
         progress: A function to call with each row, as its run ends.
     """
     rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
-    cases, entrants = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks), entrants_of(solvers)
+    cases = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks)
+    entrants = entrants_of(solvers)
     return Results(collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
 
 
@@ -153,7 +154,8 @@ class Heat:
 
 def prepared(case: Case, rules: Rules) -> Heat | Row:
     """The heat, or a row that says why there is no optimum to judge it by."""
-    seconds, tolerance = rules.caps.other_seconds, rules.tolerance
+    seconds = rules.caps.other_seconds
+    tolerance = rules.tolerance
     try:
         with time_limited(seconds):
             process, question = case.posed()
@@ -178,7 +180,8 @@ def _teams(entrants: Sequence[Entrant]) -> list[list[Entrant]]:
     """A peer's methods are rivals. Sojourn's are each timed in full."""
     teams: dict[tuple[str, str], list[Entrant]] = {}
     for each in entrants:
-        teams.setdefault((each.solver, each.method * (each.solver == "sojourn")), []).append(each)
+        method = each.method if each.solver == "sojourn" else ""
+        teams.setdefault((each.solver, method), []).append(each)
     return list(teams.values())
 
 

@@ -14,8 +14,10 @@ from sojourn.bench.rows import Row
 from sojourn.bench.running import Heat, Progress, Rules, collected, prepared
 
 FAMILIES = ("random", "wear", "components", "tandem")
-FAR_BEHIND, LONG_ENOUGH = 20.0, 10.0
-"""Where the bar is only 2×, peers get this multiple of Sojourn's time, or this many seconds if that is more."""
+FAR_BEHIND = 20.0
+"""Where the bar is only 2×, peers get this multiple of Sojourn's time."""
+LONG_ENOUGH = 10.0
+"""They get this many seconds, if that is more."""
 
 
 def bars(
@@ -43,7 +45,9 @@ def bars(
     Returns:
         Every run in `rows`, and each figure beside its target in `bars`.
     """
-    names = list(_BARS) if only is None else [only] if isinstance(only, str) else only
+    if isinstance(only, str):
+        only = [only]
+    names = list(_BARS) if only is None else only
     for name in names:
         if name not in _BARS:
             raise unknown("bar", name, _BARS)
@@ -105,7 +109,8 @@ def _unconstrained(meeting: _Meeting) -> Iterator[Bar]:
 
 def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
     """Only the best of all the peers counts, so all their methods are rivals."""
-    (heat, ours), seconds = meeting.opened(family, kind), meeting.rules.caps.seconds
+    heat, ours = meeting.opened(family, kind)
+    seconds = meeting.rules.caps.seconds
     if not meeting.rules.exhaustive:
         seconds = min(seconds, max(FAR_BEHIND * (ours.solve_seconds or seconds), LONG_ENOUGH))
     theirs = meeting.raced(heat, meeting.peers, seconds)
@@ -114,7 +119,8 @@ def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
 
 def _sweep(meeting: _Meeting) -> Iterator[Bar]:
     call = SIZES["components"].unconstrained
-    what, target = f"{call}: sweep over read", "at most 1.5×"
+    what = f"{call}: sweep over read"
+    target = "at most 1.5×"
     match isolated(partial(probes.sweep_and_read, call), meeting.rules.caps):
         case Failure(message=message):
             yield Bar("sweep", what, None, target, False, message)
@@ -129,13 +135,15 @@ def _scaling(meeting: _Meeting) -> Iterator[Bar]:
 
 
 def _constraints(meeting: _Meeting) -> Iterator[Bar]:
-    free, bound = meeting.alone("random(100_000)", "average"), meeting.alone("random(100_000, risks=5)", "constrained")
+    free = meeting.alone("random(100_000)", "average")
+    bound = meeting.alone("random(100_000, risks=5)", "constrained")
     yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, 30)
 
 
 def _small(meeting: _Meeting) -> Iterator[Bar]:
     job = partial(probes.small_solves, [sizes.small for sizes in SIZES.values()], meeting.rules.tolerance)
-    what, target = "the slowest small process", "at most 5 ms"
+    what = "the slowest small process"
+    target = "at most 5 ms"
     if isinstance(seconds := isolated(job, meeting.rules.caps), Failure):
         yield Bar("small", what, None, target, False, seconds.message)
     else:

@@ -95,20 +95,26 @@ Solver: TypeAlias = Callable[[Task], Answer | Solution | float]
 
 
 def _as_arrays(problem: ProcessProblem) -> Arrays:
-    process, discount, vector = problem.reduction.process, _discount(problem), problem.vectors.cost
+    process = problem.reduction.process
+    discount = _discount(problem)
+    vector = problem.vectors.cost
     one = process.duration * (1 if discount is None else 1 - discount)  # Its rate or total is 1 under every policy.
     rows = np.vstack([problem.rows, -problem.rows[problem.equal]])
-    risks, limits = np.reshape([vector(row) for row in rows], (len(rows), len(one))), -rows[:, -1]
-    cost, duration = vector(problem.numerator) + problem.numerator[-1] * one, process.duration
+    risks = np.reshape([vector(row) for row in rows], (len(rows), len(one)))
+    limits = -rows[:, -1]
+    cost = vector(problem.numerator) + problem.numerator[-1] * one
+    duration = process.duration
     if problem.is_ratio:
         duration = vector(problem.denominator) + problem.denominator[-1] * one
-        risks, limits = risks - np.outer(limits, one), np.zeros(len(rows))
+        risks = risks - np.outer(limits, one)
+        limits = np.zeros(len(rows))
     start = problem.reduction.start
     return Arrays(process.state_of_pair, process.transitions, cost, duration, risks, limits, discount, start)
 
 
 def _discount(problem: ProcessProblem) -> float | None:
-    criterion, process = problem.reduction.criterion, problem.reduction.process
+    criterion = problem.reduction.criterion
+    process = problem.reduction.process
     if isinstance(criterion, Average):
         return None
     if not isinstance(criterion, Discounted):

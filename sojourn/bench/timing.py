@@ -17,8 +17,10 @@ from sojourn.bench.tasks import Answer, Solver, Task, Unsupported
 from sojourn.verbs import solve
 
 MOST_REPEATS = 9
-ENOUGH_SOLVING, ENOUGH_BUILDING = 2.0, 4.0
-"""A run is not repeated once it has spent this many seconds on either."""
+ENOUGH_SOLVING = 2.0
+"""A run is not repeated once it has spent this many seconds on solving."""
+ENOUGH_BUILDING = 4.0
+"""Nor once it has spent this many on building."""
 
 _EVERY_STRUCTURE = ("random(2_500)", "wear(6_000)", "components(3, 14)", "tandem(60)")
 
@@ -36,12 +38,15 @@ class Stopwatch:
 
     def __init__(self, announce: Announce) -> None:
         self.seconds = {"building": 0.0, SOLVING: 0.0, "checking": 0.0}
-        self._announce, self._phase, self._since = announce, "checking", time.perf_counter()
+        self._announce = announce
+        self._phase = "checking"
+        self._since = time.perf_counter()
 
     def switch(self, phase: str) -> None:
         self.seconds[self._phase] += time.perf_counter() - self._since
         self._announce(phase)
-        self._phase, self._since = phase, time.perf_counter()
+        self._phase = phase
+        self._since = time.perf_counter()
 
     @contextmanager
     def building(self) -> Iterator[None]:
@@ -59,11 +64,13 @@ def timed(packed_solver: bytes, rehearsal: Task, task: Task, is_sojourn: bool, a
     with suppress(Exception):  # Only the real task may count against a solver.
         solver(rehearsal)
     best = _once(solver, task, announce)
-    solving, building = best.solve_seconds, best.build_seconds
+    solving = best.solve_seconds
+    building = best.build_seconds
     yield best
     while best.repeats < MOST_REPEATS and solving < ENOUGH_SOLVING and building < ENOUGH_BUILDING:
         build, solve, *_ = _once(solver, task, announce)
-        solving, building = solving + solve, building + build
+        solving += solve
+        building += build
         best = Timing(min(build, best.build_seconds), min(solve, best.solve_seconds), best.repeats + 1, *best[3:])
         yield best
 

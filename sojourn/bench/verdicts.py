@@ -16,7 +16,8 @@ def speed_up(name: str, what: str, ours: Row, peers: Sequence[Row], least: float
     theirs = fastest(peers) or min(stopped, key=lambda row: row.solve_seconds or 0.0, default=None)
     if theirs is None or not theirs.solve_seconds:
         return Bar(name, what, None, target, None, f"no right answer to compare with: {_why_not(peers)}")
-    ratio, is_bound = theirs.solve_seconds / ours.solve_seconds, theirs.was_stopped
+    ratio = theirs.solve_seconds / ours.solve_seconds
+    is_bound = theirs.was_stopped
     their_time = (
         f"all stopped at {theirs.solve_seconds:.3g} s" if is_bound else f"{theirs.name} {theirs.solve_seconds:.3g} s"
     )
@@ -31,7 +32,8 @@ def mean_speed_up(name: str, what: str, parts: Sequence[Bar], least: float) -> B
     sojourn_failed = any(each.figure is None and each.met is False for each in parts)
     if sojourn_failed or not ratios:
         return Bar(name, what, None, target, False if sojourn_failed else None, detail)
-    mean, is_bound = geometric_mean(ratios), any(each.is_lower_bound for each in parts)
+    mean = geometric_mean(ratios)
+    is_bound = any(each.is_lower_bound for each in parts)
     return Bar(name, what, mean, target, _reaches(mean, least, is_bound), detail, is_bound)
 
 
@@ -44,13 +46,16 @@ def slowdown(name: str, what: str, hard: Row, easy: Row, most: float) -> Bar:
 
 
 def memory(name: str, row: Row, most: float) -> Bar:
-    what, peak = f"{row.problem}: peak memory", row.peak_gigabytes
+    what = f"{row.problem}: peak memory"
+    peak = row.peak_gigabytes
     detail = "the whole process" if peak else _why_not([row])
     return Bar(name, what, peak, f"under {most:g} GB", peak is not None and peak < most, detail)
 
 
 def _reaches(ratio: float, least: float, is_lower_bound: bool) -> bool | None:
-    return True if ratio >= least else None if is_lower_bound else False
+    if ratio >= least:
+        return True
+    return None if is_lower_bound else False
 
 
 def _why_not(rows: Sequence[Row]) -> str:

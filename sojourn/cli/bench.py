@@ -66,7 +66,8 @@ class _Reporter:
     """It tells of each run as it ends, and keeps the table on disk up to date in case of an interruption."""
 
     def __init__(self, output: Path | None) -> None:
-        self._output, self._rows = output, list["Row"]()
+        self._output = output
+        self._rows: list[Row] = []
 
     def __call__(self, row: "Row") -> None:
         from mdp.display import printable
@@ -122,7 +123,9 @@ def _print(results: "Results") -> None:
         header = ["bar", "what", "measured", "target", "verdict", "from"]
         table("Bars", header, map(_bar_cells, results.bars), most=len(results.bars))
     versions = {each for row in results.rows for each in row.versions.split(", ") if each}
-    say("", results.machine, *[", ".join(sorted(versions))] * bool(versions))
+    say("", results.machine)
+    if versions:
+        say(", ".join(sorted(versions)))
 
 
 def _folded(rows: list["Row"]) -> list["Row"]:
@@ -144,10 +147,21 @@ def _cells(row: "Row") -> list[str | None]:
 
 
 def _solve_time(row: "Row") -> str | None:
-    return None if row.solve_seconds is None else f"{'> ' * row.was_stopped}{row.solve_seconds:.3g} s"
+    if row.solve_seconds is None:
+        return None
+    seconds = f"{row.solve_seconds:.3g} s"
+    return f"> {seconds}" if row.was_stopped else seconds
 
 
 def _bar_cells(bar: "Bar") -> list[str | None]:
+    verdict = {True: "met", False: "MISSED", None: "open"}[bar.met]
+    return [bar.name, bar.what, _figure(bar), bar.target, verdict, bar.detail]
+
+
+def _figure(bar: "Bar") -> str | None:
+    if bar.figure is None:
+        return None
     unit = "×" if bar.target.endswith("×") else f" {bar.target.split()[-1]}"
-    figure = None if bar.figure is None else f"{'> ' * bar.is_lower_bound}{float(f'{bar.figure:.3g}'):,g}{unit}"
-    return [bar.name, bar.what, figure, bar.target, {True: "met", False: "MISSED", None: "open"}[bar.met], bar.detail]
+    rounded = float(f"{bar.figure:.3g}")
+    figure = f"{rounded:,g}{unit}"
+    return f"> {figure}" if bar.is_lower_bound else figure

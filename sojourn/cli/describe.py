@@ -37,11 +37,15 @@ def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
         return
     say(f"{found.states:,} states, {found.pairs:,} state-action pairs, {found.transitions:,} transitions")
     say(f"Structure: {found.kind}", f"Quantities: {listing(process.names, 40) or 'none'}")
-    say(*[f"Labels: {listing(process.labels, 40)}"] * bool(process.labels))
+    if process.labels:
+        say(f"Labels: {listing(process.labels, 40)}")
     title = "End components (sets that some policy never leaves)" if subject is process else "Recurrent classes"
     table(
         title,
         ["size", "period", "states"],
         ((len(each), period, listing(each)) for each, period in zip(found.classes, found.periods)),
     )
-    say("", f"Transient states: {len(found.transient):,}" + f" ({listing(found.transient)})" * bool(found.transient))
+    transient = f"Transient states: {len(found.transient):,}"
+    if found.transient:
+        transient += f" ({listing(found.transient)})"
+    say("", transient)

@@ -13,7 +13,10 @@ def _option(panel: str, metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-_COLUMNS, _RATINGS, _CHAIN, _FILES = "Columns (guessed if left out)", "Ratings", "Chain", "Files"
+_COLUMNS = "Columns (guessed if left out)"
+_RATINGS = "Ratings"
+_CHAIN = "Chain"
+_FILES = "Files"
 _INTERVAL = "Time between the ratings: a number, a column, or 'LATER - EARLIER' for two columns of dates."
 
 

@@ -53,9 +53,12 @@ def with_study(*panels: str) -> Callable[[Callable[..., None]], Callable[..., No
             from sojourn.studies import study_from
 
             flags = {name: value for name in shared if (value := options.pop(name)) is not None and value is not False}
-            flags |= {"terminal": assignments(flags["terminal"], "--terminal")} if "terminal" in flags else {}
+            if "terminal" in flags:
+                flags["terminal"] = assignments(flags["terminal"], "--terminal")
             study = study_from(file, assignments(flags.pop("set", []), "--set"), flags)
-            command(study=study, **options, **({"file": file} if "file" in own else {}))
+            if "file" in own:
+                options["file"] = file
+            command(study=study, **options)
 
         kept = [each.replace(kind=each.KEYWORD_ONLY) for name, each in own.items() if name not in ("study", "file")]
         parameters = [
@@ -94,5 +97,6 @@ def refuse_overwriting(file: Path, *outputs: Path | None) -> None:
 def _parameter(name: str, panel: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
     flag = f"--{name.replace('_', '-')}"
     option = typer.Option(flag, metavar=metavar or None, help=text, rich_help_panel=panel, show_default=False)
-    annotation, default = (Annotated[bool, option], False) if kind is bool else (Annotated[kind | None, option], None)
+    annotation = Annotated[bool, option] if kind is bool else Annotated[kind | None, option]
+    default = False if kind is bool else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

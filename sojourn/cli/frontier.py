@@ -23,13 +23,15 @@ def frontier(
 ) -> None:
     """Trace the exact trade-off between the objective and a limit, by its corners."""
     import sojourn
+    from mdp.display import counted
     from sojourn.cli.terminal import say, table
     from sojourn.files import write_table
     from sojourn.presenting.results import dumps, policy_content
 
     refuse_overwriting(file, output)
     curve = sojourn.frontier(study, against=against, at_least=at_least, tolerance=tolerance, time_limit=time_limit)
-    header, rows = [str(curve.against), str(curve.objective)], [(each.against, each.objective) for each in curve.points]
+    header = [str(curve.against), str(curve.objective)]
+    rows = [(each.against, each.objective) for each in curve.points]
     if as_json:
         points = [
             {"against": each.against, "objective": each.objective, **policy_content(each.mixture or each.policy)}
@@ -39,14 +41,12 @@ def frontier(
     else:
         say(f"The best {curve.objective} for each {'floor' if at_least else 'cap'} on {curve.against}")
         table(
-            f"{len(rows):,} corner{'s' * (len(rows) > 1)}",
+            counted(len(rows), "corner"),
             [*header, "policy"],
             ((*row, _in_brief(each)) for row, each in zip(rows, curve.points)),
         )
-        say(
-            *["", "The limit costs nothing. If more of it is better, use --at-least."]
-            * (len(rows) == 1 and not at_least)
-        )
+        if len(rows) == 1 and not at_least:
+            say("", "The limit costs nothing. If more of it is better, use --at-least.")
     if output:
         write_table(output, header, rows)
 

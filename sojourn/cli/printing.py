@@ -68,4 +68,5 @@ def _print_steps(steps: tuple[Step, ...]) -> None:
                 ((state, *policy[state], values[state]) for state in policy),
                 2 * FEW_STATES,
             )
-    say(*[""] * bool(steps))
+    if steps:
+        say("")

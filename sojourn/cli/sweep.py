@@ -54,7 +54,7 @@ def sweep(
             scheduler=scheduler,
         )
     except KeyboardInterrupt:
-        typer.echo("interrupted" + "; the same command will resume" * bool(output), err=True)
+        typer.echo("interrupted; the same command will resume" if output else "interrupted", err=True)
         raise typer.Exit(130) from None
     if all(row["status"] == "invalid" for row in rows):
         raise sojourn.InputError(f"no point is valid; at the first, {rows[0]['message']}")
@@ -74,6 +74,7 @@ def _grid(texts: list[str]) -> dict[str, str]:
 
 
 def _print(rows: list[dict[str, Any]], output: Path | None) -> None:
+    from mdp.display import counted
     from sojourn.cli.terminal import say, table
 
     labels = list(rows[0])[: list(rows[0]).index("status")]
@@ -82,5 +83,5 @@ def _print(rows: list[dict[str, Any]], output: Path | None) -> None:
         for row in rows
     )
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items())
-    table(f"{len(rows):,} point{'s' * (len(rows) > 1)}: {counts}", [*labels, "status", "objective", "rule"], cells)
+    table(f"{counted(len(rows), 'point')}: {counts}", [*labels, "status", "objective", "rule"], cells)
     say("", f"Every column is in {str(output)!r}." if output else "For every column, use --output FILE.csv or --json.")

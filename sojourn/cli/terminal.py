@@ -22,16 +22,16 @@ def say(*lines: str) -> None:
 
 def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]], most: int = MOST_ROWS) -> None:
     """Aligned columns, under a blank line and a title."""
+    # Not rich's Table: it pads the ends of lines, fits them to the console's width, and takes 30 ms to import.
     some = [[shown(cell) for cell in row] for row in islice(rows, most + 1)]
-    lines = [[shown(cell) for cell in header]] * bool(header) + some[:most]
+    lines = some[:most]
+    if header:
+        lines.insert(0, [shown(cell) for cell in header])
     widths = [max(map(cell_len, column)) for column in zip(*lines)]
     say("", title)
-    say(
-        *(
-            "  " + "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths)).rstrip()
-            for line in lines
-        )
-    )
+    for line in lines:
+        padded = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths))
+        say("  " + "  ".join(padded).rstrip())
     if len(some) > most:
         say("  ... (--json has the rest)")
 

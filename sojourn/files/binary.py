@@ -36,7 +36,8 @@ def is_archive_of_arrays(data: bytes) -> bool:
 
 def write(process: Process, path: PathLike) -> None:
     with naming(path):
-        header, arrays = json.dumps(_header(process)).encode(), _arrays(process)
+        header = json.dumps(_header(process)).encode()
+        arrays = _arrays(process)
         if len(header) + sum(each.nbytes + 512 for each in arrays.values()) > limits.MAX_BYTES:
             raise InputError(f"the process takes over {limits.MAX_BYTES:,} bytes, the most that could be read back")
     with atomic(path) as draft, draft.open("wb") as stream:
@@ -150,7 +151,8 @@ def _positions(archive: zipfile.ZipFile, name: str, count: int) -> Ints:
 
 def _process(archive: zipfile.ZipFile, header: dict[str, Any], sojourn: Shape | None) -> Process:
     states = range(*header["states"]["range"]) if isinstance(header["states"], dict) else _restored(header["states"])
-    initial, action_names = _array(archive, "initial"), _restored(header["actions"])
+    initial = _array(archive, "initial")
+    action_names = _restored(header["actions"])
     if len(states) != len(initial) or len(set(action_names)) < len(action_names):
         raise InputError("the saved process is damaged: its header and its arrays disagree")
     state_of_pair = _array(archive, "state_of_pair")

@@ -31,9 +31,9 @@ def _from_json(text: str) -> Any:
             return Mixture(weights, policies)
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise InputError(f"it is not a policy in JSON: {error}") from None
-    return (
-        content["policy"] if isinstance(content, dict) and isinstance(content.get("policy"), dict | list) else content
-    )
+    if isinstance(content, dict) and isinstance(content.get("policy"), dict | list):
+        return content["policy"]
+    return content
 
 
 def _from_table(table: Table) -> Any:

@@ -42,8 +42,11 @@ def from_quantecon(
                 "(states, actions) and (states, actions, states), or come with each pair's state and action"
             )
         state_of_pair, action_of_pair = np.indices(reward.shape).reshape(2, -1)
-        reward, transitions = reward.ravel(), chances.reshape(reward.size, len(chances))
-    state, action, matrix = np.asarray(state_of_pair), np.asarray(action_of_pair), _sparse(transitions)
+        reward = reward.ravel()
+        transitions = chances.reshape(reward.size, len(chances))
+    state = np.asarray(state_of_pair)
+    action = np.asarray(action_of_pair)
+    matrix = _sparse(transitions)
     if not reward.shape == state.shape == action.shape == matrix.shape[:1]:
         raise InputError(f"each of the {matrix.shape[0]} rows of the transitions needs a reward, a state and an action")
     kept = reward != -np.inf
@@ -122,7 +125,8 @@ def _sparse(values: Any, what: str = "the transitions") -> Sparse:
 
 def _expected_rewards(rewards: Any, matrices: list[Sparse]) -> Floats:
     """By action and state."""
-    actions, states = len(matrices), matrices[0].shape[0]
+    actions = len(matrices)
+    states = matrices[0].shape[0]
     needed = f"the rewards must have shape ({states},), ({states}, {actions}) or ({actions}, {states}, {states})"
     if not sp.issparse(rewards) and np.iterable(rewards) and np.ndim(next(iter(rewards), 0)) == 2:
         each = [_sparse(reward, "the rewards") for reward in rewards]

@@ -44,7 +44,8 @@ def read(data: bytes, sheet: str | int | None, encoding: str | None, sojourn: Sh
 
 def write(process: Process, path: PathLike) -> None:
     with naming(path):
-        states, actions = losses.texts(process.states, "state"), losses.texts(process.action_names, "action")
+        states = losses.texts(process.states, "state")
+        actions = losses.texts(process.action_names, "action")
         names = list(_names(process.names))
     losses.report("a table", losses.of_table(process, names))
     rows = _outcomes(process)
@@ -97,7 +98,8 @@ def _names(headers: Sequence[str]) -> dict[str, str]:
 
 def _is_quantity(table: Table, header: str) -> bool:
     """Whether a column is meant as numbers. One that is left out in any doubt is named in a warning."""
-    cells, name = table.columns[header], folded(header)
+    cells = table.columns[header]
+    name = folded(header)
     is_notes = bool(_NOTES.fullmatch(name))
     if name in _CLOCKS or (not is_notes and all(map(is_number, cells[:20]))):
         return True
@@ -122,7 +124,8 @@ def _refuse_blanks(table: Table, headers: Iterable[str], advice: str) -> None:
 
 def _outcomes(process: Process) -> Outcomes:
     """The rows, pair by pair. Outcomes that only their quantities told apart become one row."""
-    given, matrix = process.outcomes, process.transitions
+    given = process.outcomes
+    matrix = process.transitions
     if given is None:
         pair = owners(matrix.indptr)
         return Outcomes(pair, matrix.indices, matrix.data, process.duration[pair])

@@ -16,7 +16,10 @@ SIZE = (6.0, 3.3)
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
 """Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for their black."""
-BLUE, ORANGE, RED, INK = PALETTE[0], PALETTE[1], PALETTE[5], "#222222"
+BLUE = PALETTE[0]
+ORANGE = PALETTE[1]
+RED = PALETTE[5]
+INK = "#222222"
 
 
 def axes(given: Axes | None) -> Axes:
@@ -42,7 +45,8 @@ def brief(label: object, most: int = 24) -> str:
 
 def span(labels: Sequence[object], begin: int, end: int) -> str:
     """A name for the labels from `begin` up to, but without, `end`."""
-    first, last = brief(labels[begin]), brief(labels[end - 1])
+    first = brief(labels[begin])
+    last = brief(labels[end - 1])
     gap = "\n" if len(first + last) > 20 else " "
     return first if end - begin == 1 else f"{first}{gap}to {last}"
 

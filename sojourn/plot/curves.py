@@ -32,7 +32,8 @@ def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: A
     """
     require(subject, Frontier, "plot.frontier needs a Frontier")
     point = None if chosen is None else _chosen_point(subject, chosen)
-    corners, ax = np.array([(each.against, each.objective) for each in subject.points]).T, axes(ax)
+    corners = np.array([(each.against, each.objective) for each in subject.points]).T
+    ax = axes(ax)
     # Between corners the curve may be an arc, so it is sampled there too.
     limits = np.union1d(corners[0], np.linspace(corners[0, 0], corners[0, -1], SAMPLES))
     (line,) = ax.plot(limits, [subject.objective_at(each) for each in limits], color=BLUE)
@@ -59,8 +60,10 @@ def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None)
     require(subject, Solution, "plot.convergence needs a Solution")
     if not subject.steps:
         raise InputError("plot.convergence: the solution kept no steps; solve with steps=True")
-    steps, ax = np.array([(each.number, *each.bounds) for each in subject.steps]).T, axes(ax)
-    numbers, bounds = steps[0], np.where(np.isfinite(steps[1:]), steps[1:], np.nan)
+    ax = axes(ax)
+    steps = np.array([(each.number, *each.bounds) for each in subject.steps]).T
+    numbers = steps[0]
+    bounds = np.where(np.isfinite(steps[1:]), steps[1:], np.nan)
     # A model's objective may be its direct route's, while the steps are those of its grid.
     solved = getattr(subject, "discretisation", None) or subject
     optimum = float(np.clip(subject.objective, *solved.bounds))
@@ -99,7 +102,8 @@ def _chosen_point(subject: Frontier, chosen: Solution | float) -> tuple[float, f
     if isinstance(chosen, Solution):
         limit, height = (value_by_state(chosen.evaluation, each)[0] for each in (subject.against, subject.objective))
     else:
-        limit, height = float(chosen), subject.objective_at(float(chosen))
+        limit = float(chosen)
+        height = subject.objective_at(float(chosen))
     if not np.isfinite([limit, height]).all():
         reach = f"{subject.points[0].against:.7g} to {subject.points[-1].against:.7g}"
         raise InputError(f"plot.frontier: nothing lies at {subject.against} = {limit:.7g}; the curve runs from {reach}")

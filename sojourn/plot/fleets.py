@@ -42,7 +42,8 @@ def projection(subject: "Projection", quantity: str | None = None, *, ax: Axes |
 def _draw_counts(ax: Axes, fleet: "Projection") -> None:
     bands = Pools.of(0, len(fleet.states), MOST_BANDS)
     last = len(fleet.counts) - 1
-    times, names = Pools.of(0, last).edges, bands.names(fleet.states)
+    times = Pools.of(0, last).edges
+    names = bands.names(fleet.states)
     counts = bands.sums(fleet.counts[times].T)
     layers = ax.stackplot(times, counts[::-1], colors=ramp("RdYlBu", len(names)), edgecolor="white", linewidth=0.4)
     ax.margins(0)

@@ -38,7 +38,8 @@ class Arrow(NamedTuple):
     @classmethod
     def between(cls, source: complex, target: complex, radius: float, earlier: int) -> "Arrow":
         """It bends to one side, and further for each earlier arrow, so that none hides another."""
-        along, turn = (target - source) / abs(target - source), np.exp(1j * (0.25 + 0.45 * earlier))
+        along = (target - source) / abs(target - source)
+        turn = np.exp(1j * (0.25 + 0.45 * earlier))
         reach = radius + (abs(target - source) - 2 * radius) / 3
         return cls._joining(source, along * turn, target, -along / turn, radius, reach)
 
@@ -80,7 +81,8 @@ def graph(subject: "Subject | Policy | Solution", *, ax: Axes | None = None) -> 
             f"plot.graph: {len(process.states):,} states and {arrows:,} moves are too many to read (the most are "
             f"{MOST_STATES} and {MOST_ARROWS}); use plot.policy, describe, or to_networkx with a tool for large graphs"
         )
-    key, ax = Key.of(process, [pairs]), axes(ax)
+    key = Key.of(process, [pairs])
+    ax = axes(ax)
     places = dict(zip(process.states, -np.exp(-2j * np.pi * np.arange(len(process.states)) / len(process.states))))
     colours = {name: key.colours[place] for name, place in zip(process.action_names, key.of_action)}
     _draw_moves(ax, to_networkx(drawn), places, colours)
@@ -102,9 +104,13 @@ def _stationary(subject: Any) -> Process | Policy:
 
 
 def _draw_moves(ax: Axes, moves: Any, places: dict[Hashable, complex], colours: dict[Hashable, Any]) -> None:
-    earlier, radius = Counter[tuple[Hashable, Hashable]](), _radius(len(places))
+    earlier = Counter[tuple[Hashable, Hashable]]()
+    radius = _radius(len(places))
     for source, target, action, chance in moves.edges(keys=True, data="probability"):
-        start, end, rank, loops = places[source], places[target], earlier[source, target], source == target
+        start = places[source]
+        end = places[target]
+        rank = earlier[source, target]
+        loops = source == target
         arrow = Arrow.around(start, radius, rank) if loops else Arrow.between(start, end, radius, rank)
         earlier[source, target] += 1
         look = {"color": colours[action], "linewidth": 0.6 + 1.6 * chance, "alpha": 1 if chance >= RARE else 0.25}
@@ -117,17 +123,25 @@ def _draw_moves(ax: Axes, moves: Any, places: dict[Hashable, complex], colours: 
 def _draw_states(ax: Axes, places: dict[Hashable, complex]) -> None:
     """Names that are too long for their circles stand outside, beyond any loop."""
     names = [brief(each, 18) for each in places]
-    inside, radius = max(map(len, names)) <= (3 if len(names) <= 12 else 2), _radius(len(names))
+    inside = max(map(len, names)) <= (3 if len(names) <= 12 else 2)
+    radius = _radius(len(names))
     for name, place in zip(names, places.values()):
         ax.add_patch(Circle(_pair(place), radius, facecolor="#f0f0f0", edgecolor=INK, linewidth=0.8, zorder=2))
         if inside:
             ax.annotate(name, _pair(place), size=7 + 14 * radius, color=INK, **CENTRED, **PLAIN)
         else:
-            side = "left" if place.real > 0.1 else "right" if place.real < -0.1 else "center"
-            ax.annotate(name, _pair((1.05 + 3.8 * radius) * place), size=9, ha=side, va="center", **PLAIN)
-    across, up = (1.55, 1.5) if inside else (2.7, 1.7)
+            ax.annotate(name, _pair((1.05 + 3.8 * radius) * place), size=9, ha=_alignment(place), va="center", **PLAIN)
+    across = 1.55 if inside else 2.7
+    up = 1.5 if inside else 1.7
     ax.set(xlim=(-across, across), ylim=(-up, up), aspect="equal")
     ax.set_axis_off()
+
+
+def _alignment(place: complex) -> str:
+    """A name runs away from the circle of states."""
+    if place.real > 0.1:
+        return "left"
+    return "right" if place.real < -0.1 else "center"
 
 
 def _radius(states: int) -> float:

@@ -33,9 +33,11 @@ def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     drawn = subject.evaluation.policy if isinstance(subject, Solution) else subject
-    rows, ax = _rows(drawn), axes(ax)
+    rows = _rows(drawn)
+    ax = axes(ax)
     process = rows[0].process
-    columns, key = Pools.of(0, len(process.states)), Key.of(process, (each.support.pairs for each in rows))
+    columns = Pools.of(0, len(process.states))
+    key = Key.of(process, (each.support.pairs for each in rows))
     if isinstance(drawn, Policy):
         entries = _draw_stationary(ax, drawn, columns, key)
     else:
@@ -48,7 +50,13 @@ def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
 
 def _rows(drawn: Any) -> list[Policy]:
     """Of a long horizon, evenly spaced stages."""
-    rows = drawn.policies if isinstance(drawn, Mixture) else drawn if isinstance(drawn, tuple | list) else [drawn]
+    rows: Sequence[Any]
+    if isinstance(drawn, Mixture):
+        rows = drawn.policies
+    elif isinstance(drawn, tuple | list):
+        rows = drawn
+    else:
+        rows = [drawn]
     if not rows or not all(isinstance(each, Policy) and each.process is rows[0].process for each in rows):
         raise InputError(
             f"plot.policy needs a Solution, a Policy, a Mixture or one process's Policy for each stage, "
@@ -58,7 +66,8 @@ def _rows(drawn: Any) -> list[Policy]:
 
 
 def _draw_stationary(ax: Axes, rule: Policy, columns: Pools, key: Key) -> list[Entry]:
-    shares, entries = _shares(rule, columns, key), list[Entry]()
+    shares = _shares(rule, columns, key)
+    entries: list[Entry] = []
     tops = shares.cumsum(axis=0)
     for share, top, colour, name in zip(shares, tops, key.colours, _names_with_states(rule, key)):
         entries.append((ax.stairs(top, columns.edges - 0.5, baseline=top - share, fill=True, color=colour), name))
@@ -99,7 +108,8 @@ def _name_rows(ax: Axes, drawn: AnyPolicy) -> None:
 
 def _shares(rule: Policy, columns: Pools, key: Key) -> Floats:
     """For each colour and column, the mean chance of the colour's actions over the column's states."""
-    sizes, colour = np.diff(columns.edges), key.of_action[rule.process.action_of_pair[rule.support.pairs]]
+    sizes = np.diff(columns.edges)
+    colour = key.of_action[rule.process.action_of_pair[rule.support.pairs]]
     sums = sum_by(
         colour * len(sizes) + rule.support.states // columns.width, rule.support.chances, len(key.names) * len(sizes)
     )
@@ -108,7 +118,8 @@ def _shares(rule: Policy, columns: Pools, key: Key) -> Floats:
 
 def _names_with_states(rule: Policy, key: Key) -> list[str]:
     """An axis of many states cannot show where a threshold lies, so an action with one run of states names it."""
-    colour, names = key.of_action[rule.process.action_of_pair[rule.support.pairs]], list(key.names)
+    colour = key.of_action[rule.process.action_of_pair[rule.support.pairs]]
+    names = list(key.names)
     if len(rule) > FEW_STATES and len(names) <= 4:
         for place in range(len(names)):
             states = np.unique(rule.support.states[colour == place])

@@ -50,19 +50,23 @@ class Key(NamedTuple):
         """Where the palette is enough for a process, an action has the same colour in all of its pictures."""
         count = len(process.action_names)
         uses = sum((np.bincount(process.action_of_pair[each], minlength=count) for each in pairs), np.zeros(count))
-        used, of_action = np.flatnonzero(uses), np.full(count, -1)
+        used = np.flatnonzero(uses)
+        of_action = np.full(count, -1)
         if len(used) > len(PALETTE):
             return cls._pooled(process.action_names, used, int(uses.argmax()))
-        of_action[used], places = np.arange(len(used)), used if count <= len(PALETTE) else range(len(used))
+        of_action[used] = np.arange(len(used))
+        places = used if count <= len(PALETTE) else range(len(used))
         return cls(of_action, [brief(process.action_names[each]) for each in used], [PALETTE[each] for each in places])
 
     @classmethod
     def _pooled(cls, actions: Sequence[Hashable], used: Ints, commonest: int) -> "Key":
         """So many actions tend to be the levels of one, so they get shades in order. The commonest stays apart."""
-        others, of_action = used[used != commonest], np.full(len(actions), -1)
+        others = used[used != commonest]
+        of_action = np.full(len(actions), -1)
         pools = Pools.of(0, len(others), 6)
         names = pools.names([actions[each] for each in others])
-        of_action[others], of_action[commonest] = np.arange(len(others)) // pools.width, len(names)
+        of_action[others] = np.arange(len(others)) // pools.width
+        of_action[commonest] = len(names)
         return cls(of_action, [*names, brief(actions[commonest])], [*ramp("viridis", len(names)), "#cccccc"])
 
 

@@ -24,10 +24,12 @@ def time_shares(subject: Solution | Evaluation, *, ax: Axes | None = None) -> Ax
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     require(subject, Solution | Evaluation, "plot.time_shares needs a Solution or an Evaluation")
-    shares, states = np.asarray(subject.time_shares), subject.process.states
+    shares = np.asarray(subject.time_shares)
+    states = subject.process.states
     if not np.isfinite(shares).all() or not shares.any():
         raise InputError("plot.time_shares: the total time is 0 or infinite, so it has no shares")
-    columns, ax = _visited(shares), axes(ax)
+    columns = _visited(shares)
+    ax = axes(ax)
     if columns.end - columns.begin <= FEW_STATES:
         _draw_bars(ax, shares, columns)
     else:
@@ -48,11 +50,20 @@ def _draw_bars(ax: Axes, shares: Floats, columns: Pools) -> None:
     heights = columns.sums(shares)
     bars = ax.bar(columns.edges[:-1], heights, color=BLUE)
     if len(heights) <= 10:
-        ax.bar_label(bars, [f"{each:.1%}" if each >= 5e-4 else "<0.1%" if each else "0" for each in heights], size=9)
+        ax.bar_label(bars, [_percentage(each) for each in heights], size=9)
+
+
+def _percentage(share: float) -> str:
+    if share >= 5e-4:
+        return f"{share:.1%}"
+    return "<0.1%" if share else "0"
 
 
 def _across(columns: Pools, states: int) -> str:
     drawn = columns.end - columns.begin
-    remarks = [f"{drawn:,} in use of {states:,}"] if drawn < states else []
-    remarks += [f"{columns.width:,} to a column"] if columns.width > 1 else []
+    remarks = []
+    if drawn < states:
+        remarks.append(f"{drawn:,} in use of {states:,}")
+    if columns.width > 1:
+        remarks.append(f"{columns.width:,} to a column")
     return f"state ({'; '.join(remarks)})" if remarks else "state"

@@ -99,7 +99,8 @@ def plain(value: Any) -> Any:
 
 def _policy(policy: Policy) -> dict[str, dict[Hashable, float]]:
     process = policy.process
-    names, decisions = list(map(str, process.action_names)), [dict[Hashable, float]() for _ in process.states]
+    names = list(map(str, process.action_names))
+    decisions = [dict[Hashable, float]() for _ in process.states]
     for state, action, chance in zip(
         policy.support.states.tolist(),
         process.action_of_pair[policy.support.pairs].tolist(),

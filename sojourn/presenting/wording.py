@@ -30,9 +30,12 @@ def policy_in_words(policy: object) -> str | None:
     """None unless it is a stationary policy with few runs of states."""
     if not isinstance(policy, Policy) or len(runs := list(islice(runs_in_words(policy), 7))) == 7:
         return None
-    return " ".join(
-        f"In state{'s' * (', ' in states or ' to ' in states)} {states}: {action}." for states, action in runs
-    )
+    return " ".join(_sentence(states, action) for states, action in runs)
+
+
+def _sentence(states: str, action: str) -> str:
+    noun = "states" if ", " in states or " to " in states else "state"
+    return f"In {noun} {states}: {action}."
 
 
 def price_in_words(result: ConstraintResult) -> str:

@@ -79,5 +79,6 @@ def _exactly(cell: str, form: str) -> datetime:
     if form == "excel":
         return datetime(1899, 12, 30) + timedelta(float(cell))
     # A spreadsheet takes 0905, for September 2005, as a number, and drops its zero.
-    digits, width = cell.removesuffix(".0"), len(datetime(2000, 1, 1).strftime(form))
+    digits = cell.removesuffix(".0")
+    width = len(datetime(2000, 1, 1).strftime(form))
     return datetime.strptime(digits.zfill(width) if digits.isdecimal() else cell, form)

@@ -71,7 +71,8 @@ def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
         raise InputError(f"column {before!r} cannot be both before and after")
     ledger.reading |= {"layout": "before and after", "before": repr(before), "after": repr(after)}
     intervals, ledger.reading["interval"] = _intervals(source, choices, before, after)
-    columns, places = source.table.columns, _places(source)
+    columns = source.table.columns
+    places = _places(source)
     counts = _counts(source, choices, ledger)
     repeats = _repeats(source, choices, [before, after])
     for row, place in enumerate(places):
@@ -83,17 +84,22 @@ def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
 
 def _intervals(source: Source, choices: Choices, before: str, after: str) -> tuple[Floats, str]:
     """Each row's interval, and where it came from."""
-    rows, given = len(source.table.row_numbers), choices.interval
+    rows = len(source.table.row_numbers)
+    given = choices.interval
     if (fixed := _fixed_interval(given)) is not None:
         return np.full(rows, fixed), f"{fixed:g}"
     if dates := _date_columns(source, given):
         (start, _), (end, dated) = (clock.times(source.table, each, choices.date_format) for each in dates)
-        return _not_negative(end - start, source, dates[1]), f"{dates[1]!r} less {dates[0]!r}{', in years' * dated}"
+        return _not_negative(end - start, source, dates[1]), _with_unit(f"{dates[1]!r} less {dates[0]!r}", dated)
     if column := source.column("interval", None if given is None else str(given), [before, after]):
         return _not_negative(clock.numbers(source.table, column), source, column), repr(column)
     if (years := (year_in(after) or np.nan) - (year_in(before) or np.nan)) > 0:
         return np.full(rows, years), f"{years:g} years, from the headers"
     raise InputError(f"give the time between the two ratings with {option('interval')}: a number or a column")
+
+
+def _with_unit(reading: str, dated: bool) -> str:
+    return f"{reading}, in years" if dated else reading
 
 
 def _fixed_interval(given: float | str | None) -> float | None:
@@ -140,7 +146,8 @@ def _repeats(source: Source, choices: Choices, ratings: list[str]) -> list[bool]
 
 
 def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
-    yearly, places = source.yearly_columns(choices.rating), _places(source)
+    yearly = source.yearly_columns(choices.rating)
+    places = _places(source)
     if len(yearly) == 2:
         before, after = yearly.values()
         _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
@@ -162,8 +169,9 @@ def _history(source: Source, choices: Choices, ledger: Ledger) -> None:
     asset, rating = _asset_and_rating(source, choices, time)
     times, dated = clock.times(source.table, time, choices.date_format)
     ledger.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
-    ledger.reading["time"] = f"{time!r}{', in years' * dated}"
-    columns, moments = source.table.columns, times.tolist()
+    ledger.reading["time"] = _with_unit(repr(time), dated)
+    columns = source.table.columns
+    moments = times.tolist()
     ledger.add_histories(map(Inspection, columns[asset], moments, moments, columns[rating], _places(source)))
 
 
@@ -182,7 +190,8 @@ def _snapshots(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> N
         with source.named():
             asset, rating = _asset_and_rating(source, choices, source.column("time", choices.time))
         ledger.reading |= {"asset": repr(asset), "rating": repr(rating)}
-        columns, places = source.table.columns, _places(source, named=True)
+        columns = source.table.columns
+        places = _places(source, named=True)
         inspections += map(Inspection, columns[asset], repeat(number), times, columns[rating], places)
     ledger.add_histories(inspections)
 
@@ -213,5 +222,5 @@ def _times(source: Source, choices: Choices, ledger: Ledger) -> list[float]:
     with source.named():
         column = source.required("time", choices.time)
         times, dated = clock.times(source.table, column, choices.date_format)
-    ledger.reading["time"] = f"{column!r}{', in years' * dated}"
+    ledger.reading["time"] = _with_unit(repr(column), dated)
     return [float(each) for each in times]

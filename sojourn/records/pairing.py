@@ -58,7 +58,8 @@ class Ledger:
         self.places[reason].append(place)
 
     def add_pair(self, before: str, after: str, interval: float, place: Place, count: int = 1) -> None:
-        earlier, later = self.spelling(before), self.spelling(after)
+        earlier = self.spelling(before)
+        later = self.spelling(after)
         if earlier is None or later is None:
             self.set_aside("unrated", place, count)
         elif not interval > 0:
@@ -97,7 +98,8 @@ class Ledger:
         kept = []
         for rivals in occasions.values():
             agree = len({(self.spelling(each.rating), each.time) for each in rivals}) == 1
-            kept += rivals[:agree]
-            for each in rivals[agree:]:
+            if agree:
+                kept.append(rivals.pop(0))
+            for each in rivals:
                 self.set_aside("duplicate", each.place)
         return kept

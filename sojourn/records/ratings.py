@@ -33,7 +33,9 @@ def spelling(order: Sequence[str], unrated: Sequence[str]) -> Spelling:
     @cache
     def label(cell: str) -> str | None:
         key = _key(cell)
-        return None if key in absent else labels.setdefault(key, key if _NUMBER.fullmatch(key) else cell)
+        if key in absent:
+            return None
+        return labels.setdefault(key, key if _NUMBER.fullmatch(key) else cell)
 
     return label
 

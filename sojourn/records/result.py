@@ -86,7 +86,9 @@ def _plain(value: Any) -> Any:
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, tuple | list | np.ndarray):
         return [_plain(each) for each in value]
-    return (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
 
 
 def _report(fit: Fit) -> str:
@@ -109,7 +111,8 @@ def _estimates(fit: Fit) -> list[str]:
 
 
 def _moves(fit: Fit, state: int) -> str:
-    chances, errors = fit.probabilities[state], fit.standard_errors[state]
+    chances = fit.probabilities[state]
+    errors = fit.standard_errors[state]
     likely = [each for each in np.argsort(-chances)[:_MOST_MOVES_SHOWN] if chances[each] >= 5e-5]
     return "   ".join(
         f"{_shown(fit.states[each])}: {_with_error(chances[each], errors[each], '.4f')}" for each in sorted(likely)

@@ -25,7 +25,8 @@ class Ledger:
     """In memory."""
 
     def __init__(self, points: Sequence[Point]) -> None:
-        self.points, self.results = points, dict[int, Cells]()
+        self.points = points
+        self.results: dict[int, Cells] = {}
 
     def record(self, position: int, cells: Cells) -> None:
         self.results[position] = cells
@@ -52,8 +53,10 @@ class FiledLedger(Ledger):
 
     def __init__(self, points: Sequence[Point], identity: object, output: PathLike, restart: bool) -> None:
         super().__init__(points)
-        self._table, self._journal = Path(output), Path(f"{Path(output)}.journal")
-        self._heading, self._next_writing = _heading([identity, points]), 0.0
+        self._table = Path(output)
+        self._journal = Path(f"{Path(output)}.journal")
+        self._heading = _heading([identity, points])
+        self._next_writing = 0.0
         with naming(output):
             if self._table.suffix.lower() not in table.SUFFIXES:
                 raise InputError(f"a table's name must end in one of {', '.join(table.SUFFIXES)}")

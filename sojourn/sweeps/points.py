@@ -63,12 +63,18 @@ def _values(key: str, given: Any, keys: Collection[str] | None) -> list[Any]:
 
 def _items(text: str) -> Iterator[str]:
     """Cut at the commas that are outside brackets and quotes."""
-    item, depth = "", 0
+    item = ""
+    depth = 0
     for piece in _PIECE.findall(text):
-        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece in ("(", "[", "{"):
+            depth += 1
+        elif piece in (")", "]", "}"):
+            depth -= 1
         if piece == "," and not depth:
             yield item.strip()
-        item = "" if piece == "," and not depth else item + piece
+            item = ""
+        else:
+            item += piece
     yield item.strip()
 
 

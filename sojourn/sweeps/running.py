@@ -99,7 +99,8 @@ def _outcomes(
     pool: Executor, recipe: Callable[[Mapping[str, Any]], Recipe], waiting: Mapping[int, Mapping[str, Any]]
 ) -> Generator[tuple[int, Cells], None, None]:
     """Each point's position and cells, just once, in the order in which they are done."""
-    flying, landed = dict[Future[Cells], int](), SimpleQueue[Future[Cells]]()
+    flying: dict[Future[Cells], int] = {}
+    landed = SimpleQueue[Future[Cells]]()
 
     def next_to_land() -> tuple[int, Cells]:
         future = landed.get()

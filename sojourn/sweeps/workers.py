@@ -29,7 +29,9 @@ class LocalWorkers(Executor):
     """
 
     def __init__(self, count: int) -> None:
-        self._threads, self._lock, self._closed = ThreadPoolExecutor(count), threading.Lock(), False
+        self._threads = ThreadPoolExecutor(count)
+        self._lock = threading.Lock()
+        self._closed = False
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> "Future[Any]":
@@ -46,7 +48,8 @@ class LocalWorkers(Executor):
             _release(process)
 
     def _call(self, call: object) -> Any:
-        request, process = pickle.dumps(call), self._own_process()
+        request = pickle.dumps(call)
+        process = self._own_process()
         assert process.stdin and process.stdout
         try:
             process.stdin.write(request)

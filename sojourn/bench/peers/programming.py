@@ -50,7 +50,8 @@ def _program(arrays: Arrays) -> tuple[Any, Any]:
 
 def _policy(arrays: Arrays, flow: Floats) -> Floats:
     """In proportion to the flow. The LP is silent on states without any, so there every action is as likely."""
-    state, size = arrays.state_of_pair, len(arrays.start)
+    state = arrays.state_of_pair
+    size = len(arrays.start)
     flow = np.maximum(flow, 0)
     flow = np.where(sum_by(state, flow, size)[state] > 0, flow, 1.0)
     return flow / sum_by(state, flow, size)[state]

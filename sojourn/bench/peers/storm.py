@@ -20,7 +20,8 @@ def storm(method: str, task: Task) -> Answer:
         arrays, offset = _without_negatives(task.arrays)
         ending = method == "policy-iteration"
         arrays = _with_an_end(arrays) if ending else arrays
-        model, query = _model(arrays), stormpy.parse_properties(_query(arrays, ending))[0]
+        model = _model(arrays)
+        query = stormpy.parse_properties(_query(arrays, ending))[0]
         options = {"environment": _environment(method, task), "extract_scheduler": not len(arrays.limits)}
     result = stormpy.model_checking(model, query, only_initial_states=True, **options)
 
@@ -69,7 +70,8 @@ def _model(arrays: Arrays) -> Any:
 def _matrix(arrays: Arrays) -> Any:
     from stormpy.datastructures import SparseMatrixBuilder
 
-    entries, (pairs, size) = arrays.transitions.sorted_indices().tocoo(), arrays.transitions.shape
+    entries = arrays.transitions.sorted_indices().tocoo()
+    pairs, size = arrays.transitions.shape
     builder = SparseMatrixBuilder[float](pairs, size, entries.nnz, has_custom_row_grouping=True, row_groups=size)
     builder.add_next_values(*(each.tolist() for each in (entries.row, entries.col, entries.data, arrays.offsets[:-1])))
     return builder.build()
@@ -77,14 +79,17 @@ def _matrix(arrays: Arrays) -> Any:
 
 def _without_negatives(arrays: Arrays) -> tuple[Arrays, float]:
     """Storm wants no negative rewards. Also returned is what to add to its answer."""
-    lowest, lowest_risks = min(arrays.cost.min(), 0.0), arrays.risks.min(axis=1, initial=0.0)
-    risks, limits = arrays.risks - lowest_risks[:, None], arrays.limits - lowest_risks
+    lowest = min(arrays.cost.min(), 0.0)
+    lowest_risks = arrays.risks.min(axis=1, initial=0.0)
+    risks = arrays.risks - lowest_risks[:, None]
+    limits = arrays.limits - lowest_risks
     return arrays._replace(cost=arrays.cost - lowest, risks=risks, limits=limits), lowest / (1 - (arrays.discount or 0))
 
 
 def _with_an_end(arrays: Arrays) -> Arrays:
     """The discount as a chance of ending in a last state, since Storm's own discounting only iterates on values."""
-    (pairs, size), discount = arrays.transitions.shape, arrays.discount or 0.0
+    pairs, size = arrays.transitions.shape
+    discount = arrays.discount or 0.0
     blocks = [[discount * arrays.transitions, np.full((pairs, 1), 1 - discount)], [None, np.ones((1, 1))]]
     return arrays._replace(
         state_of_pair=np.r_[arrays.state_of_pair, size],

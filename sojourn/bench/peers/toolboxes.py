@@ -76,7 +76,8 @@ def _nested_lists(arrays: Arrays) -> dict[str, list[Any]]:
     def cut(items: list[Any], offsets: Ints) -> list[Any]:
         return [items[begin:end] for begin, end in pairwise(offsets.tolist())]
 
-    matrix, offsets = arrays.transitions, arrays.offsets
+    matrix = arrays.transitions
+    offsets = arrays.offsets
     return {
         "rewards": cut((-arrays.cost).tolist(), offsets),
         "tranMatProbs": cut(cut(matrix.data.tolist(), matrix.indptr), offsets),

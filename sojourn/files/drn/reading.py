@@ -34,7 +34,8 @@ def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
     if model.header.kind in syntax.DISCRETE:
         parts = _discrete(model, has_durations=syntax.DURATION_NOTE in " ".join(text[:1000].split()))
     elif sojourn in (None, "exponential"):
-        parts, sojourn = _continuous(model), "exponential"
+        parts = _continuous(model)
+        sojourn = "exponential"
     else:
         raise InputError(f"the sojourns of a {model.header.kind} are exponential; leave out {option('sojourn')}")
     labels = _labels(model)
@@ -62,9 +63,11 @@ def _continuous(model: Model) -> dict[str, Any]:
     _refuse(model, exit_rate < 0, "has a negative exit rate")
     if model.header.kind == "CTMC":
         matrix, duration, jumps = _embedded_chain(model, exit_rate)
-        kept, by_action = np.ones(len(duration), bool), by_action * jumps[:, None]
+        kept = np.ones(len(duration), bool)
+        by_action = by_action * jumps[:, None]
     else:
-        matrix, (duration, kept) = _matrix(model), _maximal_progress(model, exit_rate)
+        matrix = _matrix(model)
+        duration, kept = _maximal_progress(model, exit_rate)
     return {
         "state_of_pair": model.state_of_choice[kept],
         "transitions": matrix[kept],
@@ -117,14 +120,15 @@ def _rewards(model: Model) -> tuple[Floats, Floats]:
     none = [0.0] * max(1, len(model.header.reward_names))
     limits.check_cells(len(none) * max(model.header.states, len(model.state_of_choice)))
     by_state = np.array([each.rewards or none for each in model.states])[model.state_kind[model.state_of_choice]]
-    return by_state, np.array([each.rewards or none for each in model.actions]).reshape(-1, len(none))[
-        model.action_kind
-    ]
+    by_action = np.array([each.rewards or none for each in model.actions]).reshape(-1, len(none))[model.action_kind]
+    return by_state, by_action
 
 
 def _reward_names(model: Model, has_durations: bool) -> list[str]:
-    unnamed = any(each.rewards for each in model.states) or any(each.rewards for each in model.actions)
-    names = model.header.reward_names or ["reward"] * unnamed
+    has_rewards = any(each.rewards for each in model.states) or any(each.rewards for each in model.actions)
+    names = model.header.reward_names
+    if has_rewards and not names:
+        names = ["reward"]
     if "duration" in names and not has_durations:
         warn("the reward model 'duration' was renamed 'duration_reward', because 'duration' means the time itself")
         names = ["duration_reward" if name == "duration" else name for name in names]
@@ -147,7 +151,9 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     ['send', 'send_2', '2']
     """
     wanted = [str(position) if name == "__NOLABEL__" else name for position, name in enumerate(names)]
-    taken, uses, result = set(wanted), Counter[str](), []
+    taken = set(wanted)
+    uses = Counter[str]()
+    result = []
     for name in wanted:
         uses[name] += 1
         while uses[name] > 1 and f"{name}_{uses[name]}" in taken:

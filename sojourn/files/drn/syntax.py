@@ -169,7 +169,8 @@ def _by_kind(body: str, first_number: int) -> list[_Lines]:
     """The state lines, the action lines, and all the others, which should be transitions."""
     lines = np.array(list(map(str.strip, body.split("\n"))), object)
     initial = lines.astype("U1")
-    is_state, is_action = initial == "s", initial == "a"
+    is_state = initial == "s"
+    is_action = initial == "a"
     kinds = is_state, is_action, lines.astype(bool) & ~is_state & ~is_action
     return [_Lines(lines[kind].tolist(), np.flatnonzero(kind) + first_number) for kind in kinds]
 

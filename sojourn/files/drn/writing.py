@@ -87,7 +87,9 @@ def _with_delay_states(process: Process) -> Process:
     moved = _needs_own_state(process)
     if not moved.any():
         return process
-    pairs, states, added = len(moved), len(process.states), int(moved.sum())
+    pairs = len(moved)
+    states = len(process.states)
+    added = int(moved.sum())
     waiting = states + np.arange(added)
     old = sp.hstack([process.transitions, sp.csr_array((pairs, added))], format="csr")
     hops = sp.csr_array((np.ones(added), (np.flatnonzero(moved), waiting)), shape=old.shape)
@@ -112,9 +114,10 @@ def _with_delay_states(process: Process) -> Process:
 
 
 def _lines(process: Process, kind: str) -> Iterator[str]:
-    timed = kind not in CONTINUOUS and _is_timed(process)
-    names = [*process.names, *["duration"] * timed]
-    yield from [DURATION_NOTE] * timed
+    names = list(process.names)
+    if kind not in CONTINUOUS and _is_timed(process):
+        names.append("duration")
+        yield DURATION_NOTE
     yield f"@type: {kind}\n@value_type: double\n@parameters\n\n@reward_models\n{' '.join(_words(names))}"
     yield f"@nr_states\n{len(process.states)}\n@nr_choices\n{len(process.state_of_pair)}\n@model"
     offsets = np.searchsorted(process.state_of_pair, np.arange(len(process.states) + 1)).tolist()
@@ -140,7 +143,8 @@ def _state_lines(process: Process, kind: str, first_pairs: list[int]) -> list[st
 def _choices(process: Process, kind: str, names: list[str]) -> list[str]:
     """Each pair's action line and its transitions."""
     paid = process.quantities if kind in CONTINUOUS else {name: process.amount(name) for name in names}
-    matrix, words = process.transitions, _words(process.action_names)
+    matrix = process.transitions
+    words = _words(process.action_names)
     values = matrix.data / np.repeat(process.duration, np.diff(matrix.indptr)) if kind == "CTMC" else matrix.data
     entries = [f"\n\t\t{target} : {value}" for target, value in zip(matrix.indices.tolist(), values.tolist())]
     rewards = _brackets(paid, names, len(process.duration))

@@ -48,7 +48,8 @@ def _template() -> jinja2.Template:
 
 
 def _content(solution: Solution, title: str | None, intervals: int) -> dict[str, Any]:
-    model, fleet = getattr(solution, "model", None), projection_of(solution, intervals)
+    model = getattr(solution, "model", None)
+    fleet = projection_of(solution, intervals)
     # A grid's states are the solver's business, where the model has a rule to say the same in its own terms.
     by_state = not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None))
     return {

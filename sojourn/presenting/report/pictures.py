@@ -94,7 +94,8 @@ def _draw_frontier(solution: Solution, limit: Constraint, ax: Any) -> None:
 
 
 def _image(drawing: Drawing) -> str:
-    figure, svg = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=SIZE, layout="constrained")
+    svg = io.BytesIO()
     drawing(ax=figure.add_subplot())
     figure.savefig(svg, format="svg", dpi=200, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"

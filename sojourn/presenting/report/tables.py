@@ -32,12 +32,14 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, caption: str, header: Sequence[object], rows: Iterable[Sequence[object]], remark: str = "") -> "Table":
-        some, cuts = list(islice(rows, MOST_ROWS + 1)), list[str]()
+        some = list(islice(rows, MOST_ROWS + 1))
+        cuts: list[str] = []
         if len(some) > MOST_ROWS:
             cuts.append(f"{MOST_ROWS} rows")
         if len(header) > MOST_COLUMNS:
             cuts.append(f"{MOST_COLUMNS} columns")
-        remark += f" Only the first {' and '.join(cuts)} are shown." if cuts else ""
+        if cuts:
+            remark += f" Only the first {' and '.join(cuts)} are shown."
         return cls(caption, header[:MOST_COLUMNS], [row[:MOST_COLUMNS] for row in some[:MOST_ROWS]], remark.strip())
 
     @property
@@ -48,12 +50,14 @@ class Table(NamedTuple):
 
 def limits(solution: Solution) -> Table | None:
     """Never cut, because a limit that is left out would mislead."""
+    if not solution.constraints:
+        return None
     rows: list[Sequence[object]] = [
         (each.text, each.value, wording.price_in_words(each)) for each in solution.constraints
     ]
     remark = "A price is a slope: it holds for a small change in the bound."
     priced = any(each.shadow_price for each in solution.constraints)
-    return Table("", ["limit", "under this rule", "what it costs"], rows, remark if priced else "") if rows else None
+    return Table("", ["limit", "under this rule", "what it costs"], rows, remark if priced else "")
 
 
 def quantities(solution: Solution) -> Table:
@@ -87,7 +91,8 @@ def fleet(projection: "Projection") -> Table:
 
 
 def question(solution: Solution) -> Table:
-    process, start = solution.process, solution.evaluation.start
+    process = solution.process
+    start = solution.evaluation.start
     rows = [
         ("aim", solution.goal),
         ("criterion", solution.criterion),
