@@ -21,6 +21,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _CHUNK = 2**24
+_TAR_MARK = slice(257, 263)
+"""Where a tar archive's first header names its format."""
+_LONGEST_EXCERPT = 60
+"""Characters: enough to find the place, where a cell or a line may be of any length."""
+_LONGEST_COMPLAINT = 200
+"""Characters of a library's error, which may quote the file."""
 
 
 @contextmanager
@@ -34,6 +40,11 @@ def naming(path: PathLike) -> Iterator[None]:
 
 def warn(message: str) -> None:
     warnings.warn(message, SojournWarning, stacklevel=3)
+
+
+def excerpt(text: str) -> str:
+    """The beginning of some text from a file, quoted for a message."""
+    return repr(text[:_LONGEST_EXCERPT])
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -67,7 +78,7 @@ def damaged(kind: str) -> Iterator[None]:
     except (InputError, Warning):
         raise
     except Exception as error:
-        raise InputError(f"the {kind} is damaged: {str(error)[:200]!r}") from None
+        raise InputError(f"the {kind} is damaged: {str(error)[:_LONGEST_COMPLAINT]!r}") from None
 
 
 @contextmanager
@@ -108,7 +119,7 @@ def _unpacked(packed: bytes) -> bytes:
             chunks.append(chunk)
             limits.check_unpacked(sum(map(len, chunks)), source.tell())
     data = b"".join(chunks)
-    return _only_member(data) if data[257:263] in (b"ustar\0", b"ustar ") else data
+    return _only_member(data) if data[_TAR_MARK] in (b"ustar\0", b"ustar ") else data
 
 
 def _only_member(data: bytes) -> bytes:

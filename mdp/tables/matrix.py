@@ -16,6 +16,10 @@ from mdp.tables.numerals import is_number
 from mdp.tables.table import extent, folded
 
 _MARGINS = ("total", "sum", "row_sum", "row_total", "check")
+_ROUGHLY_ONE = 0.01
+"""Numbers whose sum is this near to 1 may be rounded probabilities."""
+_CLOSELY_ONE = 1e-3
+"""Columns must sum this near to 1 before a matrix is refused as transposed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +101,7 @@ def _are_labels(cells: list[str]) -> bool:
 
 def _sum_to_one(cells: list[str]) -> bool:
     marks = {".": ".", ",": ","}
-    return all(map(is_number, cells)) and abs(numerals.parse(cells, marks, str).sum() - 1) < 0.01
+    return all(map(is_number, cells)) and abs(numerals.parse(cells, marks, str).sum() - 1) < _ROUGHLY_ONE
 
 
 def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:
@@ -143,5 +147,6 @@ def _numbers(grid: Grid) -> Floats:
 
 def _refuse_transposed(values: Floats) -> None:
     """Rescaling the rows of such a matrix would give a plausible and wrong one."""
-    if np.allclose(values.sum(axis=0), 1, atol=1e-3) and not np.allclose(values.sum(axis=1), 1, atol=1e-2):
+    columns_sum_to_one = np.allclose(values.sum(axis=0), 1, atol=_CLOSELY_ONE)
+    if columns_sum_to_one and not np.allclose(values.sum(axis=1), 1, atol=_ROUGHLY_ONE):
         raise InputError("the columns sum to 1 and the rows do not; transpose it, so that a row is the state left")

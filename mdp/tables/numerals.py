@@ -15,6 +15,7 @@ import numpy as np
 
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats
+from mdp.tables.disk import excerpt
 
 Marks: TypeAlias = dict[str, str]
 """For the point and for the comma, which is the decimal mark of a number that can be read in two ways, if known."""
@@ -97,7 +98,7 @@ def _why_not(text: str) -> str:
         return "the cell is blank; it needs a number"
     if re.match(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}$", text):
         return f"{text!r} is a date, not a number; spreadsheets turn fractions such as 1/2 into dates"
-    return f"{text[:60]!r} is not a finite number"
+    return f"{excerpt(text)} is not a finite number"
 
 
 def _readings(text: str) -> dict[str, float]:

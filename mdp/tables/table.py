@@ -14,7 +14,7 @@ import numpy as np
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints
 from mdp.tables import delimited, numerals
-from mdp.tables.disk import PathLike, atomic, naming, read_bytes, warn
+from mdp.tables.disk import PathLike, atomic, excerpt, naming, read_bytes, warn
 from mdp.tables.grid import Grid, read_grid
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -136,7 +136,7 @@ def _body(grid: Grid, header: int) -> Grid:
     end = len(grid.row_numbers)
     while end > header + 2 and _is_footnote(grid, end - 1):
         end -= 1
-        warn(f"row {grid.row_numbers[end]} was left out as a footnote: {grid.columns[0][end][:60]!r}")
+        warn(f"row {grid.row_numbers[end]} was left out as a footnote: {excerpt(grid.columns[0][end])}")
     rows = slice(header + 1, end)
     body = replace(grid, columns=[column[rows] for column in grid.columns], row_numbers=grid.row_numbers[rows])
     if names[0] in body.columns[0] and not any(map(numerals.is_number, names)):

@@ -16,6 +16,12 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ["cp1252", "cp932", "cp1251", "cp1250", "gb18030", "cp949", "cp950", "cp1253", "cp850", "mac_roman"]
+_SAMPLED_BYTES = 2_000
+"""UTF-16 without a mark is told from this much of a file's beginning."""
+_SAMPLED_LINES = 500
+"""A code page is guessed from this many of the lines that are not ASCII."""
+_CONTEXT = 10
+"""The characters shown on each side of a guessed one, so that the reader can judge the guess."""
 
 
 def read_text(path: PathLike) -> str:
@@ -48,8 +54,8 @@ def as_seen(text: str) -> str:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators leave every other byte zero."""
-    even = data[:2000:2]
-    odd = data[1:2000:2]
+    even = data[:_SAMPLED_BYTES:2]
+    odd = data[1:_SAMPLED_BYTES:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
@@ -63,7 +69,7 @@ def _guessed(data: bytes) -> str:
         except UnicodeError:
             continue
         if example := re.search(r"[^\x00-\x7f]", text):
-            near = text[max(0, example.start() - 10) : example.end() + 10]
+            near = text[max(0, example.start() - _CONTEXT) : example.end() + _CONTEXT]
             warn(f"the file is not UTF-8 and was read as {page}, which gives {near!r}; if that is wrong, {_advice()}")
         return text
     raise InputError(f"its encoding cannot be told; {_advice()}")
@@ -76,7 +82,7 @@ def _advice() -> str:
 def _likely_pages(data: bytes) -> list[str]:
     from charset_normalizer import from_bytes
 
-    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:_SAMPLED_LINES])
     # A few labels are too little for statistics, but Shift-JIS has its own lead bytes, and accents come singly.
     if re.search(rb"[\x81-\x9f].[\x81-\x9f]", sample):
         telltale = ["cp932"]

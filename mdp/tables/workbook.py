@@ -14,11 +14,13 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
 from mdp.errors import InputError, listing, option, unknown
 from mdp.tables import limits
-from mdp.tables.disk import damaged, open_zip
+from mdp.tables.disk import damaged, excerpt, open_zip
 from mdp.tables.text import as_seen
 
 _PREVIEWED_ROWS = 50
 _LONGEST_TEXT = 32_767
+_MOST_SHEETS_LISTED = 30
+"""More than a message usually lists, because the reader must choose among them."""
 
 
 def rows(data: bytes, sheet: str | int | None, is_header: Callable[[Sequence[str]], bool]) -> Iterator[list[str]]:
@@ -38,7 +40,7 @@ def write(path: Path, table: Iterable[Sequence[object]]) -> None:
         raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV instead")
     for text in (value for row in checked for value in row if isinstance(value, str)):
         if ILLEGAL_CHARACTERS_RE.search(text) or len(text) > _LONGEST_TEXT:
-            raise InputError(f"a workbook cannot hold the text {text[:60]!r}; write CSV instead")
+            raise InputError(f"a workbook cannot hold the text {excerpt(text)}; write CSV instead")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("Sheet1")
     for row in checked:
@@ -60,7 +62,7 @@ def _only_table(sheets: list[Any], is_header: Callable[[Sequence[str]], bool]) -
     tabular = [each for each, top in previews.items() if sum(sum(map(bool, row)) > 1 for row in top) > 1]
     candidates = headed or tabular or sheets
     if len(candidates) != 1:
-        titles = listing((each.title for each in candidates), 30)
+        titles = listing((each.title for each in candidates), _MOST_SHEETS_LISTED)
         raise InputError(f"the workbook has several sheets; choose one with {option('sheet')} from {titles}")
     return candidates[0]
 

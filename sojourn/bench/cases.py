@@ -21,6 +21,8 @@ from sojourn.verbs import solve
 
 KINDS = ("constrained", "discounted", "average")
 DISCOUNT = 0.999
+TOLERANCE = 1e-6
+"""The standard accuracy. Storm's long-run average cannot be set to another."""
 
 Source: TypeAlias = "PathLike | Subject"
 Keywords: TypeAlias = dict[str, Any]

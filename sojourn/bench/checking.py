@@ -19,6 +19,11 @@ from sojourn.bench.cases import Keywords
 from sojourn.bench.tasks import Answer
 from sojourn.verbs import solve
 
+_FINER = 100
+"""The optimum is certified this many times more closely than the answers that are judged by it."""
+_LOOSEST_TOLERANCE = 1e-8
+"""However little is asked of the solvers, their errors are measured to this."""
+
 
 class Finding(NamedTuple):
     status: str
@@ -41,7 +46,8 @@ class Referee:
     @classmethod
     def of(cls, process: Process, question: Keywords, tolerance: float, time_limit: float) -> "Referee":
         problem = problem_of(process, Question(**question))
-        optimum = solve(process, **question, tolerance=min(tolerance / 100, 1e-8), time_limit=time_limit).objective
+        finer = min(tolerance / _FINER, _LOOSEST_TOLERANCE)
+        optimum = solve(process, **question, tolerance=finer, time_limit=time_limit).objective
         scale = abs(optimum) or float(np.abs(problem.vectors.cost(problem.numerator)).max()) or 1.0
         return cls(problem, question, problem.sign * optimum, scale, time_limit)
 

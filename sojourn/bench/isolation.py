@@ -20,7 +20,12 @@ from sojourn.sweeps.shipping import cause_of_death, launched
 
 SOLVING = "solving"
 GIGABYTE = 1e9
+_KIBIBYTE = 1024
 _POLL_SECONDS = 0.03
+_LONGEST_PATIENCE = 1e6
+"""Seconds. The child's own timer cannot be set arbitrarily far ahead."""
+_LONGEST_MESSAGE = 300
+"""Of a crash's error or last output, since it must fit in a cell of a table."""
 
 Announce: TypeAlias = Callable[[str], None]
 Job: TypeAlias = Callable[[Announce], Iterator[Any]]
@@ -44,7 +49,7 @@ class Failure(NamedTuple):
 
 def isolated(job: Job, caps: Caps) -> Any:
     """The job's last result, or a `Failure` if it had none."""
-    patience = str(min(2 * max(caps.seconds, caps.other_seconds), 1e6))
+    patience = str(min(2 * max(caps.seconds, caps.other_seconds), _LONGEST_PATIENCE))
     with tempfile.TemporaryDirectory(prefix="sojourn-bench-") as name:
         folder = Path(name)
         _store(folder / "job", job)
@@ -57,7 +62,8 @@ def isolated(job: Job, caps: Caps) -> Any:
             _end(child)
         if (folder / "result").exists():
             return pickle.loads((folder / "result").read_bytes())
-        last_words = (folder / "log").read_bytes()[-300:].decode(errors="replace").strip().splitlines()[-1:]
+        tail = (folder / "log").read_bytes()[-_LONGEST_MESSAGE:].decode(errors="replace")
+        last_words = tail.strip().splitlines()[-1:]
         return failure or Failure("crash", ": ".join([cause_of_death(child.returncode), *last_words]))
 
 
@@ -66,7 +72,7 @@ def peak_gigabytes() -> float:
     if sys.platform == "win32":
         return float(psutil.Process().memory_info().peak_wset / GIGABYTE)
     if sys.platform == "linux":  # There, `getrusage` starts from the parent's peak.
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / GIGABYTE
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * _KIBIBYTE / GIGABYTE
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / GIGABYTE
@@ -95,7 +101,7 @@ def _failure(error: Exception) -> Failure:
     if isinstance(error, Unsupported):
         return Failure("unsupported", str(error))
     status = "out of memory" if isinstance(error, MemoryError) else "crash"
-    return Failure(status, " ".join(f"{type(error).__name__}: {error}".split())[:300])
+    return Failure(status, " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_MESSAGE])
 
 
 def _store(path: Path, content: Any) -> None:

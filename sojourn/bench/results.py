@@ -12,6 +12,7 @@ import psutil
 from mdp.display import html_table
 from mdp.kernels.compilation import cores
 from mdp.tables.disk import PathLike
+from sojourn.bench.isolation import GIGABYTE
 from sojourn.bench.rows import Row
 from sojourn.files import write_table
 
@@ -88,5 +89,5 @@ def _machine() -> str:
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         processor = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip(" \t:")
-    memory = psutil.virtual_memory().total / 1e9
+    memory = psutil.virtual_memory().total / GIGABYTE
     return f"{processor}, {cores()} threads, {memory:.0f} GB, {platform.system()}, Python {platform.python_version()}"

@@ -11,7 +11,7 @@ import psutil
 from mdp import Average, InputError, SojournError
 from mdp.clock import time_limited
 from mdp.input.parameters import Parameters
-from sojourn.bench.cases import KINDS, SIZES, Case, Source, cases_of, parsed, posed
+from sojourn.bench.cases import KINDS, SIZES, TOLERANCE, Case, Source, cases_of, parsed, posed
 from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
 from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
@@ -26,6 +26,14 @@ OUTPACED = 3.0
 LEAST_CAP = 0.5
 PREPARING = 120.0
 """The seconds allowed for a warm-up, a build or a check, unless the time limit is longer."""
+_TRIES_IN_THE_LIMIT = 10
+"""A first try gets the time limit over this, so that a slow method cannot hold up its rivals."""
+_SHORTEST_TRY = 3.0
+"""The seconds that a first try gets, however small its part of the time limit."""
+_FINEST_TOLERANCE = 1e-10
+"""The referee must certify the optimum more closely still."""
+_REHEARSAL_TOLERANCE = 0.01
+"""Loose, because a rehearsal only has to load code."""
 
 Progress = Callable[[Row], None]
 
@@ -42,8 +50,8 @@ class Rules:
         for name, limit in (("time limit", time_limit), ("memory limit", gigabytes)):
             if not 0 < limit < math.inf:
                 raise InputError(f"the {name} is {limit}; it must be positive and finite")
-        if not 1e-10 <= tolerance < 1:
-            raise InputError(f"the tolerance is {tolerance}; it must be at least 1e-10, and less than 1")
+        if not _FINEST_TOLERANCE <= tolerance < 1:
+            raise InputError(f"the tolerance is {tolerance}; it must be at least {_FINEST_TOLERANCE}, and less than 1")
         return cls(Caps(time_limit, max(time_limit, PREPARING), gigabytes), tolerance, exhaustive)
 
 
@@ -54,7 +62,7 @@ def run(
     tasks: Sequence[str] = KINDS,
     time_limit: float = 60.0,
     memory_limit: float | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float = TOLERANCE,
     exhaustive: bool = False,
     progress: Progress | None = None,
 ) -> Results:
@@ -102,7 +110,7 @@ class Heat:
         if self.rules.exhaustive or len(rivals) < 2:
             yield from (self.ran(each, seconds) for each in rivals)
             return
-        tries = self._round(rivals, min(seconds, max(seconds / 10, 3.0)))
+        tries = self._round(rivals, min(seconds, max(seconds / _TRIES_IN_THE_LIMIT, _SHORTEST_TRY)))
         unfinished = [each for each in rivals if tries[each].was_stopped and (tries[each].solve_seconds or 0) < seconds]
         rows = tries if fastest(tries.values()) else tries | self._round(unfinished, seconds)
         beaten = fastest(rows.values()) is not None
@@ -165,7 +173,7 @@ def prepared(case: Case, rules: Rules) -> Heat | Row:
             raise
         return Row(case.problem, case.task, "referee", "", "no optimum", message=str(error))
     task = Task(process, question, tolerance, tolerance * referee.scale)
-    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), 0.01, 1.0)  # Loose: it only has to load code.
+    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), _REHEARSAL_TOLERANCE, epsilon=1.0)
     return Heat(case, task, rehearsal, referee, rules)
 
 

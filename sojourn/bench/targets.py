@@ -6,7 +6,7 @@ from functools import partial
 
 from mdp.errors import unknown
 from sojourn.bench import probes, verdicts
-from sojourn.bench.cases import SIZES, family_case, is_family
+from sojourn.bench.cases import SIZES, TOLERANCE, family_case, is_family
 from sojourn.bench.entrants import PEERS, SOJOURN, Entrant, Solvers, entrants_of
 from sojourn.bench.isolation import Failure, isolated
 from sojourn.bench.results import Bar, Results
@@ -18,6 +18,15 @@ FAR_BEHIND = 20.0
 """Where the bar is only 2×, peers get this multiple of Sojourn's time."""
 LONG_ENOUGH = 10.0
 """They get this many seconds, if that is more."""
+
+# The targets. Each is a ratio of times, unless its name gives a unit.
+_LEAST_CONSTRAINED_SPEED_UP = {"highs": 100, "storm": 10}
+_LEAST_MEAN_SPEED_UP = 2
+_MOST_SWEEP_OVER_READ = 1.5
+_MOST_FOR_TEN_TIMES_THE_STATES = 15
+_MOST_FOR_FIVE_CONSTRAINTS = 30
+_MOST_GIGABYTES = 2
+_MOST_SMALL_MILLISECONDS = 5
 
 
 def bars(
@@ -55,7 +64,7 @@ def bars(
         if not is_family(family):
             raise unknown("family", family, SIZES)
     rivals = [each for each in entrants_of(peers) if each.solver != "sojourn"]
-    meeting = _Meeting(Rules.of(time_limit, memory_limit, 1e-6, exhaustive), families, rivals, progress)
+    meeting = _Meeting(Rules.of(time_limit, memory_limit, TOLERANCE, exhaustive), families, rivals, progress)
     found = [bar for name in names for bar in _BARS[name](meeting)]
     return Results(tuple(meeting.rows), tuple(found))
 
@@ -93,7 +102,7 @@ class _Meeting:
 def _constrained(meeting: _Meeting) -> Iterator[Bar]:
     for family in meeting.families:
         heat, ours = meeting.opened(family, "constrained")
-        for peer, least in (("highs", 100), ("storm", 10)):
+        for peer, least in _LEAST_CONSTRAINED_SPEED_UP.items():
             theirs = meeting.raced(
                 heat, [each for each in meeting.peers if each.solver == peer], meeting.rules.caps.seconds
             )
@@ -104,7 +113,7 @@ def _unconstrained(meeting: _Meeting) -> Iterator[Bar]:
     for kind in ("discounted", "average"):
         parts = [_against_every_peer(meeting, family, kind) for family in meeting.families]
         yield from parts
-        yield verdicts.mean_speed_up("unconstrained", f"{kind}, geometric mean", parts, 2)
+        yield verdicts.mean_speed_up("unconstrained", f"{kind}, geometric mean", parts, _LEAST_MEAN_SPEED_UP)
 
 
 def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
@@ -120,35 +129,38 @@ def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
 def _sweep(meeting: _Meeting) -> Iterator[Bar]:
     call = SIZES["components"].unconstrained
     what = f"{call}: sweep over read"
-    target = "at most 1.5×"
+    target = f"at most {_MOST_SWEEP_OVER_READ}×"
     match isolated(partial(probes.sweep_and_read, call), meeting.rules.caps):
         case Failure(message=message):
             yield Bar("sweep", what, None, target, False, message)
         case sweep, read:
-            yield Bar("sweep", what, sweep / read, target, sweep <= 1.5 * read, f"{sweep:.3g} s and {read:.3g} s")
+            met = sweep <= _MOST_SWEEP_OVER_READ * read
+            yield Bar("sweep", what, sweep / read, target, met, f"{sweep:.3g} s and {read:.3g} s")
 
 
 def _scaling(meeting: _Meeting) -> Iterator[Bar]:
     small, large = (meeting.alone(call, "constrained") for call in ("wear(100_000)", "wear(1_000_000)"))
-    yield verdicts.slowdown("scaling", f"{large.problem} over {small.problem}", large, small, 15)
-    yield verdicts.memory("scaling", large, 2)
+    what = f"{large.problem} over {small.problem}"
+    yield verdicts.slowdown("scaling", what, large, small, _MOST_FOR_TEN_TIMES_THE_STATES)
+    yield verdicts.memory("scaling", large, _MOST_GIGABYTES)
 
 
 def _constraints(meeting: _Meeting) -> Iterator[Bar]:
     free = meeting.alone("random(100_000)", "average")
     bound = meeting.alone("random(100_000, risks=5)", "constrained")
-    yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, 30)
+    yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, _MOST_FOR_FIVE_CONSTRAINTS)
 
 
 def _small(meeting: _Meeting) -> Iterator[Bar]:
     job = partial(probes.small_solves, [sizes.small for sizes in SIZES.values()], meeting.rules.tolerance)
     what = "the slowest small process"
-    target = "at most 5 ms"
+    target = f"at most {_MOST_SMALL_MILLISECONDS} ms"
     if isinstance(seconds := isolated(job, meeting.rules.caps), Failure):
         yield Bar("small", what, None, target, False, seconds.message)
     else:
         slowest = max(seconds, key=seconds.__getitem__)
-        yield Bar("small", what, 1000 * seconds[slowest], target, seconds[slowest] <= 0.005, slowest)
+        milliseconds = 1000 * seconds[slowest]
+        yield Bar("small", what, milliseconds, target, milliseconds <= _MOST_SMALL_MILLISECONDS, slowest)
 
 
 _BARS = {

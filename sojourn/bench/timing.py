@@ -10,7 +10,7 @@ from numbers import Real
 from typing import NamedTuple
 
 from formulations import Solution
-from sojourn.bench.cases import KINDS, generated, posed
+from sojourn.bench.cases import KINDS, TOLERANCE, generated, posed
 from sojourn.bench.checking import portable
 from sojourn.bench.isolation import SOLVING, Announce, peak_gigabytes
 from sojourn.bench.tasks import Answer, Solver, Task, Unsupported
@@ -80,7 +80,7 @@ def load_compiled_loops() -> None:
     for call in _EVERY_STRUCTURE:
         for kind in KINDS:
             process, question = posed(generated(call), kind)
-            solve(process, **question, tolerance=1e-6)
+            solve(process, **question, tolerance=TOLERANCE)
 
 
 def _once(solver: Solver, task: Task, announce: Announce) -> Timing:

@@ -18,6 +18,8 @@ _SOLVERS = (
     "Repeatable. The default is sojourn:auto and every peer."
 )
 _BARS = "One bar: constrained, unconstrained, sweep, scaling, constraints or small. Repeatable."
+_LONGEST_NOTE = 70
+"""Characters of a run's message in the printed table. The saved table has all of it."""
 
 
 def _option(metavar: str, text: str, panel: str | None = None) -> Any:
@@ -143,7 +145,7 @@ def _cells(row: "Row") -> list[str | None]:
 
     times = [shown(row.build_seconds, "{:.3g} s"), _solve_time(row), shown(row.peak_gigabytes, "{:.2f} GB")]
     errors = [shown(each, "{:.0e}") for each in (row.value_error, row.policy_error)]
-    return [row.name, row.status, *times, *errors, "" if row.was_stopped else row.message[:70]]
+    return [row.name, row.status, *times, *errors, "" if row.was_stopped else row.message[:_LONGEST_NOTE]]
 
 
 def _solve_time(row: "Row") -> str | None:

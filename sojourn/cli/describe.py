@@ -7,6 +7,9 @@ import typer
 from sojourn.cli.flags import AsJson, with_study
 from sojourn.cli.policies import Actions, PolicyFile, given_policy
 
+_MOST_NAMES_LISTED = 40
+"""More than a message lists, because this is where a user looks the names up."""
+
 
 @with_study("Input")
 def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_json: AsJson = False) -> None:
@@ -36,9 +39,9 @@ def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
         typer.echo(dumps(plain(found) | named | more))
         return
     say(f"{found.states:,} states, {found.pairs:,} state-action pairs, {found.transitions:,} transitions")
-    say(f"Structure: {found.kind}", f"Quantities: {listing(process.names, 40) or 'none'}")
+    say(f"Structure: {found.kind}", f"Quantities: {listing(process.names, _MOST_NAMES_LISTED) or 'none'}")
     if process.labels:
-        say(f"Labels: {listing(process.labels, 40)}")
+        say(f"Labels: {listing(process.labels, _MOST_NAMES_LISTED)}")
     title = "End components (sets that some policy never leaves)" if subject is process else "Recurrent classes"
     table(
         title,

@@ -10,6 +10,8 @@ from sojourn.cli.flags import AsJson, assignments, refuse_overwriting
 
 _VARY = "Values for a key, as 1,2,5 or FIRST:LAST:STEP or FIRST:LAST:xFACTOR. Repeat it for a grid."
 _SUBJECT_TO = "A further constraint. It may have a blank to vary, as 'failures <= {limit}'. Repeatable."
+_INTERRUPTED = 130
+"""The status that a shell gives a command that Ctrl-C ended."""
 
 
 def _option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
@@ -55,7 +57,7 @@ def sweep(
         )
     except KeyboardInterrupt:
         typer.echo("interrupted; the same command will resume" if output else "interrupted", err=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED) from None
     if all(row["status"] == "invalid" for row in rows):
         raise sojourn.InputError(f"no point is valid; at the first, {rows[0]['message']}")
     if as_json:

@@ -13,6 +13,8 @@ from formulations.steps import Progress, Step
 from mdp.display import printable, shown
 
 MOST_ROWS = 40
+_QUIET_SECONDS = 0.3
+"""A solve that is quicker than this shows no steps, for they could not be read."""
 
 
 def say(*lines: str) -> None:
@@ -48,7 +50,7 @@ def showing_progress() -> Iterator[Progress | None]:
     with Console(stderr=True).status("solving") as status:
 
         def update(step: Step) -> None:
-            if time.monotonic() - began > 0.3:
+            if time.monotonic() - began > _QUIET_SECONDS:
                 status.update(
                     f"{step.method}, step {step.number:,}: between {step.bounds[0]:.9g} and {step.bounds[1]:.9g}"
                 )

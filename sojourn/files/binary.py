@@ -28,6 +28,10 @@ VERSION = 1
 _HEADER = "sojourn_process"
 _OUTCOME_PARTS = [each.name for each in fields(Outcomes)]
 _SCALARS = (str, int, float, bool, type(None))
+_BYTES_AROUND_AN_ARRAY = 512
+"""An allowance for its own header and its entries in the archive."""
+_ROUNDING = 1e-9
+"""How far the transitions and durations that the outcomes imply may be from the saved ones."""
 
 
 def is_archive_of_arrays(data: bytes) -> bool:
@@ -38,7 +42,7 @@ def write(process: Process, path: PathLike) -> None:
     with naming(path):
         header = json.dumps(_header(process)).encode()
         arrays = _arrays(process)
-        if len(header) + sum(each.nbytes + 512 for each in arrays.values()) > limits.MAX_BYTES:
+        if len(header) + sum(each.nbytes + _BYTES_AROUND_AN_ARRAY for each in arrays.values()) > limits.MAX_BYTES:
             raise InputError(f"the process takes over {limits.MAX_BYTES:,} bytes, the most that could be read back")
     with atomic(path) as draft, draft.open("wb") as stream:
         np.savez(stream, **arrays, **{_HEADER: np.frombuffer(header, np.uint8)})  # type: ignore[arg-type]
@@ -191,7 +195,7 @@ def _outcomes(archive: zipfile.ZipFile, process: Process) -> Outcomes | None:
         return None
     outcomes = Outcomes(*(_array(archive, f"outcome_{part}").copy() for part in _OUTCOME_PARTS))
     implied = Process.from_pairs(process.state_of_pair, outcomes, states=range(len(process.states)))
-    same_chances = abs(implied.transitions - process.transitions).max() < 1e-9 and outcomes.probability.min() >= 0
-    if not (same_chances and np.allclose(implied.duration, process.duration, rtol=1e-9, atol=0)):
+    same_chances = abs(implied.transitions - process.transitions).max() < _ROUNDING and outcomes.probability.min() >= 0
+    if not (same_chances and np.allclose(implied.duration, process.duration, rtol=_ROUNDING, atol=0)):
         raise InputError("the saved process is damaged: its outcomes and its transitions disagree")
     return outcomes

@@ -11,7 +11,7 @@ from mdp.input import building
 from mdp.input.sojourns import Outcomes, Shape
 from mdp.kernels.arrays import owners, sum_by
 from mdp.process import Process
-from mdp.tables.disk import PathLike, naming, warn
+from mdp.tables.disk import PathLike, excerpt, naming, warn
 from mdp.tables.numerals import is_number
 from mdp.tables.table import Table, folded, parse_table, write_table
 from sojourn.files import losses
@@ -24,6 +24,10 @@ _ALIASES = {
 }
 _CLOCKS = ("duration", "time")
 _NOTES = re.compile(r"(notes?|comments?|remarks?|description|source|reference)")
+_SAMPLED_COLUMNS = 100
+"""A header is known by this many of its first cells, so that a very wide row is quick to pass over."""
+_SAMPLED_CELLS = 20
+"""A column that begins with this many numbers is a quantity, and the rest of it need not be examined."""
 _BLANK_KEY = "fill it in on every row (a merged cell fills only its first), and remove any row of totals or units"
 _BLANK_QUANTITY = (
     "a row's value holds only if that transition is taken, so repeat the value of a state and action "
@@ -70,7 +74,7 @@ def _candidates(key: str, headers: Sequence[str]) -> list[str]:
 
 
 def _is_header(row: Sequence[str]) -> bool:
-    return sum(bool(_candidates(key, row[:100])) for key in building.KEYS) >= 3
+    return sum(bool(_candidates(key, row[:_SAMPLED_COLUMNS])) for key in building.KEYS) >= 3
 
 
 def _key_column(key: str, headers: list[str]) -> str:
@@ -101,7 +105,7 @@ def _is_quantity(table: Table, header: str) -> bool:
     cells = table.columns[header]
     name = folded(header)
     is_notes = bool(_NOTES.fullmatch(name))
-    if name in _CLOCKS or (not is_notes and all(map(is_number, cells[:20]))):
+    if name in _CLOCKS or (not is_notes and all(map(is_number, cells[:_SAMPLED_CELLS]))):
         return True
     counts = Counter(cells)
     blanks = counts.pop("", 0)
@@ -110,7 +114,7 @@ def _is_quantity(table: Table, header: str) -> bool:
         return True
     doubtful = next((cell for cell in counts if is_number(cell) or (not is_notes and re.match(r"\W?\d", cell))), None)
     if doubtful:
-        warn(f"{table.place(header, cells.index(doubtful))} holds {doubtful[:60]!r}, but the column is read as notes")
+        warn(f"{table.place(header, cells.index(doubtful))} holds {excerpt(doubtful)}, but the column is read as notes")
     elif blanks == len(cells) and not is_notes:
         warn(f"column {header!r} was left out: it is blank, or holds formulas that were never calculated")
     return False

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 FEW_POINTS = 60
 """Up to this many points of a curve get a dot each."""
 SAMPLES = 200
+_ROUNDING = 1e-9
+"""A limit that is this near to the curve's end, relative to its size, is at the end."""
 
 
 def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: Axes | None = None) -> Axes:
@@ -113,7 +115,7 @@ def _chosen_point(subject: Frontier, chosen: Solution | float) -> tuple[float, f
 def _extend_flat(ax: Axes, subject: Frontier, limit: float) -> None:
     """Past its loose end a limit no longer binds."""
     end = float(np.clip(limit, subject.points[0].against, subject.points[-1].against))
-    if not np.isclose(end, limit, rtol=1e-9, atol=0):
+    if not np.isclose(end, limit, rtol=_ROUNDING, atol=0):
         ax.plot([end, limit], [subject.objective_at(end), subject.objective_at(limit)], ":", color=BLUE)
 
 

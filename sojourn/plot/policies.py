@@ -19,6 +19,8 @@ from sojourn.plot.pooling import FEW_STATES, Key, Pools, name_states
 
 MOST_ROWS = 200
 MOST_MARKS = 500
+_MOST_WEIGHTS_NAMED = 12
+"""The axis has room for the weights of this many of a mixture's policies."""
 Entry = tuple[Artist, str]
 
 
@@ -99,7 +101,7 @@ def _draw_rows(ax: Axes, rows: Sequence[Policy], columns: Pools, key: Key, heigh
 
 def _name_rows(ax: Axes, drawn: AnyPolicy) -> None:
     if isinstance(drawn, Mixture):
-        named = _spread(len(drawn.weights), 12)
+        named = _spread(len(drawn.weights), _MOST_WEIGHTS_NAMED)
         ax.set_yticks(named + 1, [f"{drawn.weights[each]:.4g}" for each in named])
         ax.set_ylabel("chance of following this policy")
     else:

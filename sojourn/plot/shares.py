@@ -14,6 +14,10 @@ from sojourn.plot.pooling import FEW_STATES, Pools, name_states
 
 NEGLIGIBLE = 1e-5
 """At either end of a long axis, states that hold less than this share between them are left off."""
+_FEW_BARS = 10
+"""Up to this many bars have room for their share above them."""
+_LEAST_SHOWN = 5e-4
+"""A smaller share would be printed as 0.0%."""
 
 
 def time_shares(subject: Solution | Evaluation, *, ax: Axes | None = None) -> Axes:
@@ -49,12 +53,12 @@ def _visited(shares: Floats) -> Pools:
 def _draw_bars(ax: Axes, shares: Floats, columns: Pools) -> None:
     heights = columns.sums(shares)
     bars = ax.bar(columns.edges[:-1], heights, color=BLUE)
-    if len(heights) <= 10:
+    if len(heights) <= _FEW_BARS:
         ax.bar_label(bars, [_percentage(each) for each in heights], size=9)
 
 
 def _percentage(share: float) -> str:
-    if share >= 5e-4:
+    if share >= _LEAST_SHOWN:
         return f"{share:.1%}"
     return "<0.1%" if share else "0"
 

@@ -9,6 +9,9 @@ from mdp import Average, Policy
 from mdp.display import shown
 from mdp.policy import runs_in_words
 
+_MOST_RUNS = 6
+"""Each run of states takes a sentence, and more are better read in a table."""
+
 
 def headline(solution: Solution) -> str:
     """The objective with its unit."""
@@ -28,7 +31,10 @@ def rule_in_words(solution: Solution) -> str | None:
 
 def policy_in_words(policy: object) -> str | None:
     """None unless it is a stationary policy with few runs of states."""
-    if not isinstance(policy, Policy) or len(runs := list(islice(runs_in_words(policy), 7))) == 7:
+    if not isinstance(policy, Policy):
+        return None
+    runs = list(islice(runs_in_words(policy), _MOST_RUNS + 1))
+    if len(runs) > _MOST_RUNS:
         return None
     return " ".join(_sentence(states, action) for states, action in runs)
 

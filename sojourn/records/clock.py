@@ -11,6 +11,7 @@ import numpy as np
 from mdp.errors import InputError, option
 from mdp.kernels.arrays import Floats
 from mdp.tables import numerals
+from mdp.tables.disk import excerpt
 from mdp.tables.table import Table, folded
 
 MISSING = frozenset(
@@ -20,6 +21,12 @@ MISSING = frozenset(
 _FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%m-%Y", "%d-%m-%y", "%m-%d-%y")
 _WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%d-%Y", "%B-%Y")
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
+_YEARS = (1800, 2200)
+"""In a column of dates, a number outside these is no year, but digits run together or a count of days."""
+_MONTHS_IN_A_YEAR = 12
+_DAYS_IN_A_YEAR = 365.25
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+"""The day from which a spreadsheet counts."""
 
 
 def numbers(table: Table, column: str) -> Floats:
@@ -40,7 +47,7 @@ def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, b
     best = max(readings, key=len)
     if len(best) < len(distinct):
         bad = distinct[len(best)]
-        raise InputError(f"{table.place(column, cells.index(bad))}: {bad[:60]!r} is not read as a date; {_advice()}")
+        raise InputError(f"{table.place(column, cells.index(bad))}: {excerpt(bad)} is not read as a date; {_advice()}")
     if differing := [
         cell for other in readings if len(other) == len(best) for cell in best if other[cell] != best[cell]
     ]:
@@ -51,7 +58,8 @@ def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, b
 
 def _plain_times(table: Table, column: str) -> Floats:
     values = numbers(table, column)
-    if "date" in folded(column) and ((values < 1800) | (values > 2200)).any():
+    earliest, latest = _YEARS
+    if "date" in folded(column) and ((values < earliest) | (values > latest)).any():
         raise InputError(f"column {column!r} holds dates as bare numbers, which cannot be subtracted; {_advice()}")
     return values
 
@@ -67,7 +75,7 @@ def _dates(cells: list[str], form: str, exact: bool) -> dict[str, float]:
         for cell in cells:
             date = _exactly(cell, form) if exact else datetime.strptime(_with_dashes(cell), form)
             # Months count as twelfths, so that yearly and monthly rounds give whole numbers of periods.
-            years[cell] = date.year + (date.month - 1) / 12 + (date.day - 1) / 365.25
+            years[cell] = date.year + (date.month - 1) / _MONTHS_IN_A_YEAR + (date.day - 1) / _DAYS_IN_A_YEAR
     return years
 
 
@@ -77,7 +85,7 @@ def _with_dashes(cell: str) -> str:
 
 def _exactly(cell: str, form: str) -> datetime:
     if form == "excel":
-        return datetime(1899, 12, 30) + timedelta(float(cell))
+        return _EXCEL_EPOCH + timedelta(float(cell))
     # A spreadsheet takes 0905, for September 2005, as a number, and drops its zero.
     digits = cell.removesuffix(".0")
     width = len(datetime(2000, 1, 1).strftime(form))

@@ -10,7 +10,10 @@ from mdp.errors import InputError, listing, option
 from mdp.kernels.arrays import Floats, first
 from sojourn.records import clock
 from sojourn.records.pairing import Inspection, Ledger, Place
-from sojourn.records.sources import Source, year_in
+from sojourn.records.sources import MOST_COLUMNS_LISTED, Source, year_in
+
+_LARGEST_COUNT = 1e12
+"""Far above any fleet, and well within the whole numbers that a float holds exactly."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledg
     raise InputError(
         f"name the columns with {option('before')} and {option('after')}, "
         f"or with {option('asset')}, {option('time')} and {option('rating')}; "
-        f"the table has {listing(source.table.columns, 20)}"
+        f"the table has {listing(source.table.columns, MOST_COLUMNS_LISTED)}"
     )
 
 
@@ -131,7 +134,7 @@ def _counts(source: Source, choices: Choices, ledger: Ledger) -> list[int]:
         return [1] * len(source.table.row_numbers)
     ledger.reading["count"] = repr(column)
     (counts,) = source.table.numbers(column)
-    if (bad := (counts < 0) | (counts % 1 != 0) | (counts > 1e12)).any():
+    if (bad := (counts < 0) | (counts % 1 != 0) | (counts > _LARGEST_COUNT)).any():
         raise InputError(f"{source.table.place(column, first(bad))}: a count must be a whole number from 0 to 1e12")
     return [int(each) for each in counts]
 

@@ -8,12 +8,19 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from mdp.errors import InputError, listing, option, unknown
-from mdp.tables.disk import warn
+from mdp.tables.disk import excerpt, warn
 from models.estimation import MAX_STATES
 from sojourn.records.clock import MISSING
 
 Spelling: TypeAlias = Callable[[str], str | None]
 """From a cell to its rating's one label, or to None if it is unrated."""
+
+MOST_RATINGS_LISTED = 20
+"""A message shows a scale of the usual size whole."""
+_MOST_OF_AN_ORDER_LISTED = 30
+"""The reader must find the repeat among them."""
+_CLEAR_MAJORITY = 2
+"""The standard deviations by which rises and falls must differ: the sign test at about 5%."""
 
 _NUMBER = re.compile(r"[+-]?\d{1,15}([.,]\d{1,15})?")
 _UNRATED = MISSING | {"n", "nr", "not rated", "unrated"}
@@ -27,7 +34,7 @@ def spelling(order: Sequence[str], unrated: Sequence[str]) -> Spelling:
     """`8` and `8.0` are one rating, and so are `good` and `Good`, spelt as in the order or as first seen."""
     labels = {_key(each): each for each in order}
     if len(labels) < len(order):
-        raise InputError(f"the order names a rating twice: {listing(order, 30)}")
+        raise InputError(f"the order names a rating twice: {listing(order, _MOST_OF_AN_ORDER_LISTED)}")
     absent = (_UNRATED - labels.keys()) | set(map(_key, unrated))
 
     @cache
@@ -68,7 +75,7 @@ def _key(cell: str) -> str:
 def _refuse_strays(seen: Mapping[str, object], known: Collection[str], complaint: str) -> None:
     if strays := [each for each in seen if each not in known]:
         raise InputError(
-            f"{seen[strays[0]]}: the rating {strays[0][:60]!r} {complaint}, or set it aside with {option('unrated')}"
+            f"{seen[strays[0]]}: the rating {excerpt(strays[0])} {complaint}, or set it aside with {option('unrated')}"
         )
 
 
@@ -81,7 +88,7 @@ def _rising(seen: Mapping[str, object], moves: Mapping[tuple[str, str], int]) ->
     for sequence in (_NUMERALS, _LETTERS):
         if all(each.upper() in sequence for each in seen):
             return sorted(seen, key=lambda each: sequence.index(each.upper()))
-    raise InputError(f"the order of the ratings {listing(seen, 20)} cannot be told; {_order_advice()}")
+    raise InputError(f"the order of the ratings {listing(seen, MOST_RATINGS_LISTED)} cannot be told; {_order_advice()}")
 
 
 def _order_advice() -> str:
@@ -96,7 +103,7 @@ def _with_gaps_filled(labels: list[str]) -> list[str]:
     if len(whole) <= min(2 * len(values), MAX_STATES):
         return list(map(str, whole))
     warn(
-        f"the ratings {listing(labels, 20)} are taken as successive; "
+        f"the ratings {listing(labels, MOST_RATINGS_LISTED)} are taken as successive; "
         f"if one is a code, set it aside with {option('unrated')}"
     )
     return labels
@@ -107,7 +114,7 @@ def _best_end(rising: list[str], moves: Mapping[tuple[str, str], int]) -> str:
     rank = {label: position for position, label in enumerate(rising)}
     up = sum(count for (before, after), count in moves.items() if rank[after] > rank[before])
     down = sum(count for (before, after), count in moves.items() if rank[after] < rank[before])
-    if (up and down and (up - down) ** 2 < 4 * (up + down)) or up == down:
+    if (up and down and (up - down) ** 2 < _CLEAR_MAJORITY**2 * (up + down)) or up == down:
         raise InputError(
             f"{up} ratings rise and {down} fall, which does not show which end is best; "
             f"say so with {option('best', 'high')} or {option('best', 'low')}"

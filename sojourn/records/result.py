@@ -13,12 +13,15 @@ from mdp.kernels.arrays import Floats
 from mdp.tables.disk import PathLike
 from mdp.tables.table import write_table
 from sojourn.records.pairing import REASONS
+from sojourn.records.ratings import MOST_RATINGS_LISTED
 
 _CHAINS = {
     "continuous": "A continuous-time chain that steps down one rating at a time",
     "discrete": "A discrete-time chain that may drop several ratings in a period",
 }
 _MOST_MOVES_SHOWN = 3
+_LEAST_CHANCE_SHOWN = 5e-5
+"""A smaller one would be printed as 0.0000."""
 _FEW_RECORDS = 10
 
 
@@ -113,7 +116,7 @@ def _estimates(fit: Fit) -> list[str]:
 def _moves(fit: Fit, state: int) -> str:
     chances = fit.probabilities[state]
     errors = fit.standard_errors[state]
-    likely = [each for each in np.argsort(-chances)[:_MOST_MOVES_SHOWN] if chances[each] >= 5e-5]
+    likely = [each for each in np.argsort(-chances)[:_MOST_MOVES_SHOWN] if chances[each] >= _LEAST_CHANCE_SHOWN]
     return "   ".join(
         f"{_shown(fit.states[each])}: {_with_error(chances[each], errors[each], '.4f')}" for each in sorted(likely)
     )
@@ -129,9 +132,10 @@ def _doubts(fit: Fit) -> list[str]:
     by_reason = defaultdict(list)
     for state, reason in fit.unidentified.items():
         by_reason[reason].append(state)
-    lines = [f"Not identified: {listing(states, 20)}: {reason}." for reason, states in by_reason.items()]
+    lines = [f"Not identified: {listing(states, MOST_RATINGS_LISTED)}: {why}." for why, states in by_reason.items()]
     if thin := [each for each in fit.states[:-1] if fit.records[each] < _FEW_RECORDS and each not in fit.unidentified]:
-        lines.append(f"Under {_FEW_RECORDS} records start in {listing(thin, 20)}, so the standard errors are rough.")
+        named = listing(thin, MOST_RATINGS_LISTED)
+        lines.append(f"Under {_FEW_RECORDS} records start in {named}, so the standard errors are rough.")
     return lines
 
 

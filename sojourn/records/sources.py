@@ -14,6 +14,9 @@ from mdp.errors import InputError, listing, option, unknown
 from mdp.tables.disk import naming, read_bytes
 from mdp.tables.table import Table, folded, parse_table
 
+MOST_COLUMNS_LISTED = 20
+"""More than a message usually lists, because the reader must choose among them."""
+
 # The words that suggest each role, the surest first.
 _WORDS = {
     "before": ["before from previous prev prior initial old start first earlier"],
@@ -83,7 +86,9 @@ class Source:
         raise self.undecided(role, list(self.table.columns))
 
     def undecided(self, role: str, candidates: Sequence[str]) -> InputError:
-        return InputError(f"choose the {role!r} column with {option(role)} from {listing(candidates, 20)}")
+        return InputError(
+            f"choose the {role!r} column with {option(role)} from {listing(candidates, MOST_COLUMNS_LISTED)}"
+        )
 
     def yearly_columns(self, part: str | None) -> dict[float, str]:
         """Columns whose headers differ only in a year, by year."""

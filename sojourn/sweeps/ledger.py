@@ -20,6 +20,9 @@ from sojourn.files import atomic, write_table
 from sojourn.sweeps.outcomes import COLUMNS, CRASHED, Cells
 from sojourn.sweeps.points import Point
 
+_TIME_PER_WRITING = 20
+"""The table waits this many times as long as it took to write, so that writing takes 5% of the time at most."""
+
 
 class Ledger:
     """In memory."""
@@ -73,7 +76,7 @@ class FiledLedger(Ledger):
             raise InputError(f"{str(self._journal)!r}: cannot be written: {error.strerror}") from None
         if (began := time.monotonic()) >= self._next_writing:
             self.close()
-            self._next_writing = began + 20 * (time.monotonic() - began)  # So writing takes 5% of the time at most.
+            self._next_writing = began + _TIME_PER_WRITING * (time.monotonic() - began)
 
     def close(self) -> None:
         if rows := self.rows():

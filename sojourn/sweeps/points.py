@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mdp.errors import InputError, listing, unknown
+from mdp.errors import MOST_OFFERED, InputError, listing, unknown
 from mdp.tables import numerals
 from mdp.tables.disk import PathLike, naming, read_bytes, warn
 from mdp.tables.table import Table, folded, parse_table
@@ -24,6 +24,12 @@ TEXT_KEYS = ("start", "sheet", "table")
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::\s*(x?){_NUMBER})?")
 _PIECE = re.compile(r"""\"[^"]*"|'[^']*'|.""", re.DOTALL)
+_ROUNDING = Decimal("1e-20")
+"""A count of steps that comes from logarithms may fall just short of a whole number."""
+_EXACT_INTEGERS = 2**53
+"""Below this, a float holds every whole number."""
+_LIKENESS = 0.8
+"""A header that is this like a key, by difflib's ratio, may be a slip for it."""
 
 Assets: TypeAlias = PathLike | Iterable[Mapping[str, Any]]
 
@@ -90,7 +96,7 @@ def _expanded(key: str, item: str) -> list[Any]:
         steps = Decimal(-1)
     if not 0 <= steps < MOST_POINTS or not step:
         raise InputError(f"{key}: the range {item!r} does not reach its end within {MOST_POINTS:,} steps")
-    positions = takewhile(lambda position: position <= steps + Decimal("1e-20"), count())
+    positions = takewhile(lambda position: position <= steps + _ROUNDING, count())
     values = [first * step**position if found[3] else first + step * position for position in positions]
     return list(map(int if all(each == int(each) for each in values) and "." not in item else float, values))
 
@@ -121,7 +127,7 @@ def _from_table(table: Table, keys: Collection[str] | None) -> list[Point]:
         if not numerals.is_number(cell):
             return parsed_value(cell.lower() if cell.lower() in ("true", "false") else cell)
         number = float(numerals.parse([cell], marks, lambda _: table.place(header, row))[0])
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+        return int(number) if number.is_integer() and abs(number) < _EXACT_INTEGERS else number
 
     rows = [{header: value(header, row) for header in table.columns} for row in range(len(table.row_numbers))]
     return [Point(row, {key: row[header] for header, key in key_of.items() if row[header] is not None}) for row in rows]
@@ -139,10 +145,10 @@ def _keys_by_header(headers: Collection[str], keys: Collection[str] | None) -> d
             raise InputError(f"two columns set {path!r}; keep one")
         if path.partition(".")[0] in keys:
             found[header] = path
-        elif near := difflib.get_close_matches(folded(first), keys, n=1, cutoff=0.8):
+        elif near := difflib.get_close_matches(folded(first), keys, n=1, cutoff=_LIKENESS):
             warn(f"the column {header!r} sets nothing and is only copied; did you mean {near[0]!r}?")
     if not found:
-        raise InputError(f"no column is named for a key of the study; those are {listing(keys, 12)}")
+        raise InputError(f"no column is named for a key of the study; those are {listing(keys, MOST_OFFERED)}")
     return found
 
 

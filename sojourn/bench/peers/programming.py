@@ -8,6 +8,9 @@ import scipy.sparse as sp
 from mdp.kernels.arrays import Floats, sum_by
 from sojourn.bench.tasks import Answer, Arrays, Task
 
+_ENDLESS = 10**7
+"""For iteration limits, so that it is the time limit that stops a solver."""
+
 
 def highs(algorithm: str, task: Task) -> Answer:
     options = {"solver": algorithm, "ipm_optimality_tolerance": task.tolerance}
@@ -18,8 +21,8 @@ def cvxpy(solver: str, task: Task) -> Answer:
     first_order = {"eps_abs": min(task.epsilon, task.tolerance), "eps_rel": task.tolerance}
     options = {
         "CLARABEL": {"tol_gap_abs": task.epsilon, "tol_gap_rel": task.tolerance},
-        "OSQP": first_order | {"max_iter": 10**7},
-        "SCS": first_order | {"max_iters": 10**7},
+        "OSQP": first_order | {"max_iter": _ENDLESS},
+        "SCS": first_order | {"max_iters": _ENDLESS},
     }
     return _solved(task, solver, options.get(solver, {}))
 

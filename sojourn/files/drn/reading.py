@@ -25,6 +25,7 @@ from sojourn.files.drn import syntax
 from sojourn.files.drn.syntax import Model
 
 _EXIT_RATE_TOLERANCE = 2e-5  # Older files round the rates and their sum to six digits.
+_NOTE_WITHIN = 1_000  # Characters. The note on durations is written first, so the rest need not be searched.
 
 
 def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
@@ -32,7 +33,7 @@ def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
     if model.header.kind in ("DTMC", "CTMC"):
         _refuse(model, _choices(model) > 1, f"has several actions, which a {model.header.kind} cannot")
     if model.header.kind in syntax.DISCRETE:
-        parts = _discrete(model, has_durations=syntax.DURATION_NOTE in " ".join(text[:1000].split()))
+        parts = _discrete(model, has_durations=syntax.DURATION_NOTE in " ".join(text[:_NOTE_WITHIN].split()))
     elif sojourn in (None, "exponential"):
         parts = _continuous(model)
         sojourn = "exponential"

@@ -15,6 +15,7 @@ from mdp.errors import InputError, listing
 from mdp.input.validation import factorise
 from mdp.kernels.arrays import Floats, Ints, Mask, first
 from mdp.tables import limits
+from mdp.tables.disk import excerpt
 
 DISCRETE = ("MDP", "DTMC")
 CONTINUOUS = ("CTMC", "Markov Automaton")
@@ -25,6 +26,11 @@ _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models"
 _COMMENT = re.compile(r'("[^"\n]*")|//.*')
 _STATE = re.compile(r'(?:!\s*([^\s\[]+))?\s*(?:\[(.*?)\])?((?:\s*(?:"[^"]*"|[^\s"\[\]!][^\s"]*+))*+)')
 _ACTION = re.compile(r"action\s+([^\s\[]+)\s*(?:\[(.*)\])?")
+_TYPE_LINE = re.compile(rb"^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[ \t]*@type\s*:", re.MULTILINE)
+_TYPE_WITHIN = 65_536
+"""Bytes. The type is in the header, so the rest of a large file need not be searched."""
+_LONGEST_ID = 17
+"""Digits, so that any id fits in 64 bits."""
 
 _Parsed = TypeVar("_Parsed")
 
@@ -84,13 +90,11 @@ class _Lines:
 
     def refuse(self, bad: Mask, cause: str) -> None:
         if bad.any():
-            raise InputError(f"line {self.numbers[first(bad)]}: {cause}: {self.texts[first(bad)][:60]!r}")
+            raise InputError(f"line {self.numbers[first(bad)]}: {cause}: {excerpt(self.texts[first(bad)])}")
 
 
 def is_drn(data: bytes) -> bool:
-    return bool(
-        re.search(rb"^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[ \t]*@type\s*:", data[:65536].replace(b"\0", b""), re.M)
-    )
+    return bool(_TYPE_LINE.search(data[:_TYPE_WITHIN].replace(b"\0", b"")))
 
 
 def parse(text: str) -> Model:
@@ -124,7 +128,7 @@ def _header(text: str) -> Header:
     before, *pieces = re.split(r"^[ \t]*@(\w+)[ \t]*:?", text, flags=re.MULTILINE)
     sections = {name: value.strip() for name, value in zip(pieces[::2], pieces[1::2])}
     if strange := [*before.split()[:1], *(f"@{name}" for name in sections if name not in _SECTIONS)]:
-        raise InputError(f"{strange[0][:60]!r} does not belong in a DRN header")
+        raise InputError(f"{excerpt(strange[0])} does not belong in a DRN header")
     if missing := [f"@{name}" for name in ("type", "nr_states") if name not in sections]:
         raise InputError(f"the header has no {listing(missing)}")
     _refuse_other_problems(sections)
@@ -141,13 +145,13 @@ def _header(text: str) -> Header:
 def _refuse_other_problems(sections: dict[str, str]) -> None:
     values = sections.get("value_type", "double").lower()
     if sections["type"].lower() not in _KINDS:
-        raise InputError(f"a model of type {sections['type'][:60]!r} is not one of {listing(DISCRETE + CONTINUOUS)}")
+        raise InputError(f"a model of type {excerpt(sections['type'])} is not one of {listing(DISCRETE + CONTINUOUS)}")
     if "interval" in values:
         raise InputError("it is an interval model, which is another problem; give each transition one probability")
     if sections.get("parameters") or values == "parametric":
         raise InputError("it is a parametric model, which is another problem; give its parameters values first")
     if values not in ("double", "rational", "exact"):
-        raise InputError(f"the value type {values[:60]!r} is neither 'double' nor 'rational'")
+        raise InputError(f"the value type {excerpt(values)} is neither 'double' nor 'rational'")
 
 
 def _declared(sections: dict[str, str], name: str, limit: int) -> int:
@@ -156,7 +160,7 @@ def _declared(sections: dict[str, str], name: str, limit: int) -> int:
     except ValueError:
         count = math.nan
     if not (1 <= count <= limit and count.is_integer()):
-        raise InputError(f"@{name} is {sections[name][:60]!r}; it must be a count from 1 to the limit of {limit:,}")
+        raise InputError(f"@{name} is {excerpt(sections[name])}; it must be a count from 1 to the limit of {limit:,}")
     return int(count)
 
 
@@ -190,21 +194,21 @@ def _after_ids(states: _Lines) -> _Lines:
     for state, text in enumerate(states.texts):
         words = text.split(None, 2)
         if words[:2] != ["state", str(state)]:
-            raise InputError(f"line {states.numbers[state]}: 'state {state}' should come next, not {text[:60]!r}")
+            raise InputError(f"line {states.numbers[state]}: 'state {state}' should come next, not {excerpt(text)}")
         rests.append(words[2] if len(words) > 2 else "")
     return _Lines(rests, states.numbers)
 
 
 def _state(text: str, header: Header) -> State:
     if not (match := _STATE.fullmatch(text)):
-        raise InputError(f"after a state's id come '!exit rate', '[rewards]' and labels, not {text[:60]!r}")
+        raise InputError(f"after a state's id come '!exit rate', '[rewards]' and labels, not {excerpt(text)}")
     labels = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s"]+)', match[3])]
     return State(_number(match[1], header) if match[1] else math.nan, _rewards(match[2], header), labels)
 
 
 def _action(text: str, header: Header) -> Action:
     if not (match := _ACTION.fullmatch(text)):
-        raise InputError(f"expected 'action NAME [rewards]', not {text[:60]!r}")
+        raise InputError(f"expected 'action NAME [rewards]', not {excerpt(text)}")
     return Action(match[1], _rewards(match[2], header))
 
 
@@ -218,7 +222,7 @@ def _rewards(text: str | None, header: Header) -> list[float]:
 
 def _entries(entries: _Lines, header: Header) -> tuple[Ints, Floats]:
     pieces = [text.partition(":")[0].rstrip() for text in entries.texts]
-    is_id = np.array([each.isdecimal() and len(each) < 18 for each in pieces], bool)
+    is_id = np.array([each.isdecimal() and len(each) <= _LONGEST_ID for each in pieces], bool)
     entries.refuse(~is_id, "expected a state, an action, or 'target : value'")
     targets = np.fromiter(map(int, pieces), np.int64, len(pieces))
     entries.refuse(targets >= header.states, f"the states go up to {header.states - 1}")
@@ -232,12 +236,12 @@ def _entries(entries: _Lines, header: Header) -> tuple[Ints, Floats]:
 def _number(text: str, header: Header) -> float:
     text = header.placeholders.get(text, text)
     if text.startswith("["):
-        raise InputError(f"{text[:60]!r} belongs to an interval model, which is another problem")
+        raise InputError(f"{excerpt(text)} belongs to an interval model, which is another problem")
     top, slash, bottom = text.partition("/")
     try:
         value = int(top) / int(bottom) if slash else float(text)
     except (ValueError, ArithmeticError):
         value = math.nan
     if not math.isfinite(value) or "_" in text:
-        raise InputError(f"{text[:60]!r} is not a finite number")
+        raise InputError(f"{excerpt(text)} is not a finite number")
     return value

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MOST_ROWS = 25
 MOST_COLUMNS = 12
 MOST_POLICIES = 8
+_MOST_STATES_IN_A_CELL = 8
+"""A distribution over states must fit in one cell of a table."""
 
 
 class Table(NamedTuple):
@@ -164,7 +166,8 @@ def _spread(process: Process, positions: Any, chances: Floats) -> str:
     """A distribution over states."""
     if len(positions) == 1:
         return shown(process.states[positions[0]])
-    return _some((f"{shown(process.states[at])} ({each:.4g})" for at, each in zip(positions, chances)), len(chances), 8)
+    texts = (f"{shown(process.states[at])} ({each:.4g})" for at, each in zip(positions, chances))
+    return _some(texts, len(chances), _MOST_STATES_IN_A_CELL)
 
 
 def _some(texts: Iterable[str], count: int, most: int) -> str:
