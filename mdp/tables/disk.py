@@ -83,7 +83,11 @@ def damaged(kind: str) -> Iterator[None]:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """A temporary path, with the same name, whose file replaces `path` if the block ends without an error."""
+    """A temporary path, with the same name, whose file replaces `path` if the block ends without an error.
+
+    Args:
+        path: The file to write, in a folder that exists.
+    """
     target = Path(os.path.realpath(path))
     try:
         if target.exists() and not target.is_file():

@@ -25,7 +25,11 @@ _CONTEXT = 10
 
 
 def read_text(path: PathLike) -> str:
-    """A text file's content, whatever its byte-order mark and line ends."""
+    """A text file's content, whatever its byte-order mark and line ends.
+
+    Args:
+        path: A text file, which may be gzipped. If it has no mark and is not UTF-8, a warning shows what was guessed.
+    """
     with naming(path):
         return decode(read_bytes(path))
 
