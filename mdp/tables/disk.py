@@ -21,6 +21,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _CHUNK = 2**24
+_TAR_MARK = slice(257, 263)
+"""Where a tar archive's first header names its format."""
+_LONGEST_EXCERPT = 60
+"""Characters: enough to find the place, where a cell or a line may be of any length."""
+_LONGEST_COMPLAINT = 200
+"""Characters of a library's error, which may quote the file."""
 
 
 @contextmanager
@@ -34,6 +40,11 @@ def naming(path: PathLike) -> Iterator[None]:
 
 def warn(message: str) -> None:
     warnings.warn(message, SojournWarning, stacklevel=3)
+
+
+def excerpt(text: str) -> str:
+    """The beginning of some text from a file, quoted for a message."""
+    return repr(text[:_LONGEST_EXCERPT])
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -67,12 +78,16 @@ def damaged(kind: str) -> Iterator[None]:
     except (InputError, Warning):
         raise
     except Exception as error:
-        raise InputError(f"the {kind} is damaged: {str(error)[:200]!r}") from None
+        raise InputError(f"the {kind} is damaged: {str(error)[:_LONGEST_COMPLAINT]!r}") from None
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """A temporary path, with the same name, whose file replaces `path` if the block ends without an error."""
+    """A temporary path, with the same name, whose file replaces `path` if the block ends without an error.
+
+    Args:
+        path: The file to write, in a folder that exists.
+    """
     target = Path(os.path.realpath(path))
     try:
         if target.exists() and not target.is_file():
@@ -101,13 +116,14 @@ def _read_past_limit(stream: io.BufferedIOBase) -> bytes:
 
 def _unpacked(packed: bytes) -> bytes:
     """The limit applies to each beginning of the archive, so that an endless one is stopped at once."""
-    source, chunks = io.BytesIO(packed), []
+    source = io.BytesIO(packed)
+    chunks = []
     with damaged("gzip archive"), gzip.GzipFile(fileobj=source) as stream:
         while chunk := stream.read(_CHUNK):
             chunks.append(chunk)
             limits.check_unpacked(sum(map(len, chunks)), source.tell())
     data = b"".join(chunks)
-    return _only_member(data) if data[257:263] in (b"ustar\0", b"ustar ") else data
+    return _only_member(data) if data[_TAR_MARK] in (b"ustar\0", b"ustar ") else data
 
 
 def _only_member(data: bytes) -> bytes:
@@ -115,5 +131,6 @@ def _only_member(data: bytes) -> bytes:
         members = [member for member in archive if member.isfile()]
         if len(members) != 1 or members[0].issparse():
             raise InputError(f"the tar archive must hold one plain file, but holds {len(members)}; unpack it first")
-        start, end = members[0].offset_data, members[0].offset_data + members[0].size
+        start = members[0].offset_data
+        end = start + members[0].size
     return data[start:end]

@@ -16,19 +16,36 @@ from mdp.tables.numerals import is_number
 from mdp.tables.table import extent, folded
 
 _MARGINS = ("total", "sum", "row_sum", "row_total", "check")
+_ROUGHLY_ONE = 0.01
+"""Numbers whose sum is this near to 1 may be rounded probabilities."""
+_CLOSELY_ONE = 1e-3
+"""Columns must sum this near to 1 before a matrix is refused as transposed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """What `read_matrix` returns.
+
+    Attributes:
+        states: Their names, in the order of the rows; None where the file names none.
+        probabilities: The square matrix, with a row for each state that is left.
+    """
+
     states: tuple[str, ...] | None
-    """None where the file names none."""
     probabilities: Floats
 
 
 def read_matrix(
     path: PathLike, *, sheet: str | int | None = None, normalize: bool = False, encoding: str | None = None
 ) -> Matrix:
-    """A transition matrix, with a row for each state that is left and a column for each that is entered."""
+    """A transition matrix, with a row for each state that is left and a column for each that is entered.
+
+    Args:
+        path: A CSV, TSV or xlsx file. The states may be named above the matrix, beside it, both, or not at all.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
+        encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+    """
     with naming(path):
         states, grid = _split(_without_prose(read_grid(read_bytes(path), sheet, encoding)))
 
@@ -62,7 +79,8 @@ def _without_prose(grid: Grid) -> Grid:
 
 def _split(grid: Grid) -> tuple[tuple[str, ...] | None, Grid]:
     """The states, if any are named, and the square of probabilities in their order."""
-    top, side = grid.row(0), grid.columns[0]
+    top = grid.row(0)
+    side = grid.columns[0]
     has_corner = not is_number(top[0]) and _are_labels(top[1:])
     if (has_corner or (not top[-1] and top[:-1] == side[1:])) and _are_labels(side[1:]):
         return _labelled(grid)
@@ -83,11 +101,12 @@ def _are_labels(cells: list[str]) -> bool:
 
 def _sum_to_one(cells: list[str]) -> bool:
     marks = {".": ".", ",": ","}
-    return all(map(is_number, cells)) and abs(numerals.parse(cells, marks, str).sum() - 1) < 0.01
+    return all(map(is_number, cells)) and abs(numerals.parse(cells, marks, str).sum() - 1) < _ROUGHLY_ONE
 
 
 def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:
-    top, states = grid.row(0), _distinct(grid.columns[0][1:])
+    top = grid.row(0)
+    states = _distinct(grid.columns[0][1:])
     # R leaves out the corner, so that its header stands one cell to the left.
     heads = _distinct(top[1:] if top[-1] else top[:-1])
     key = _key if len({state.casefold() for state in states}) < len(states) else lambda label: _key(label).casefold()
@@ -113,7 +132,8 @@ def _distinct(labels: list[str]) -> tuple[str, ...]:
 
 
 def _numbers(grid: Grid) -> Floats:
-    size, cells = len(grid.columns), [cell for row in grid.rows() for cell in row]
+    size = len(grid.columns)
+    cells = [cell for row in grid.rows() for cell in row]
 
     def place(cell: int) -> str:
         return f"row {grid.row_numbers[cell // size]}, column {grid.column_numbers[cell % size]}"
@@ -127,5 +147,6 @@ def _numbers(grid: Grid) -> Floats:
 
 def _refuse_transposed(values: Floats) -> None:
     """Rescaling the rows of such a matrix would give a plausible and wrong one."""
-    if np.allclose(values.sum(axis=0), 1, atol=1e-3) and not np.allclose(values.sum(axis=1), 1, atol=1e-2):
+    columns_sum_to_one = np.allclose(values.sum(axis=0), 1, atol=_CLOSELY_ONE)
+    if columns_sum_to_one and not np.allclose(values.sum(axis=1), 1, atol=_ROUGHLY_ONE):
         raise InputError("the columns sum to 1 and the rows do not; transpose it, so that a row is the state left")

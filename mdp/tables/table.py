@@ -14,7 +14,7 @@ import numpy as np
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints
 from mdp.tables import delimited, numerals
-from mdp.tables.disk import PathLike, atomic, naming, read_bytes, warn
+from mdp.tables.disk import PathLike, atomic, excerpt, naming, read_bytes, warn
 from mdp.tables.grid import Grid, read_grid
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -48,14 +48,26 @@ def folded(header: str) -> str:
 
 
 def read_rows(path: PathLike, *, sheet: str | int | None = None, encoding: str | None = None) -> list[dict[str, str]]:
-    """The rows of a CSV, TSV or xlsx table, each as `{header: text}`."""
+    """The rows of a table, each as `{header: text}`.
+
+    Args:
+        path: A CSV, TSV or xlsx file.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
+        encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+    """
     with naming(path):
         columns = parse_table(read_bytes(path), sheet, encoding).columns
     return [dict(zip(columns, row)) for row in zip(*columns.values())]
 
 
 def write_table(path: PathLike, header: Sequence[Hashable], rows: Iterable[Sequence[object]]) -> None:
-    """Write CSV, TSV or xlsx, by the suffix. No text becomes a formula, and None is a blank cell."""
+    """Write a table, in which no text becomes a formula.
+
+    Args:
+        path: A name that ends in .csv, .tsv or .xlsx.
+        header: The names of the columns.
+        rows: The cells of each row. None is a blank cell.
+    """
     suffix = Path(path).suffix.lower()
     table = ([_plain(value) for value in row] for row in chain([header], rows))
     with atomic(path) as draft, naming(path):
@@ -113,15 +125,18 @@ def _header_by_shape(top: list[list[str]]) -> int:
     this, below, further = numeric[start : start + 3]
     if not any(this + below) and any(further) and extent(top[start + 1]) > extent(top[start]):
         return start + 1
-    return start - (start - 1 in several and not any(numeric[start - 1]) and any(this) and below in (this, []))
+    is_under_words = start - 1 in several and not any(numeric[start - 1])
+    is_data = any(this) and below in (this, [])
+    return start - 1 if is_under_words and is_data else start
 
 
 def _body(grid: Grid, header: int) -> Grid:
     """The rows under the header, less any footnotes, and less its repeats, as where files were joined."""
-    names, end = grid.row(header), len(grid.row_numbers)
+    names = grid.row(header)
+    end = len(grid.row_numbers)
     while end > header + 2 and _is_footnote(grid, end - 1):
         end -= 1
-        warn(f"row {grid.row_numbers[end]} was left out as a footnote: {grid.columns[0][end][:60]!r}")
+        warn(f"row {grid.row_numbers[end]} was left out as a footnote: {excerpt(grid.columns[0][end])}")
     rows = slice(header + 1, end)
     body = replace(grid, columns=[column[rows] for column in grid.columns], row_numbers=grid.row_numbers[rows])
     if names[0] in body.columns[0] and not any(map(numerals.is_number, names)):

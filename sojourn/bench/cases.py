@@ -21,9 +21,12 @@ from sojourn.verbs import solve
 
 KINDS = ("constrained", "discounted", "average")
 DISCOUNT = 0.999
+TOLERANCE = 1e-6
+"""The standard accuracy. Storm's long-run average cannot be set to another."""
 
 Source: TypeAlias = "PathLike | Subject"
-Question: TypeAlias = dict[str, Any]
+Keywords: TypeAlias = dict[str, Any]
+"""A question, as the keywords of `solve`."""
 
 
 class Sizes(NamedTuple):
@@ -47,7 +50,7 @@ class Case:
 
     problem: str
     task: str
-    posed: Callable[[], tuple[Process, Question]]
+    posed: Callable[[], tuple[Process, Keywords]]
     small: str = SIZES["random"].small
     """A like process for warming up."""
 
@@ -62,7 +65,8 @@ def cases_of(problems: Iterable[tuple[str, Source]], kinds: Sequence[str]) -> li
 def family_case(text: str, kind: str) -> Case:
     """A family by its name alone has its standard size for the task."""
     sizes = SIZES[text.partition("(")[0].strip()]
-    call = text if "(" in text else sizes.constrained if kind == "constrained" else sizes.unconstrained
+    standard = sizes.constrained if kind == "constrained" else sizes.unconstrained
+    call = text if "(" in text else standard
     parsed(call)
     return Case(call, kind, lambda: posed(generated(call), kind), sizes.small)
 
@@ -79,21 +83,23 @@ def generated(call: str) -> Process:
         raise InputError(f"{call}: {error}") from None
 
 
-def posed(process: Process, kind: str) -> tuple[Process, Question]:
+def posed(process: Process, kind: str) -> tuple[Process, Keywords]:
     """One of the standard questions."""
+    if kind == "discounted":
+        return process, {"minimize": "cost", "criterion": Discounted(DISCOUNT)}
     if kind != "constrained":
-        return process, {"minimize": "cost"} | ({"criterion": Discounted(DISCOUNT)} if kind == "discounted" else {})
+        return process, {"minimize": "cost"}
     return process, _with_risks_bounded(process) if _risks(process) else _with_failures_bounded(process)
 
 
-def _with_risks_bounded(process: Process) -> Question:
+def _with_risks_bounded(process: Process) -> Keywords:
     """Each bound is halfway between the cheapest policy's risk and the safest's, so a mix of the two meets them all."""
     risks = _risks(process)
     cheapest, safest = (solve(process, minimize=goal).quantities for goal in ("cost", " + ".join(risks)))
     return {"minimize": "cost", "subject_to": [f"{name} <= {(cheapest[name] + safest[name]) / 2!r}" for name in risks]}
 
 
-def _with_failures_bounded(process: Process) -> Question:
+def _with_failures_bounded(process: Process) -> Keywords:
     """Bruns' problem: the longest life, with the share of failures halfway between its least and 1."""
     least = solve(process, minimize="failures / replacements").objective
     return {"minimize": "replacements", "subject_to": [f"failures / replacements <= {(least + 1) / 2!r}"]}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import formulations
+from formulations import Question
 from formulations.expressions import Constraint
 from formulations.process_problem import ProcessProblem
 from formulations.question import problem_of
@@ -15,9 +15,14 @@ from mdp import Evaluation, Mixture, Policy, Process, SojournError, evaluate
 from mdp.clock import time_limited
 from mdp.errors import InputError
 from mdp.kernels.arrays import indicator
-from sojourn.bench.cases import Question
+from sojourn.bench.cases import Keywords
 from sojourn.bench.tasks import Answer
 from sojourn.verbs import solve
+
+_FINER = 100
+"""The optimum is certified this many times more closely than the answers that are judged by it."""
+_LOOSEST_TOLERANCE = 1e-8
+"""However little is asked of the solvers, their errors are measured to this."""
 
 
 class Finding(NamedTuple):
@@ -32,21 +37,24 @@ class Referee:
     """It knows the optimum, which bounds that owe nothing to the route have certified."""
 
     problem: ProcessProblem
-    question: Question
+    question: Keywords
     least_cost: float
     scale: float
     """What errors are relative to."""
     time_limit: float
 
     @classmethod
-    def of(cls, process: Process, question: Question, tolerance: float, time_limit: float) -> "Referee":
-        problem = problem_of(process, formulations.Question(**question))
-        optimum = solve(process, **question, tolerance=min(tolerance / 100, 1e-8), time_limit=time_limit).objective
+    def of(cls, process: Process, question: Keywords, tolerance: float, time_limit: float) -> "Referee":
+        problem = problem_of(process, Question(**question))
+        finer = min(tolerance / _FINER, _LOOSEST_TOLERANCE)
+        optimum = solve(process, **question, tolerance=finer, time_limit=time_limit).objective
         scale = abs(optimum) or float(np.abs(problem.vectors.cost(problem.numerator)).max()) or 1.0
         return cls(problem, question, problem.sign * optimum, scale, time_limit)
 
     def judged(self, answer: Answer, tolerance: float) -> Finding:
-        value_error, policy_error, message = self._error(answer.cost), None, ""
+        value_error = self._error(answer.cost)
+        policy_error = None
+        message = ""
         try:
             policy_error = None if answer.policy is None else self._policy_error(answer.policy)
         except InputError as error:
@@ -56,7 +64,12 @@ class Referee:
         decisive = policy_error if value_error is None else value_error
         if decisive is None:
             return Finding("unchecked", message=message or "it returned neither a cost nor a policy")
-        status = "wrong" if decisive > tolerance else "poor policy" if (policy_error or 0) > tolerance else "ok"
+        if decisive > tolerance:
+            status = "wrong"
+        elif (policy_error or 0) > tolerance:
+            status = "poor policy"
+        else:
+            status = "ok"
         return Finding(status, value_error, policy_error, message)
 
     def _error(self, cost: float | None) -> float | None:
@@ -64,9 +77,10 @@ class Referee:
 
     def _policy_error(self, policy: Any) -> float:
         """The larger of its distance from the optimum and its worst breach of a constraint."""
-        process, criterion = self.problem.reduction.process, self.problem.reduction.criterion
+        process = self.problem.reduction.process
+        criterion = self.problem.reduction.criterion
         with time_limited(self.time_limit):
-            evaluation = evaluate(process, _as_plan(process, policy), criterion, start=self.question.get("start"))
+            evaluation = evaluate(process, _as_policy(process, policy), criterion, start=self.question.get("start"))
             cost = self.problem.sign * value_by_state(evaluation, self.problem.objective)[0]
             return max([self._error(cost) or 0.0, *(_breach(evaluation, each) for each in self.problem.constraints)])
 
@@ -80,7 +94,7 @@ def portable(policy: Any) -> Any:
     return policy.probabilities if isinstance(policy, Policy) else policy
 
 
-def _as_plan(process: Process, policy: Any) -> Any:
+def _as_policy(process: Process, policy: Any) -> Any:
     if not isinstance(policy, list | tuple | np.ndarray) or (positions := np.asarray(policy)).dtype.kind not in "iu":
         return policy
     offsets = process.offsets

@@ -20,11 +20,17 @@ _Action = tuple[Sparse, dict[str, Floats]]
 def random(states: int, actions: int = 5, successors: int = 10, seed: int = 0, risks: int = 1) -> Process:
     """Every pair leads to a few states drawn at random. It mixes fast, and a factorisation fills in.
 
-    Further risks are named `risk_2`, `risk_3` and so on. Adding one changes nothing else.
+    Args:
+        states: How many there are.
+        actions: How many each state has.
+        successors: How many next states are drawn for each pair. One that is drawn twice is one transition.
+        seed: The same seed gives the same process.
+        risks: How many there are, named `risk`, `risk_2`, `risk_3` and so on. Adding one changes nothing else.
     """
     _require(1, states=states, actions=actions, successors=successors, risks=risks)
     _require(0, seed=seed)
-    generator, pairs = np.random.default_rng(seed), states * actions
+    generator = np.random.default_rng(seed)
+    pairs = states * actions
     chances = generator.dirichlet(np.ones(successors), size=pairs)
     targets = generator.integers(states, size=chances.size)
     transitions = sp.csr_array((chances.ravel(), targets, successors * np.arange(pairs + 1)), shape=(pairs, states))
@@ -35,10 +41,16 @@ def random(states: int, actions: int = 5, successors: int = 10, seed: int = 0, r
 
 
 def wear(states: int) -> Process:
-    """A unit wears by 0, 1 or 2 steps or fails outright, and is kept or replaced. In its long cycle, sweeps crawl."""
+    """A unit wears by 0, 1 or 2 steps or fails outright, and is kept or replaced. In its long cycle, sweeps crawl.
+
+    Args:
+        states: The levels of wear, at least 2. The last is failure.
+    """
     _require(2, states=states)
-    level, last = np.arange(states), states - 1
-    failed, worn = level == last, level / states
+    level = np.arange(states)
+    last = states - 1
+    failed = level == last
+    worn = level / states
     hazard = (3 * worn**2 + 1e-3) / states
     wearing = [(np.minimum(level + step, last), chance * (1 - hazard)) for step, chance in enumerate((0.3, 0.5, 0.2))]
     step = _chain([*wearing, (np.full(states, last), hazard)])
@@ -50,7 +62,12 @@ def wear(states: int) -> Process:
 
 
 def components(count: int, levels: int) -> Process:
-    """Parts wear independently, and any subset is replaced at one set-up cost. It has many actions and long rows."""
+    """Parts wear independently, and any subset is replaced at one set-up cost. It has many actions and long rows.
+
+    Args:
+        count: How many parts there are. Each state has `2 ** count` actions.
+        levels: The levels of wear of each part, at least 2. There are `levels ** count` states.
+    """
     _require(1, count=count)
     _require(2, levels=levels)
     level = np.indices((levels,) * count).reshape(count, -1)
@@ -66,9 +83,14 @@ def components(count: int, levels: int) -> Process:
 
 
 def tandem(room: int) -> Process:
-    """Two queues in series, each with a slow and a fast server. It is a grid, and mixes slowly."""
+    """Two queues in series, each with a slow and a fast server. It is a grid, and mixes slowly.
+
+    Args:
+        room: Each queue holds from 0 to `room - 1` customers, so there are `room ** 2` states. At least 2.
+    """
     _require(2, room=room)
-    state, arrival = np.arange(room * room), 0.25
+    state = np.arange(room * room)
+    arrival = 0.25
     first, second = np.divmod(state, room)
     joined = state + room * (first < room - 1)
     passed_on = state - (room - 1) * ((first > 0) & (second < room - 1))
@@ -82,10 +104,15 @@ def tandem(room: int) -> Process:
 
 
 def bruns(worst_state: int, exponent: float = 0.75, penalty: float = 10.0) -> Process:
-    """Bruns' power family, whose rows are dense. A replacement costs 1, and `penalty` more at a failure.
+    """Bruns' power family, whose rows are dense.
 
     It counts `replacements` and `failures` in place of a risk. A replacement is part of the step that follows it,
     because most peers know no steps that take no time.
+
+    Args:
+        worst_state: The failed state. The states run from 0, which is new, to this.
+        exponent: That of the "power" family of deterioration matrices, as in `models.FailureShare`.
+        penalty: What a failure costs on top of the replacement, which costs 1.
     """
     from models.support.deterioration import deterioration_matrix
 
@@ -116,7 +143,8 @@ def _chain(moves: Sequence[tuple[Ints, Floats | float]]) -> Sparse:
 
 def _offering(actions: Sequence[_Action]) -> Process:
     """The process in which every state has all of these actions."""
-    size, names = actions[0][0].shape[0], actions[0][1]
+    size = actions[0][0].shape[0]
+    names = actions[0][1]
     state, action = np.divmod(np.arange(size * len(actions)), len(actions))
     transitions = sp.vstack([step for step, _ in actions], format="csr")[action * size + state]
     quantities = {name: np.column_stack([paid[name] for _, paid in actions]).ravel() for name in names}

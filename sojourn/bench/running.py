@@ -11,11 +11,12 @@ import psutil
 from mdp import Average, InputError, SojournError
 from mdp.clock import time_limited
 from mdp.input.parameters import Parameters
-from sojourn.bench.cases import KINDS, SIZES, Case, Source, cases_of, parsed, posed
+from sojourn.bench.cases import KINDS, SIZES, TOLERANCE, Case, Source, cases_of, parsed, posed
 from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
 from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
-from sojourn.bench.results import Results, Row, fastest
+from sojourn.bench.results import Results
+from sojourn.bench.rows import Row, fastest
 from sojourn.bench.tasks import Task
 from sojourn.bench.timing import timed
 from sojourn.sweeps.shipping import packed
@@ -25,6 +26,14 @@ OUTPACED = 3.0
 LEAST_CAP = 0.5
 PREPARING = 120.0
 """The seconds allowed for a warm-up, a build or a check, unless the time limit is longer."""
+_TRIES_IN_THE_LIMIT = 10
+"""A first try gets the time limit over this, so that a slow method cannot hold up its rivals."""
+_SHORTEST_TRY = 3.0
+"""The seconds that a first try gets, however small its part of the time limit."""
+_FINEST_TOLERANCE = 1e-10
+"""The referee must certify the optimum more closely still."""
+_REHEARSAL_TOLERANCE = 0.01
+"""Loose, because a rehearsal only has to load code."""
 
 Progress = Callable[[Row], None]
 
@@ -41,8 +50,8 @@ class Rules:
         for name, limit in (("time limit", time_limit), ("memory limit", gigabytes)):
             if not 0 < limit < math.inf:
                 raise InputError(f"the {name} is {limit}; it must be positive and finite")
-        if not 1e-10 <= tolerance < 1:
-            raise InputError(f"the tolerance is {tolerance}; it must be at least 1e-10, and less than 1")
+        if not _FINEST_TOLERANCE <= tolerance < 1:
+            raise InputError(f"the tolerance is {tolerance}; it must be at least {_FINEST_TOLERANCE}, and less than 1")
         return cls(Caps(time_limit, max(time_limit, PREPARING), gigabytes), tolerance, exhaustive)
 
 
@@ -53,19 +62,27 @@ def run(
     tasks: Sequence[str] = KINDS,
     time_limit: float = 60.0,
     memory_limit: float | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float = TOLERANCE,
     exhaustive: bool = False,
     progress: Progress | None = None,
 ) -> Results:
     """Time each solver on each problem, in a process of its own, and check its answer. No failure stops the rest.
 
-    A problem is a family, as "wear" or "wear(5000)", a file, a `Process` or a `Study`; a mapping names them. One that
-    states no objective is asked the `tasks`. A solver is "tool", "tool:method", "module:function", or a function of a
-    `Task`. The limits are for each run, in seconds and gigabytes. Unless `exhaustive`, a peer's method is stopped when
-    it is well behind that peer's best. `progress` is called with each row.
+    Args:
+        problems: One or several, or a mapping that names them. Each is a family, as "wear" or "wear(5000)"; a file
+            that `load_study` reads; a process, a model or a study. By default, every family at its standard size.
+        solvers: Each is "tool", "tool:method", "module:function", or a function of a `Task` that returns an `Answer`,
+            a `Solution` or the least cost. By default, "sojourn:auto" and every peer.
+        tasks: What to ask of a problem that states no objective, among "constrained", "discounted" and "average".
+        time_limit: The seconds for each solve. A warm-up or a build has 120, or this if it is more.
+        memory_limit: The gigabytes for each run; by default, half of the machine's.
+        tolerance: The relative accuracy that every solver must reach; at least 1e-10.
+        exhaustive: Whether to give the whole time limit even to a peer's method that is well behind that peer's best.
+        progress: A function to call with each row, as its run ends.
     """
     rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
-    cases, entrants = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks), entrants_of(solvers)
+    cases = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks)
+    entrants = entrants_of(solvers)
     return Results(collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
 
 
@@ -93,7 +110,7 @@ class Heat:
         if self.rules.exhaustive or len(rivals) < 2:
             yield from (self.ran(each, seconds) for each in rivals)
             return
-        tries = self._round(rivals, min(seconds, max(seconds / 10, 3.0)))
+        tries = self._round(rivals, min(seconds, max(seconds / _TRIES_IN_THE_LIMIT, _SHORTEST_TRY)))
         unfinished = [each for each in rivals if tries[each].was_stopped and (tries[each].solve_seconds or 0) < seconds]
         rows = tries if fastest(tries.values()) else tries | self._round(unfinished, seconds)
         beaten = fastest(rows.values()) is not None
@@ -145,7 +162,8 @@ class Heat:
 
 def prepared(case: Case, rules: Rules) -> Heat | Row:
     """The heat, or a row that says why there is no optimum to judge it by."""
-    seconds, tolerance = rules.caps.other_seconds, rules.tolerance
+    seconds = rules.caps.other_seconds
+    tolerance = rules.tolerance
     try:
         with time_limited(seconds):
             process, question = case.posed()
@@ -155,7 +173,7 @@ def prepared(case: Case, rules: Rules) -> Heat | Row:
             raise
         return Row(case.problem, case.task, "referee", "", "no optimum", message=str(error))
     task = Task(process, question, tolerance, tolerance * referee.scale)
-    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), 0.01, 1.0)  # Loose: it only has to load code.
+    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), _REHEARSAL_TOLERANCE, epsilon=1.0)
     return Heat(case, task, rehearsal, referee, rules)
 
 
@@ -170,7 +188,8 @@ def _teams(entrants: Sequence[Entrant]) -> list[list[Entrant]]:
     """A peer's methods are rivals. Sojourn's are each timed in full."""
     teams: dict[tuple[str, str], list[Entrant]] = {}
     for each in entrants:
-        teams.setdefault((each.solver, each.method * (each.solver == "sojourn")), []).append(each)
+        method = each.method if each.solver == "sojourn" else ""
+        teams.setdefault((each.solver, method), []).append(each)
     return list(teams.values())
 
 

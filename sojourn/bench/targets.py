@@ -6,15 +6,27 @@ from functools import partial
 
 from mdp.errors import unknown
 from sojourn.bench import probes, verdicts
-from sojourn.bench.cases import SIZES, family_case, is_family
+from sojourn.bench.cases import SIZES, TOLERANCE, family_case, is_family
 from sojourn.bench.entrants import PEERS, SOJOURN, Entrant, Solvers, entrants_of
 from sojourn.bench.isolation import Failure, isolated
-from sojourn.bench.results import Bar, Results, Row
+from sojourn.bench.results import Bar, Results
+from sojourn.bench.rows import Row
 from sojourn.bench.running import Heat, Progress, Rules, collected, prepared
 
 FAMILIES = ("random", "wear", "components", "tandem")
-FAR_BEHIND, LONG_ENOUGH = 20.0, 10.0
-"""Where the bar is only 2×, peers get this multiple of Sojourn's time, or this many seconds if that is more."""
+FAR_BEHIND = 20.0
+"""Where the bar is only 2×, peers get this multiple of Sojourn's time."""
+LONG_ENOUGH = 10.0
+"""They get this many seconds, if that is more."""
+
+# The targets. Each is a ratio of times, unless its name gives a unit.
+_LEAST_CONSTRAINED_SPEED_UP = {"highs": 100, "storm": 10}
+_LEAST_MEAN_SPEED_UP = 2
+_MOST_SWEEP_OVER_READ = 1.5
+_MOST_FOR_TEN_TIMES_THE_STATES = 15
+_MOST_FOR_FIVE_CONSTRAINTS = 30
+_MOST_GIGABYTES = 2
+_MOST_SMALL_MILLISECONDS = 5
 
 
 def bars(
@@ -27,12 +39,24 @@ def bars(
     exhaustive: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    """Measure `auto`, with the check of its answer, against each target. The result's `bars` hold the ratios.
+    """Measure `auto`, with the check of its answer, against each of Sojourn's own targets.
 
-    `only` picks among "constrained", "unconstrained", "sweep", "scaling", "constraints" and "small". `families` and
-    `peers` are for the first two. The other keywords are those of `run`.
+    Args:
+        only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints" and "small". By
+            default, all six.
+        families: For the first two bars, the families to run, as "wear" or "wear(5000)". By default, all but "bruns".
+        peers: For the first two bars, the solvers to compare with, as for `run`. By default, every peer.
+        time_limit: The seconds for each solve.
+        memory_limit: The gigabytes for each run; by default, half of the machine's.
+        exhaustive: Whether to give the whole time limit even to a method that is well behind.
+        progress: A function to call with each row, as its run ends.
+
+    Returns:
+        Every run in `rows`, and each figure beside its target in `bars`.
     """
-    names = list(_BARS) if only is None else [only] if isinstance(only, str) else only
+    if isinstance(only, str):
+        only = [only]
+    names = list(_BARS) if only is None else only
     for name in names:
         if name not in _BARS:
             raise unknown("bar", name, _BARS)
@@ -40,7 +64,7 @@ def bars(
         if not is_family(family):
             raise unknown("family", family, SIZES)
     rivals = [each for each in entrants_of(peers) if each.solver != "sojourn"]
-    meeting = _Meeting(Rules.of(time_limit, memory_limit, 1e-6, exhaustive), families, rivals, progress)
+    meeting = _Meeting(Rules.of(time_limit, memory_limit, TOLERANCE, exhaustive), families, rivals, progress)
     found = [bar for name in names for bar in _BARS[name](meeting)]
     return Results(tuple(meeting.rows), tuple(found))
 
@@ -78,7 +102,7 @@ class _Meeting:
 def _constrained(meeting: _Meeting) -> Iterator[Bar]:
     for family in meeting.families:
         heat, ours = meeting.opened(family, "constrained")
-        for peer, least in (("highs", 100), ("storm", 10)):
+        for peer, least in _LEAST_CONSTRAINED_SPEED_UP.items():
             theirs = meeting.raced(
                 heat, [each for each in meeting.peers if each.solver == peer], meeting.rules.caps.seconds
             )
@@ -89,12 +113,13 @@ def _unconstrained(meeting: _Meeting) -> Iterator[Bar]:
     for kind in ("discounted", "average"):
         parts = [_against_every_peer(meeting, family, kind) for family in meeting.families]
         yield from parts
-        yield verdicts.mean_speed_up("unconstrained", f"{kind}, geometric mean", parts, 2)
+        yield verdicts.mean_speed_up("unconstrained", f"{kind}, geometric mean", parts, _LEAST_MEAN_SPEED_UP)
 
 
 def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
     """Only the best of all the peers counts, so all their methods are rivals."""
-    (heat, ours), seconds = meeting.opened(family, kind), meeting.rules.caps.seconds
+    heat, ours = meeting.opened(family, kind)
+    seconds = meeting.rules.caps.seconds
     if not meeting.rules.exhaustive:
         seconds = min(seconds, max(FAR_BEHIND * (ours.solve_seconds or seconds), LONG_ENOUGH))
     theirs = meeting.raced(heat, meeting.peers, seconds)
@@ -103,33 +128,39 @@ def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
 
 def _sweep(meeting: _Meeting) -> Iterator[Bar]:
     call = SIZES["components"].unconstrained
-    what, target = f"{call}: sweep over read", "at most 1.5×"
+    what = f"{call}: sweep over read"
+    target = f"at most {_MOST_SWEEP_OVER_READ}×"
     match isolated(partial(probes.sweep_and_read, call), meeting.rules.caps):
         case Failure(message=message):
             yield Bar("sweep", what, None, target, False, message)
         case sweep, read:
-            yield Bar("sweep", what, sweep / read, target, sweep <= 1.5 * read, f"{sweep:.3g} s and {read:.3g} s")
+            met = sweep <= _MOST_SWEEP_OVER_READ * read
+            yield Bar("sweep", what, sweep / read, target, met, f"{sweep:.3g} s and {read:.3g} s")
 
 
 def _scaling(meeting: _Meeting) -> Iterator[Bar]:
     small, large = (meeting.alone(call, "constrained") for call in ("wear(100_000)", "wear(1_000_000)"))
-    yield verdicts.slowdown("scaling", f"{large.problem} over {small.problem}", large, small, 15)
-    yield verdicts.memory("scaling", large, 2)
+    what = f"{large.problem} over {small.problem}"
+    yield verdicts.slowdown("scaling", what, large, small, _MOST_FOR_TEN_TIMES_THE_STATES)
+    yield verdicts.memory("scaling", large, _MOST_GIGABYTES)
 
 
 def _constraints(meeting: _Meeting) -> Iterator[Bar]:
-    free, bound = meeting.alone("random(100_000)", "average"), meeting.alone("random(100_000, risks=5)", "constrained")
-    yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, 30)
+    free = meeting.alone("random(100_000)", "average")
+    bound = meeting.alone("random(100_000, risks=5)", "constrained")
+    yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, _MOST_FOR_FIVE_CONSTRAINTS)
 
 
 def _small(meeting: _Meeting) -> Iterator[Bar]:
     job = partial(probes.small_solves, [sizes.small for sizes in SIZES.values()], meeting.rules.tolerance)
-    what, target = "the slowest small process", "at most 5 ms"
+    what = "the slowest small process"
+    target = f"at most {_MOST_SMALL_MILLISECONDS} ms"
     if isinstance(seconds := isolated(job, meeting.rules.caps), Failure):
         yield Bar("small", what, None, target, False, seconds.message)
     else:
         slowest = max(seconds, key=seconds.__getitem__)
-        yield Bar("small", what, 1000 * seconds[slowest], target, seconds[slowest] <= 0.005, slowest)
+        milliseconds = 1000 * seconds[slowest]
+        yield Bar("small", what, milliseconds, target, milliseconds <= _MOST_SMALL_MILLISECONDS, slowest)
 
 
 _BARS = {

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-import formulations
-from formulations import Solution
+from formulations import Question, Solution
 from formulations.process_problem import ProcessProblem
 from formulations.question import problem_of
 from mdp import Average, Discounted, Process
@@ -22,31 +21,41 @@ class Unsupported(Exception):
 
 
 class Answer(NamedTuple):
-    """Either part may be left out. Both are checked."""
+    """What a solver returns. Either part may be left out, and each that is given is checked.
+
+    Args:
+        cost: The least cost from the start. An objective that is maximised counts as its negative.
+        policy: An action's position within each state, as integers; anything that `evaluate` takes; or a function of
+            no arguments that returns one of those, and is called when the clock has stopped.
+    """
 
     cost: float | None = None
-    """The least cost from the start. An objective that is maximised counts as its negative."""
     policy: Any = None
-    """An action's position within each state, as integers; anything that `evaluate` takes; or a function of no
-    arguments that returns one of those, and is called when the clock has stopped."""
 
 
 class Arrays(NamedTuple):
     """Minimise cost·x subject to risks·x ≤ limits, where x says how often each pair is taken.
 
     On average, x is scaled so that duration·x = 1. Under a discount it is the discounted count from the start.
+
+    Attributes:
+        state_of_pair: The position of each pair's state, in rising order.
+        transitions: A sparse matrix with a row for each pair and a column for each next state.
+        cost: One for each pair.
+        duration: One for each pair. For a ratio objective, its denominator.
+        risks: A row for each constraint, and a column for each pair.
+        limits: One for each constraint.
+        discount: The factor for each step, or None for the long-run average.
+        start: The chance of starting in each state.
     """
 
     state_of_pair: Ints
     transitions: Sparse
     cost: Floats
     duration: Floats
-    """For a ratio objective, its denominator."""
     risks: Floats
-    """A row for each constraint."""
     limits: Floats
     discount: float | None
-    """None for the long-run average."""
     start: Floats
 
     @property
@@ -57,14 +66,19 @@ class Arrays(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A process, and the keywords with which `solve` would be asked about it."""
+    """What a solver is handed. `arrays` has the same problem as plain arrays.
+
+    Attributes:
+        process: The process to solve.
+        question: The keywords with which `solve` would be asked about it.
+        tolerance: The relative accuracy that is asked for.
+        epsilon: The same accuracy in the objective's units.
+    """
 
     process: Process
     question: Mapping[str, Any]
     tolerance: float
-    """The relative accuracy that is asked for."""
     epsilon: float
-    """The same accuracy in the objective's units."""
     _building: Callable[[], AbstractContextManager[None]] = field(default=nullcontext, repr=False)
 
     def building(self) -> AbstractContextManager[None]:
@@ -74,27 +88,33 @@ class Task:
     @cached_property
     def arrays(self) -> Arrays:
         """The task as plain arrays. Raises `Unsupported` unless it is on average, or has one discount per step."""
-        return _as_arrays(problem_of(self.process, formulations.Question(**self.question)))
+        return _as_arrays(problem_of(self.process, Question(**self.question)))
 
 
 Solver: TypeAlias = Callable[[Task], Answer | Solution | float]
 
 
 def _as_arrays(problem: ProcessProblem) -> Arrays:
-    process, discount, vector = problem.reduction.process, _discount(problem), problem.vectors.cost
+    process = problem.reduction.process
+    discount = _discount(problem)
+    vector = problem.vectors.cost
     one = process.duration * (1 if discount is None else 1 - discount)  # Its rate or total is 1 under every policy.
     rows = np.vstack([problem.rows, -problem.rows[problem.equal]])
-    risks, limits = np.reshape([vector(row) for row in rows], (len(rows), len(one))), -rows[:, -1]
-    cost, duration = vector(problem.numerator) + problem.numerator[-1] * one, process.duration
+    risks = np.reshape([vector(row) for row in rows], (len(rows), len(one)))
+    limits = -rows[:, -1]
+    cost = vector(problem.numerator) + problem.numerator[-1] * one
+    duration = process.duration
     if problem.is_ratio:
         duration = vector(problem.denominator) + problem.denominator[-1] * one
-        risks, limits = risks - np.outer(limits, one), np.zeros(len(rows))
+        risks = risks - np.outer(limits, one)
+        limits = np.zeros(len(rows))
     start = problem.reduction.start
     return Arrays(process.state_of_pair, process.transitions, cost, duration, risks, limits, discount, start)
 
 
 def _discount(problem: ProcessProblem) -> float | None:
-    criterion, process = problem.reduction.criterion, problem.reduction.process
+    criterion = problem.reduction.criterion
+    process = problem.reduction.process
     if isinstance(criterion, Average):
         return None
     if not isinstance(criterion, Discounted):

@@ -9,7 +9,8 @@ import typer
 from sojourn.cli.flags import refuse_overwriting
 
 if TYPE_CHECKING:
-    from sojourn.bench.results import Bar, Results, Row
+    from sojourn.bench.results import Bar, Results
+    from sojourn.bench.rows import Row
 
 _PROBLEMS = "Files, or families: random, wear, components, tandem, bruns, or with a size, as 'wear(5000)'."
 _SOLVERS = (
@@ -17,6 +18,8 @@ _SOLVERS = (
     "Repeatable. The default is sojourn:auto and every peer."
 )
 _BARS = "One bar: constrained, unconstrained, sweep, scaling, constraints or small. Repeatable."
+_LONGEST_NOTE = 70
+"""Characters of a run's message in the printed table. The saved table has all of it."""
 
 
 def _option(metavar: str, text: str, panel: str | None = None) -> Any:
@@ -65,7 +68,8 @@ class _Reporter:
     """It tells of each run as it ends, and keeps the table on disk up to date in case of an interruption."""
 
     def __init__(self, output: Path | None) -> None:
-        self._output, self._rows = output, list["Row"]()
+        self._output = output
+        self._rows: list[Row] = []
 
     def __call__(self, row: "Row") -> None:
         from mdp.display import printable
@@ -110,7 +114,7 @@ def _check_outputs(problems: list[str], output: Path | None, plot: Path | None) 
 
 
 def _print(results: "Results") -> None:
-    from sojourn.bench.results import by_case
+    from sojourn.bench.rows import by_case
     from sojourn.cli.terminal import say, table
 
     header = ["solver", "status", "build", "solve", "peak", "value error", "policy error", "note"]
@@ -121,7 +125,9 @@ def _print(results: "Results") -> None:
         header = ["bar", "what", "measured", "target", "verdict", "from"]
         table("Bars", header, map(_bar_cells, results.bars), most=len(results.bars))
     versions = {each for row in results.rows for each in row.versions.split(", ") if each}
-    say("", results.machine, *[", ".join(sorted(versions))] * bool(versions))
+    say("", results.machine)
+    if versions:
+        say(", ".join(sorted(versions)))
 
 
 def _folded(rows: list["Row"]) -> list["Row"]:
@@ -139,14 +145,25 @@ def _cells(row: "Row") -> list[str | None]:
 
     times = [shown(row.build_seconds, "{:.3g} s"), _solve_time(row), shown(row.peak_gigabytes, "{:.2f} GB")]
     errors = [shown(each, "{:.0e}") for each in (row.value_error, row.policy_error)]
-    return [row.name, row.status, *times, *errors, "" if row.was_stopped else row.message[:70]]
+    return [row.name, row.status, *times, *errors, "" if row.was_stopped else row.message[:_LONGEST_NOTE]]
 
 
 def _solve_time(row: "Row") -> str | None:
-    return None if row.solve_seconds is None else f"{'> ' * row.was_stopped}{row.solve_seconds:.3g} s"
+    if row.solve_seconds is None:
+        return None
+    seconds = f"{row.solve_seconds:.3g} s"
+    return f"> {seconds}" if row.was_stopped else seconds
 
 
 def _bar_cells(bar: "Bar") -> list[str | None]:
+    verdict = {True: "met", False: "MISSED", None: "open"}[bar.met]
+    return [bar.name, bar.what, _figure(bar), bar.target, verdict, bar.detail]
+
+
+def _figure(bar: "Bar") -> str | None:
+    if bar.figure is None:
+        return None
     unit = "×" if bar.target.endswith("×") else f" {bar.target.split()[-1]}"
-    figure = None if bar.figure is None else f"{'> ' * bar.is_lower_bound}{float(f'{bar.figure:.3g}'):,g}{unit}"
-    return [bar.name, bar.what, figure, bar.target, {True: "met", False: "MISSED", None: "open"}[bar.met], bar.detail]
+    rounded = float(f"{bar.figure:.3g}")
+    figure = f"{rounded:,g}{unit}"
+    return f"> {figure}" if bar.is_lower_bound else figure

@@ -7,6 +7,9 @@ import typer
 from sojourn.cli.flags import AsJson, with_study
 from sojourn.cli.policies import Actions, PolicyFile, given_policy
 
+_MOST_NAMES_LISTED = 40
+"""More than a message lists, because this is where a user looks the names up."""
+
 
 @with_study("Input")
 def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_json: AsJson = False) -> None:
@@ -36,12 +39,16 @@ def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
         typer.echo(dumps(plain(found) | named | more))
         return
     say(f"{found.states:,} states, {found.pairs:,} state-action pairs, {found.transitions:,} transitions")
-    say(f"Structure: {found.kind}", f"Quantities: {listing(process.names, 40) or 'none'}")
-    say(*[f"Labels: {listing(process.labels, 40)}"] * bool(process.labels))
+    say(f"Structure: {found.kind}", f"Quantities: {listing(process.names, _MOST_NAMES_LISTED) or 'none'}")
+    if process.labels:
+        say(f"Labels: {listing(process.labels, _MOST_NAMES_LISTED)}")
     title = "End components (sets that some policy never leaves)" if subject is process else "Recurrent classes"
     table(
         title,
         ["size", "period", "states"],
         ((len(each), period, listing(each)) for each, period in zip(found.classes, found.periods)),
     )
-    say("", f"Transient states: {len(found.transient):,}" + f" ({listing(found.transient)})" * bool(found.transient))
+    transient = f"Transient states: {len(found.transient):,}"
+    if found.transient:
+        transient += f" ({listing(found.transient)})"
+    say("", transient)

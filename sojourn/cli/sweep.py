@@ -10,6 +10,8 @@ from sojourn.cli.flags import AsJson, assignments, refuse_overwriting
 
 _VARY = "Values for a key, as 1,2,5 or FIRST:LAST:STEP or FIRST:LAST:xFACTOR. Repeat it for a grid."
 _SUBJECT_TO = "A further constraint. It may have a blank to vary, as 'failures <= {limit}'. Repeatable."
+_INTERRUPTED = 130
+"""The status that a shell gives a command that Ctrl-C ended."""
 
 
 def _option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
@@ -54,8 +56,8 @@ def sweep(
             scheduler=scheduler,
         )
     except KeyboardInterrupt:
-        typer.echo("interrupted" + "; the same command will resume" * bool(output), err=True)
-        raise typer.Exit(130) from None
+        typer.echo("interrupted; the same command will resume" if output else "interrupted", err=True)
+        raise typer.Exit(_INTERRUPTED) from None
     if all(row["status"] == "invalid" for row in rows):
         raise sojourn.InputError(f"no point is valid; at the first, {rows[0]['message']}")
     if as_json:
@@ -74,6 +76,7 @@ def _grid(texts: list[str]) -> dict[str, str]:
 
 
 def _print(rows: list[dict[str, Any]], output: Path | None) -> None:
+    from mdp.display import counted
     from sojourn.cli.terminal import say, table
 
     labels = list(rows[0])[: list(rows[0]).index("status")]
@@ -82,5 +85,5 @@ def _print(rows: list[dict[str, Any]], output: Path | None) -> None:
         for row in rows
     )
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items())
-    table(f"{len(rows):,} point{'s' * (len(rows) > 1)}: {counts}", [*labels, "status", "objective", "rule"], cells)
+    table(f"{counted(len(rows), 'point')}: {counts}", [*labels, "status", "objective", "rule"], cells)
     say("", f"Every column is in {str(output)!r}." if output else "For every column, use --output FILE.csv or --json.")

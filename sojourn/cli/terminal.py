@@ -13,6 +13,8 @@ from formulations.steps import Progress, Step
 from mdp.display import printable, shown
 
 MOST_ROWS = 40
+_QUIET_SECONDS = 0.3
+"""A solve that is quicker than this shows no steps, for they could not be read."""
 
 
 def say(*lines: str) -> None:
@@ -22,16 +24,16 @@ def say(*lines: str) -> None:
 
 def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]], most: int = MOST_ROWS) -> None:
     """Aligned columns, under a blank line and a title."""
+    # Not rich's Table: it pads the ends of lines, fits them to the console's width, and takes 30 ms to import.
     some = [[shown(cell) for cell in row] for row in islice(rows, most + 1)]
-    lines = [[shown(cell) for cell in header]] * bool(header) + some[:most]
+    lines = some[:most]
+    if header:
+        lines.insert(0, [shown(cell) for cell in header])
     widths = [max(map(cell_len, column)) for column in zip(*lines)]
     say("", title)
-    say(
-        *(
-            "  " + "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths)).rstrip()
-            for line in lines
-        )
-    )
+    for line in lines:
+        padded = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths))
+        say("  " + "  ".join(padded).rstrip())
     if len(some) > most:
         say("  ... (--json has the rest)")
 
@@ -48,7 +50,7 @@ def showing_progress() -> Iterator[Progress | None]:
     with Console(stderr=True).status("solving") as status:
 
         def update(step: Step) -> None:
-            if time.monotonic() - began > 0.3:
+            if time.monotonic() - began > _QUIET_SECONDS:
                 status.update(
                     f"{step.method}, step {step.number:,}: between {step.bounds[0]:.9g} and {step.bounds[1]:.9g}"
                 )

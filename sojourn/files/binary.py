@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mdp.errors import InputError
+from mdp.errors import InputError, option
 from mdp.input.sojourns import Outcomes, Shape, is_distribution
 from mdp.input.validation import ReadOnly
 from mdp.kernels.arrays import Ints, frozen
@@ -28,6 +28,10 @@ VERSION = 1
 _HEADER = "sojourn_process"
 _OUTCOME_PARTS = [each.name for each in fields(Outcomes)]
 _SCALARS = (str, int, float, bool, type(None))
+_BYTES_AROUND_AN_ARRAY = 512
+"""An allowance for its own header and its entries in the archive."""
+_ROUNDING = 1e-9
+"""How far the transitions and durations that the outcomes imply may be from the saved ones."""
 
 
 def is_archive_of_arrays(data: bytes) -> bool:
@@ -36,8 +40,9 @@ def is_archive_of_arrays(data: bytes) -> bool:
 
 def write(process: Process, path: PathLike) -> None:
     with naming(path):
-        header, arrays = json.dumps(_header(process)).encode(), _arrays(process)
-        if len(header) + sum(each.nbytes + 512 for each in arrays.values()) > limits.MAX_BYTES:
+        header = json.dumps(_header(process)).encode()
+        arrays = _arrays(process)
+        if len(header) + sum(each.nbytes + _BYTES_AROUND_AN_ARRAY for each in arrays.values()) > limits.MAX_BYTES:
             raise InputError(f"the process takes over {limits.MAX_BYTES:,} bytes, the most that could be read back")
     with atomic(path) as draft, draft.open("wb") as stream:
         np.savez(stream, **arrays, **{_HEADER: np.frombuffer(header, np.uint8)})  # type: ignore[arg-type]
@@ -150,7 +155,8 @@ def _positions(archive: zipfile.ZipFile, name: str, count: int) -> Ints:
 
 def _process(archive: zipfile.ZipFile, header: dict[str, Any], sojourn: Shape | None) -> Process:
     states = range(*header["states"]["range"]) if isinstance(header["states"], dict) else _restored(header["states"])
-    initial, action_names = _array(archive, "initial"), _restored(header["actions"])
+    initial = _array(archive, "initial")
+    action_names = _restored(header["actions"])
     if len(states) != len(initial) or len(set(action_names)) < len(action_names):
         raise InputError("the saved process is damaged: its header and its arrays disagree")
     state_of_pair = _array(archive, "state_of_pair")
@@ -177,7 +183,7 @@ def _process(archive: zipfile.ZipFile, header: dict[str, Any], sojourn: Shape | 
 def _sojourns(archive: zipfile.ZipFile, stored: list[Any], default: Shape | None) -> Any:
     """The saved shapes, with the default for those that were unknown."""
     if default is not None and None not in stored and stored != [default]:
-        raise InputError("the file already gives the shape of every sojourn; leave out --sojourn (sojourn=)")
+        raise InputError(f"the file already gives the shape of every sojourn; leave out {option('sojourn')}")
     shapes = [default if each is None else _restored_shape(each) for each in stored]
     if len(shapes) == 1:
         return shapes[0]
@@ -189,7 +195,7 @@ def _outcomes(archive: zipfile.ZipFile, process: Process) -> Outcomes | None:
         return None
     outcomes = Outcomes(*(_array(archive, f"outcome_{part}").copy() for part in _OUTCOME_PARTS))
     implied = Process.from_pairs(process.state_of_pair, outcomes, states=range(len(process.states)))
-    same_chances = abs(implied.transitions - process.transitions).max() < 1e-9 and outcomes.probability.min() >= 0
-    if not (same_chances and np.allclose(implied.duration, process.duration, rtol=1e-9, atol=0)):
+    same_chances = abs(implied.transitions - process.transitions).max() < _ROUNDING and outcomes.probability.min() >= 0
+    if not (same_chances and np.allclose(implied.duration, process.duration, rtol=_ROUNDING, atol=0)):
         raise InputError("the saved process is damaged: its outcomes and its transitions disagree")
     return outcomes

@@ -19,9 +19,17 @@ def from_quantecon(
     *,
     normalize: bool = False,
 ) -> Process:
-    """From a `DiscreteDP`, or from its `R` and `Q` with, in the form by pairs, its `s_indices` and `a_indices`.
+    """A process from QuantEcon's `DiscreteDP`, or from the arrays that make one.
 
     The quantity is named `reward`, and an action whose reward is -inf is left out. A process holds no discount.
+
+    Args:
+        rewards: A `DiscreteDP`, and then no other array; or its `R`, of shape (states, actions), or (pairs,) in the
+            form by pairs.
+        transitions: Its `Q`, of shape (states, actions, states); or (pairs, states), dense or sparse.
+        state_of_pair: In the form by pairs, its `s_indices`.
+        action_of_pair: In the form by pairs, its `a_indices`.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
     """
     if transitions is None:
         rewards, transitions, state_of_pair, action_of_pair = _parts(rewards, "R", "Q", "s_indices", "a_indices")
@@ -34,8 +42,11 @@ def from_quantecon(
                 "(states, actions) and (states, actions, states), or come with each pair's state and action"
             )
         state_of_pair, action_of_pair = np.indices(reward.shape).reshape(2, -1)
-        reward, transitions = reward.ravel(), chances.reshape(reward.size, len(chances))
-    state, action, matrix = np.asarray(state_of_pair), np.asarray(action_of_pair), _sparse(transitions)
+        reward = reward.ravel()
+        transitions = chances.reshape(reward.size, len(chances))
+    state = np.asarray(state_of_pair)
+    action = np.asarray(action_of_pair)
+    matrix = _sparse(transitions)
     if not reward.shape == state.shape == action.shape == matrix.shape[:1]:
         raise InputError(f"each of the {matrix.shape[0]} rows of the transitions needs a reward, a state and an action")
     kept = reward != -np.inf
@@ -45,9 +56,14 @@ def from_quantecon(
 
 
 def from_pymdptoolbox(transitions: Any, rewards: Any = None, *, normalize: bool = False) -> Process:
-    """From a solver object, or from `P[action][state, next]` and rewards of shape (S,), (S, A) or (A, S, S).
+    """A process from one of pymdptoolbox's solver objects, or from the arrays that make one.
 
     The quantity is named `reward`. A process holds no discount.
+
+    Args:
+        transitions: A solver object, and then no rewards; or `P[action][state, next]`, each matrix dense or sparse.
+        rewards: Of shape (states,), (states, actions), or (actions, states, states) for a reward on each move.
+        normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
     """
     if rewards is None:
         transitions, by_action = _parts(transitions, "P", "R")
@@ -61,6 +77,13 @@ def from_pymdptoolbox(transitions: Any, rewards: Any = None, *, normalize: bool 
 
 
 def to_quantecon(process: Process, reward: str, discount: float) -> Any:
+    """QuantEcon's `DiscreteDP`, in the form by pairs.
+
+    Args:
+        process: One whose steps all last exactly 1.
+        reward: The quantity to maximise, or "-cost" to minimise `cost`.
+        discount: The factor for each step, from 0 to 1.
+    """
     negated = reward.startswith("-") and reward not in process.names
     name = reward[1:].strip() if negated else reward
     amount = process.amount(name) * (-1 if negated else 1)
@@ -102,7 +125,8 @@ def _sparse(values: Any, what: str = "the transitions") -> Sparse:
 
 def _expected_rewards(rewards: Any, matrices: list[Sparse]) -> Floats:
     """By action and state."""
-    actions, states = len(matrices), matrices[0].shape[0]
+    actions = len(matrices)
+    states = matrices[0].shape[0]
     needed = f"the rewards must have shape ({states},), ({states}, {actions}) or ({actions}, {states}, {states})"
     if not sp.issparse(rewards) and np.iterable(rewards) and np.ndim(next(iter(rewards), 0)) == 2:
         each = [_sparse(reward, "the rewards") for reward in rewards]

@@ -20,13 +20,22 @@ if TYPE_CHECKING:
 FEW_POINTS = 60
 """Up to this many points of a curve get a dot each."""
 SAMPLES = 200
+_ROUNDING = 1e-9
+"""A limit that is this near to the curve's end, relative to its size, is at the end."""
 
 
 def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The trade-off curve with its corners. `chosen` marks a limit on the curve, or a solution wherever it lies."""
+    """The trade-off curve with its corners.
+
+    Args:
+        subject: What `sojourn.frontier` returned.
+        chosen: A point to mark: a limit, on the curve; or a solution, wherever it lies.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     require(subject, Frontier, "plot.frontier needs a Frontier")
     point = None if chosen is None else _chosen_point(subject, chosen)
-    corners, ax = np.array([(each.against, each.objective) for each in subject.points]).T, axes(ax)
+    corners = np.array([(each.against, each.objective) for each in subject.points]).T
+    ax = axes(ax)
     # Between corners the curve may be an arc, so it is sampled there too.
     limits = np.union1d(corners[0], np.linspace(corners[0, 0], corners[0, -1], SAMPLES))
     (line,) = ax.plot(limits, [subject.objective_at(each) for each in limits], color=BLUE)
@@ -43,15 +52,20 @@ def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: A
 
 
 def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None) -> Axes:
-    """The bounds on the optimum at each step of a solve with `steps=True`.
+    """The bounds on the optimum at each step of a solve.
 
-    With `gap`, the distance between them on a log scale; several solutions may then share the axes.
+    Args:
+        subject: A solution that was found with `steps=True`.
+        gap: Whether to draw the distance between the bounds, on a log scale. Several solutions may then share the axes.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     require(subject, Solution, "plot.convergence needs a Solution")
     if not subject.steps:
         raise InputError("plot.convergence: the solution kept no steps; solve with steps=True")
-    steps, ax = np.array([(each.number, *each.bounds) for each in subject.steps]).T, axes(ax)
-    numbers, bounds = steps[0], np.where(np.isfinite(steps[1:]), steps[1:], np.nan)
+    ax = axes(ax)
+    steps = np.array([(each.number, *each.bounds) for each in subject.steps]).T
+    numbers = steps[0]
+    bounds = np.where(np.isfinite(steps[1:]), steps[1:], np.nan)
     # A model's objective may be its direct route's, while the steps are those of its grid.
     solved = getattr(subject, "discretisation", None) or subject
     optimum = float(np.clip(subject.objective, *solved.bounds))
@@ -65,7 +79,12 @@ def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None)
 
 
 def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
-    """A named model's own curve, such as cost against the age limit, with the solution's rule marked."""
+    """A named model's own curve, such as cost against the age limit, with the solution's rule marked.
+
+    Args:
+        subject: The solution of a model that has a curve, which `Condition` has not.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     if not hasattr(subject, "model"):
         raise InputError(f"plot.curve needs the solution of a named model, not this {type(subject).__name__}")
     own = subject.model.curve(subject.rule)
@@ -85,7 +104,8 @@ def _chosen_point(subject: Frontier, chosen: Solution | float) -> tuple[float, f
     if isinstance(chosen, Solution):
         limit, height = (value_by_state(chosen.evaluation, each)[0] for each in (subject.against, subject.objective))
     else:
-        limit, height = float(chosen), subject.objective_at(float(chosen))
+        limit = float(chosen)
+        height = subject.objective_at(float(chosen))
     if not np.isfinite([limit, height]).all():
         reach = f"{subject.points[0].against:.7g} to {subject.points[-1].against:.7g}"
         raise InputError(f"plot.frontier: nothing lies at {subject.against} = {limit:.7g}; the curve runs from {reach}")
@@ -95,7 +115,7 @@ def _chosen_point(subject: Frontier, chosen: Solution | float) -> tuple[float, f
 def _extend_flat(ax: Axes, subject: Frontier, limit: float) -> None:
     """Past its loose end a limit no longer binds."""
     end = float(np.clip(limit, subject.points[0].against, subject.points[-1].against))
-    if not np.isclose(end, limit, rtol=1e-9, atol=0):
+    if not np.isclose(end, limit, rtol=_ROUNDING, atol=0):
         ax.plot([end, limit], [subject.objective_at(end), subject.objective_at(limit)], ":", color=BLUE)
 
 

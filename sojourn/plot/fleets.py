@@ -18,7 +18,13 @@ MOST_BARS = 60
 
 
 def projection(subject: "Projection", quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """From `Condition.project`: the expected assets in each state, the worst at the bottom, or else one quantity."""
+    """A fleet's expected assets in each state, the worst at the bottom, interval by interval.
+
+    Args:
+        subject: What `Condition.project` returned.
+        quantity: The name of a quantity, such as "spend", to draw in place of the assets.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
     from models.condition import Projection
 
     require(subject, Projection, "plot.projection needs what Condition.project returns")
@@ -36,7 +42,8 @@ def projection(subject: "Projection", quantity: str | None = None, *, ax: Axes |
 def _draw_counts(ax: Axes, fleet: "Projection") -> None:
     bands = Pools.of(0, len(fleet.states), MOST_BANDS)
     last = len(fleet.counts) - 1
-    times, names = Pools.of(0, last).edges, bands.names(fleet.states)
+    times = Pools.of(0, last).edges
+    names = bands.names(fleet.states)
     counts = bands.sums(fleet.counts[times].T)
     layers = ax.stackplot(times, counts[::-1], colors=ramp("RdYlBu", len(names)), edgecolor="white", linewidth=0.4)
     ax.margins(0)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +12,14 @@ from matplotlib.path import Path
 
 from formulations import Solution
 from mdp.errors import InputError
+from mdp.input.parameters import Parameters
 from mdp.policy import Policy
 from mdp.process import Process
 from mdp.structure import to_networkx
 from sojourn.plot.canvas import INK, PLAIN, axes, brief, legend, require
 from sojourn.plot.pooling import Key
+from sojourn.studies import Study
+from sojourn.subjects import Subject, stated
 
 MOST_STATES = 20
 MOST_ARROWS = 250
@@ -35,7 +38,8 @@ class Arrow(NamedTuple):
     @classmethod
     def between(cls, source: complex, target: complex, radius: float, earlier: int) -> "Arrow":
         """It bends to one side, and further for each earlier arrow, so that none hides another."""
-        along, turn = (target - source) / abs(target - source), np.exp(1j * (0.25 + 0.45 * earlier))
+        along = (target - source) / abs(target - source)
+        turn = np.exp(1j * (0.25 + 0.45 * earlier))
         reach = radius + (abs(target - source) - 2 * radius) / 3
         return cls._joining(source, along * turn, target, -along / turn, radius, reach)
 
@@ -60,10 +64,13 @@ class Arrow(NamedTuple):
         return Path([_pair(each) for each in self.points], [Path.MOVETO, *3 * [Path.CURVE4]])
 
 
-def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Axes:
-    """An arrow for each move, in its action's colour and as thick as it is likely. It takes up to 20 states.
+def graph(subject: "Subject | Policy | Solution", *, ax: Axes | None = None) -> Axes:
+    """An arrow for each move, in its action's colour and as thick as it is likely.
 
-    A policy or a solution shows only the actions that it takes, and their chances are part of the moves'.
+    Args:
+        subject: A process, a model, a study, a policy or a solution, with up to 20 states and 250 moves. A policy or
+            a solution shows only the actions that it takes, and their chances are part of the moves'.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
     drawn = _stationary(subject)
     process = drawn.process if isinstance(drawn, Policy) else drawn
@@ -74,7 +81,8 @@ def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Ax
             f"plot.graph: {len(process.states):,} states and {arrows:,} moves are too many to read (the most are "
             f"{MOST_STATES} and {MOST_ARROWS}); use plot.policy, describe, or to_networkx with a tool for large graphs"
         )
-    key, ax = Key.of(process, [pairs]), axes(ax)
+    key = Key.of(process, [pairs])
+    ax = axes(ax)
     places = dict(zip(process.states, -np.exp(-2j * np.pi * np.arange(len(process.states)) / len(process.states))))
     colours = {name: key.colours[place] for name, place in zip(process.action_names, key.of_action)}
     _draw_moves(ax, to_networkx(drawn), places, colours)
@@ -84,7 +92,11 @@ def graph(subject: Process | Policy | Solution, *, ax: Axes | None = None) -> Ax
 
 
 def _stationary(subject: Any) -> Process | Policy:
-    require(subject, Process | Policy | Solution, "plot.graph needs a Process, a Policy or a Solution")
+    if isinstance(subject, Study | Parameters):
+        return stated(cast("Subject", subject))[0]
+    require(
+        subject, Process | Policy | Solution, "plot.graph needs a Process, a model, a Study, a Policy or a Solution"
+    )
     drawn = subject.policy if isinstance(subject, Solution) else subject
     if not isinstance(drawn, Process | Policy):
         raise InputError("plot.graph: the solution has several policies; give one stage's, or one of the mixture's")
@@ -92,9 +104,13 @@ def _stationary(subject: Any) -> Process | Policy:
 
 
 def _draw_moves(ax: Axes, moves: Any, places: dict[Hashable, complex], colours: dict[Hashable, Any]) -> None:
-    earlier, radius = Counter[tuple[Hashable, Hashable]](), _radius(len(places))
+    earlier = Counter[tuple[Hashable, Hashable]]()
+    radius = _radius(len(places))
     for source, target, action, chance in moves.edges(keys=True, data="probability"):
-        start, end, rank, loops = places[source], places[target], earlier[source, target], source == target
+        start = places[source]
+        end = places[target]
+        rank = earlier[source, target]
+        loops = source == target
         arrow = Arrow.around(start, radius, rank) if loops else Arrow.between(start, end, radius, rank)
         earlier[source, target] += 1
         look = {"color": colours[action], "linewidth": 0.6 + 1.6 * chance, "alpha": 1 if chance >= RARE else 0.25}
@@ -107,17 +123,25 @@ def _draw_moves(ax: Axes, moves: Any, places: dict[Hashable, complex], colours: 
 def _draw_states(ax: Axes, places: dict[Hashable, complex]) -> None:
     """Names that are too long for their circles stand outside, beyond any loop."""
     names = [brief(each, 18) for each in places]
-    inside, radius = max(map(len, names)) <= (3 if len(names) <= 12 else 2), _radius(len(names))
+    inside = max(map(len, names)) <= (3 if len(names) <= 12 else 2)
+    radius = _radius(len(names))
     for name, place in zip(names, places.values()):
         ax.add_patch(Circle(_pair(place), radius, facecolor="#f0f0f0", edgecolor=INK, linewidth=0.8, zorder=2))
         if inside:
             ax.annotate(name, _pair(place), size=7 + 14 * radius, color=INK, **CENTRED, **PLAIN)
         else:
-            side = "left" if place.real > 0.1 else "right" if place.real < -0.1 else "center"
-            ax.annotate(name, _pair((1.05 + 3.8 * radius) * place), size=9, ha=side, va="center", **PLAIN)
-    across, up = (1.55, 1.5) if inside else (2.7, 1.7)
+            ax.annotate(name, _pair((1.05 + 3.8 * radius) * place), size=9, ha=_alignment(place), va="center", **PLAIN)
+    across = 1.55 if inside else 2.7
+    up = 1.5 if inside else 1.7
     ax.set(xlim=(-across, across), ylim=(-up, up), aspect="equal")
     ax.set_axis_off()
+
+
+def _alignment(place: complex) -> str:
+    """A name runs away from the circle of states."""
+    if place.real > 0.1:
+        return "left"
+    return "right" if place.real < -0.1 else "center"
 
 
 def _radius(states: int) -> float:

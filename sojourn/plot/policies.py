@@ -19,6 +19,8 @@ from sojourn.plot.pooling import FEW_STATES, Key, Pools, name_states
 
 MOST_ROWS = 200
 MOST_MARKS = 500
+_MOST_WEIGHTS_NAMED = 12
+"""The axis has room for the weights of this many of a mixture's policies."""
 Entry = tuple[Artist, str]
 
 
@@ -27,34 +29,47 @@ def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
 
     A staged policy has a row for each stage, and a mixture one for each of its policies, in the colour of the likeliest
     action.
+
+    Args:
+        subject: A solution, a `Policy`, a `Mixture`, or a `Policy` for each stage.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    plan = subject.evaluation.policy if isinstance(subject, Solution) else subject
-    rows, ax = _rows(plan), axes(ax)
+    drawn = subject.evaluation.policy if isinstance(subject, Solution) else subject
+    rows = _rows(drawn)
+    ax = axes(ax)
     process = rows[0].process
-    columns, key = Pools.of(0, len(process.states)), Key.of(process, (each.support.pairs for each in rows))
-    if isinstance(plan, Policy):
-        entries = _draw_stationary(ax, plan, columns, key)
+    columns = Pools.of(0, len(process.states))
+    key = Key.of(process, (each.support.pairs for each in rows))
+    if isinstance(drawn, Policy):
+        entries = _draw_stationary(ax, drawn, columns, key)
     else:
-        entries = _draw_rows(ax, rows, columns, key, len(rows if isinstance(plan, Mixture) else plan))
-        _name_rows(ax, plan)
+        entries = _draw_rows(ax, rows, columns, key, len(rows if isinstance(drawn, Mixture) else drawn))
+        _name_rows(ax, drawn)
     name_states(ax, process.states, columns, room=44)
     legend(ax, entries, beside=True)
     return ax
 
 
-def _rows(plan: Any) -> list[Policy]:
+def _rows(drawn: Any) -> list[Policy]:
     """Of a long horizon, evenly spaced stages."""
-    rows = plan.policies if isinstance(plan, Mixture) else plan if isinstance(plan, tuple | list) else [plan]
+    rows: Sequence[Any]
+    if isinstance(drawn, Mixture):
+        rows = drawn.policies
+    elif isinstance(drawn, tuple | list):
+        rows = drawn
+    else:
+        rows = [drawn]
     if not rows or not all(isinstance(each, Policy) and each.process is rows[0].process for each in rows):
         raise InputError(
             f"plot.policy needs a Solution, a Policy, a Mixture or one process's Policy for each stage, "
-            f"not this {type(plan).__name__}; Policy(process, rule) makes a Policy of a rule"
+            f"not this {type(drawn).__name__}; Policy(process, rule) makes a Policy of a rule"
         )
-    return [rows[each] for each in _spread(len(rows), len(rows) if isinstance(plan, Mixture) else MOST_ROWS)]
+    return [rows[each] for each in _spread(len(rows), len(rows) if isinstance(drawn, Mixture) else MOST_ROWS)]
 
 
 def _draw_stationary(ax: Axes, rule: Policy, columns: Pools, key: Key) -> list[Entry]:
-    shares, entries = _shares(rule, columns, key), list[Entry]()
+    shares = _shares(rule, columns, key)
+    entries: list[Entry] = []
     tops = shares.cumsum(axis=0)
     for share, top, colour, name in zip(shares, tops, key.colours, _names_with_states(rule, key)):
         entries.append((ax.stairs(top, columns.edges - 0.5, baseline=top - share, fill=True, color=colour), name))
@@ -84,10 +99,10 @@ def _draw_rows(ax: Axes, rows: Sequence[Policy], columns: Pools, key: Key, heigh
     return patches + _mark(ax, np.concatenate(coins), heights, "randomised")
 
 
-def _name_rows(ax: Axes, plan: AnyPolicy) -> None:
-    if isinstance(plan, Mixture):
-        named = _spread(len(plan.weights), 12)
-        ax.set_yticks(named + 1, [f"{plan.weights[each]:.4g}" for each in named])
+def _name_rows(ax: Axes, drawn: AnyPolicy) -> None:
+    if isinstance(drawn, Mixture):
+        named = _spread(len(drawn.weights), _MOST_WEIGHTS_NAMED)
+        ax.set_yticks(named + 1, [f"{drawn.weights[each]:.4g}" for each in named])
         ax.set_ylabel("chance of following this policy")
     else:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -95,7 +110,8 @@ def _name_rows(ax: Axes, plan: AnyPolicy) -> None:
 
 def _shares(rule: Policy, columns: Pools, key: Key) -> Floats:
     """For each colour and column, the mean chance of the colour's actions over the column's states."""
-    sizes, colour = np.diff(columns.edges), key.of_action[rule.process.action_of_pair[rule.support.pairs]]
+    sizes = np.diff(columns.edges)
+    colour = key.of_action[rule.process.action_of_pair[rule.support.pairs]]
     sums = sum_by(
         colour * len(sizes) + rule.support.states // columns.width, rule.support.chances, len(key.names) * len(sizes)
     )
@@ -104,7 +120,8 @@ def _shares(rule: Policy, columns: Pools, key: Key) -> Floats:
 
 def _names_with_states(rule: Policy, key: Key) -> list[str]:
     """An axis of many states cannot show where a threshold lies, so an action with one run of states names it."""
-    colour, names = key.of_action[rule.process.action_of_pair[rule.support.pairs]], list(key.names)
+    colour = key.of_action[rule.process.action_of_pair[rule.support.pairs]]
+    names = list(key.names)
     if len(rule) > FEW_STATES and len(names) <= 4:
         for place in range(len(names)):
             states = np.unique(rule.support.states[colour == place])

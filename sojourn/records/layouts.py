@@ -6,11 +6,14 @@ from itertools import repeat
 
 import numpy as np
 
-from mdp.errors import InputError, listing
+from mdp.errors import InputError, listing, option
 from mdp.kernels.arrays import Floats, first
 from sojourn.records import clock
 from sojourn.records.pairing import Inspection, Ledger, Place
-from sojourn.records.sources import Source, year_in
+from sojourn.records.sources import MOST_COLUMNS_LISTED, Source, year_in
+
+_LARGEST_COUNT = 1e12
+"""Far above any fleet, and well within the whole numbers that a float holds exactly."""
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,15 @@ def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledg
     if choices.rating or source.suggested("time"):
         return _history
     raise InputError(
-        "name the columns with --before and --after, or with --asset, --time and --rating; "
-        f"the table has {listing(source.table.columns, 20)}"
+        f"name the columns with {option('before')} and {option('after')}, "
+        f"or with {option('asset')}, {option('time')} and {option('rating')}; "
+        f"the table has {listing(source.table.columns, MOST_COLUMNS_LISTED)}"
     )
 
 
 def _refuse_unused(choices: Choices, layout: str, *names: str) -> None:
     if given := [name for name in names if getattr(choices, name) is not None]:
-        raise InputError(f"--{given[0]} ({given[0]}=) has no meaning for {layout}; leave it out")
+        raise InputError(f"{option(given[0])} has no meaning for {layout}; leave it out")
 
 
 def _places(source: Source, named: bool = False) -> list[Place]:
@@ -70,7 +74,8 @@ def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
         raise InputError(f"column {before!r} cannot be both before and after")
     ledger.reading |= {"layout": "before and after", "before": repr(before), "after": repr(after)}
     intervals, ledger.reading["interval"] = _intervals(source, choices, before, after)
-    columns, places = source.table.columns, _places(source)
+    columns = source.table.columns
+    places = _places(source)
     counts = _counts(source, choices, ledger)
     repeats = _repeats(source, choices, [before, after])
     for row, place in enumerate(places):
@@ -82,17 +87,22 @@ def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
 
 def _intervals(source: Source, choices: Choices, before: str, after: str) -> tuple[Floats, str]:
     """Each row's interval, and where it came from."""
-    rows, given = len(source.table.row_numbers), choices.interval
+    rows = len(source.table.row_numbers)
+    given = choices.interval
     if (fixed := _fixed_interval(given)) is not None:
         return np.full(rows, fixed), f"{fixed:g}"
     if dates := _date_columns(source, given):
         (start, _), (end, dated) = (clock.times(source.table, each, choices.date_format) for each in dates)
-        return _not_negative(end - start, source, dates[1]), f"{dates[1]!r} less {dates[0]!r}{', in years' * dated}"
+        return _not_negative(end - start, source, dates[1]), _with_unit(f"{dates[1]!r} less {dates[0]!r}", dated)
     if column := source.column("interval", None if given is None else str(given), [before, after]):
         return _not_negative(clock.numbers(source.table, column), source, column), repr(column)
     if (years := (year_in(after) or np.nan) - (year_in(before) or np.nan)) > 0:
         return np.full(rows, years), f"{years:g} years, from the headers"
-    raise InputError("give the time between the two ratings with --interval (interval=): a number or a column")
+    raise InputError(f"give the time between the two ratings with {option('interval')}: a number or a column")
+
+
+def _with_unit(reading: str, dated: bool) -> str:
+    return f"{reading}, in years" if dated else reading
 
 
 def _fixed_interval(given: float | str | None) -> float | None:
@@ -124,7 +134,7 @@ def _counts(source: Source, choices: Choices, ledger: Ledger) -> list[int]:
         return [1] * len(source.table.row_numbers)
     ledger.reading["count"] = repr(column)
     (counts,) = source.table.numbers(column)
-    if (bad := (counts < 0) | (counts % 1 != 0) | (counts > 1e12)).any():
+    if (bad := (counts < 0) | (counts % 1 != 0) | (counts > _LARGEST_COUNT)).any():
         raise InputError(f"{source.table.place(column, first(bad))}: a count must be a whole number from 0 to 1e12")
     return [int(each) for each in counts]
 
@@ -139,7 +149,8 @@ def _repeats(source: Source, choices: Choices, ratings: list[str]) -> list[bool]
 
 
 def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
-    yearly, places = source.yearly_columns(choices.rating), _places(source)
+    yearly = source.yearly_columns(choices.rating)
+    places = _places(source)
     if len(yearly) == 2:
         before, after = yearly.values()
         _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
@@ -161,8 +172,9 @@ def _history(source: Source, choices: Choices, ledger: Ledger) -> None:
     asset, rating = _asset_and_rating(source, choices, time)
     times, dated = clock.times(source.table, time, choices.date_format)
     ledger.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
-    ledger.reading["time"] = f"{time!r}{', in years' * dated}"
-    columns, moments = source.table.columns, times.tolist()
+    ledger.reading["time"] = _with_unit(repr(time), dated)
+    columns = source.table.columns
+    moments = times.tolist()
     ledger.add_histories(map(Inspection, columns[asset], moments, moments, columns[rating], _places(source)))
 
 
@@ -181,7 +193,8 @@ def _snapshots(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> N
         with source.named():
             asset, rating = _asset_and_rating(source, choices, source.column("time", choices.time))
         ledger.reading |= {"asset": repr(asset), "rating": repr(rating)}
-        columns, places = source.table.columns, _places(source, named=True)
+        columns = source.table.columns
+        places = _places(source, named=True)
         inspections += map(Inspection, columns[asset], repeat(number), times, columns[rating], places)
     ledger.add_histories(inspections)
 
@@ -192,14 +205,18 @@ def _snapshot_times(sources: Sequence[Source], choices: Choices, ledger: Ledger)
     if choices.interval is not None:
         _refuse_unused(choices, "snapshots a fixed interval apart", "time")
         if (interval := _fixed_interval(choices.interval)) is None:
-            raise InputError("the interval between snapshots must be a number; name a column of dates with --time")
+            raise InputError(
+                f"the interval between snapshots must be a number; name a column of dates with {option('time')}"
+            )
         ledger.reading["interval"] = f"{interval:g}"
         return [repeat(number * interval) for number in range(len(sources))]
     if choices.time or all(source.suggested("time") for source in sources):
         return [_times(source, choices, ledger) for source in sources]
     years = [year for source in sources if (year := year_in(source.name))]
     if len(set(years)) < len(sources):
-        raise InputError("give the time between the snapshots with --interval, or a column of dates with --time")
+        raise InputError(
+            f"give the time between the snapshots with {option('interval')}, or a column of dates with {option('time')}"
+        )
     ledger.reading["time"] = f"the years in the files' names, {', '.join(f'{year:g}' for year in years)}"
     return [repeat(year) for year in years]
 
@@ -208,5 +225,5 @@ def _times(source: Source, choices: Choices, ledger: Ledger) -> list[float]:
     with source.named():
         column = source.required("time", choices.time)
         times, dated = clock.times(source.table, column, choices.date_format)
-    ledger.reading["time"] = f"{column!r}{', in years' * dated}"
+    ledger.reading["time"] = _with_unit(repr(column), dated)
     return [float(each) for each in times]

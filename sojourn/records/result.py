@@ -1,49 +1,75 @@
 """A fitted deterioration matrix, with how sure it is and what it was fitted to."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mdp.errors import listing
 from mdp.kernels.arrays import Floats
 from mdp.tables.disk import PathLike
 from mdp.tables.table import write_table
-from sojourn.records import report
+from sojourn.records.pairing import REASONS
+from sojourn.records.ratings import MOST_RATINGS_LISTED
+
+_CHAINS = {
+    "continuous": "A continuous-time chain that steps down one rating at a time",
+    "discrete": "A discrete-time chain that may drop several ratings in a period",
+}
+_MOST_MOVES_SHOWN = 3
+_LEAST_CHANCE_SHOWN = 5e-5
+"""A smaller one would be printed as 0.0000."""
+_FEW_RECORDS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Print it for a report. A standard error is NaN where its state is unidentified."""
+    """What `fit` returns. Print it for a report.
+
+    Attributes:
+        states: The ratings, from best to worst.
+        probabilities: The matrix for one period, with a row for each state that is left.
+        standard_errors: One for each probability; NaN where its state is unidentified.
+        period: The time that one step of the matrix covers.
+        chain: The kind that was fitted, "continuous" or "discrete".
+        rates: For a continuous chain, the rate out of each state, per unit of time. Otherwise None.
+        rate_errors: The standard error of each rate, or None.
+        log_likelihood: Its value at the estimate.
+        unidentified: The states that the records cannot pin down, and why.
+        records: How many of the records that were used start in each state.
+        set_aside: How many records were not used, by reason.
+        set_aside_rows: Where those records are, by reason.
+        reading: How the records were understood: their layout, and which column was taken for what.
+    """
 
     states: tuple[str, ...]
-    """The ratings, from best to worst."""
     probabilities: Floats
-    """The matrix for one period, with a row for each state that is left."""
     standard_errors: Floats
     period: float
     chain: str
     rates: Mapping[str, float] | None
-    """For a continuous chain, the rate out of each state, per unit of time."""
     rate_errors: Mapping[str, float] | None
     log_likelihood: float
     unidentified: Mapping[str, str]
-    """The states that the records cannot pin down, and why."""
     records: Mapping[str, int]
-    """How many of the records that were used start in each state."""
     set_aside: Mapping[str, int]
-    """How many records were not used, by reason."""
     set_aside_rows: Mapping[str, tuple[str, ...]]
     reading: Mapping[str, str]
-    """How the records were understood: their layout, and which column was taken for what."""
 
     @property
     def used(self) -> int:
+        """How many records the fit rests on."""
         return sum(self.records.values())
 
     def save(self, path: PathLike) -> None:
-        """Write the labelled matrix as CSV, TSV or xlsx."""
+        """Write the matrix, with its ratings above it and beside it.
+
+        Args:
+            path: A name that ends in .csv, .tsv or .xlsx.
+        """
         rows = ([state, *row] for state, row in zip(self.states, self.probabilities.tolist()))
         write_table(path, ["from", *self.states], rows)
 
@@ -52,7 +78,7 @@ class Fit:
         return {name: _plain(value) for name, value in vars(self).items()} | {"used": self.used}
 
     def __str__(self) -> str:
-        return report.text(self)
+        return _report(self)
 
     def __repr__(self) -> str:
         return f"<Fit: {self.chain} chain on {len(self.states)} ratings, from {self.used:,} records>"
@@ -63,4 +89,68 @@ def _plain(value: Any) -> Any:
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, tuple | list | np.ndarray):
         return [_plain(each) for each in value]
-    return (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _report(fit: Fit) -> str:
+    summary = [
+        f"{_CHAINS[fit.chain]}, fitted to {fit.used:,} records.",
+        f"Ratings run from {_shown(fit.states[0])} (best) to {_shown(fit.states[-1])} (worst, never left). "
+        f"Log-likelihood {fit.log_likelihood:.3f}.",
+    ]
+    reading = ["Read as", *_aligned([[f"  {role}", how] for role, how in fit.reading.items()])]
+    sections = summary, _estimates(fit), _doubts(fit), _set_aside(fit), reading
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _estimates(fit: Fit) -> list[str]:
+    rows = [["rating", "records", "rate out", f"chances after a period of {fit.period:g} (± one standard error)"]]
+    for position, state in enumerate(fit.states[:-1]):
+        rate = _with_error(fit.rates[state], fit.rate_errors[state], ".4g") if fit.rates and fit.rate_errors else ""
+        rows.append([_shown(state), f"{fit.records[state]:,}", rate, _moves(fit, position)])
+    return _aligned(rows if fit.rates else [[*row[:2], row[3]] for row in rows])
+
+
+def _moves(fit: Fit, state: int) -> str:
+    chances = fit.probabilities[state]
+    errors = fit.standard_errors[state]
+    likely = [each for each in np.argsort(-chances)[:_MOST_MOVES_SHOWN] if chances[each] >= _LEAST_CHANCE_SHOWN]
+    return "   ".join(
+        f"{_shown(fit.states[each])}: {_with_error(chances[each], errors[each], '.4f')}" for each in sorted(likely)
+    )
+
+
+def _with_error(value: float, error: float, form: str) -> str:
+    if math.isinf(value):
+        return "unbounded"
+    return f"{value:{form}} ± " + ("?" if math.isnan(error) else format(error, form.replace("4g", "2g")))
+
+
+def _doubts(fit: Fit) -> list[str]:
+    by_reason = defaultdict(list)
+    for state, reason in fit.unidentified.items():
+        by_reason[reason].append(state)
+    lines = [f"Not identified: {listing(states, MOST_RATINGS_LISTED)}: {why}." for why, states in by_reason.items()]
+    if thin := [each for each in fit.states[:-1] if fit.records[each] < _FEW_RECORDS and each not in fit.unidentified]:
+        named = listing(thin, MOST_RATINGS_LISTED)
+        lines.append(f"Under {_FEW_RECORDS} records start in {named}, so the standard errors are rough.")
+    return lines
+
+
+def _set_aside(fit: Fit) -> list[str]:
+    rows = [
+        [f"  {count:,} {reason}", f"{REASONS[reason]}; first at {fit.set_aside_rows[reason][0]}"]
+        for reason, count in fit.set_aside.items()
+    ]
+    return ["Set aside", *_aligned(rows)] if rows else ["Nothing was set aside."]
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _shown(label: str) -> str:
+    return label if label.isprintable() else repr(label)

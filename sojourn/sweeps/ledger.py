@@ -13,21 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from mdp.errors import InputError
+from mdp.errors import InputError, option
 from mdp.tables import table
 from mdp.tables.disk import PathLike, naming
 from sojourn.files import atomic, write_table
 from sojourn.sweeps.outcomes import COLUMNS, CRASHED, Cells
 from sojourn.sweeps.points import Point
 
-_AFRESH = "choose another name, or start afresh with --restart"
+_TIME_PER_WRITING = 20
+"""The table waits this many times as long as it took to write, so that writing takes 5% of the time at most."""
 
 
 class Ledger:
     """In memory."""
 
     def __init__(self, points: Sequence[Point]) -> None:
-        self.points, self.results = points, dict[int, Cells]()
+        self.points = points
+        self.results: dict[int, Cells] = {}
 
     def record(self, position: int, cells: Cells) -> None:
         self.results[position] = cells
@@ -54,8 +56,10 @@ class FiledLedger(Ledger):
 
     def __init__(self, points: Sequence[Point], identity: object, output: PathLike, restart: bool) -> None:
         super().__init__(points)
-        self._table, self._journal = Path(output), Path(f"{Path(output)}.journal")
-        self._heading, self._next_writing = _heading([identity, points]), 0.0
+        self._table = Path(output)
+        self._journal = Path(f"{Path(output)}.journal")
+        self._heading = _heading([identity, points])
+        self._next_writing = 0.0
         with naming(output):
             if self._table.suffix.lower() not in table.SUFFIXES:
                 raise InputError(f"a table's name must end in one of {', '.join(table.SUFFIXES)}")
@@ -72,7 +76,7 @@ class FiledLedger(Ledger):
             raise InputError(f"{str(self._journal)!r}: cannot be written: {error.strerror}") from None
         if (began := time.monotonic()) >= self._next_writing:
             self.close()
-            self._next_writing = began + 20 * (time.monotonic() - began)  # So writing takes 5% of the time at most.
+            self._next_writing = began + _TIME_PER_WRITING * (time.monotonic() - began)
 
     def close(self) -> None:
         if rows := self.rows():
@@ -81,11 +85,11 @@ class FiledLedger(Ledger):
     def _earlier(self) -> dict[int, Cells]:
         if not self._journal.is_file():
             if self._table.exists():
-                raise InputError(f"it exists, and has no journal to resume from; {_AFRESH}")
+                raise InputError(f"it exists, and has no journal to resume from; {_advice()}")
             return {}
         lines = self._journal.read_bytes().splitlines(keepends=True)
         if lines[:1] != [self._heading]:
-            raise InputError(f"it holds the results of a different study or grid; {_AFRESH}")
+            raise InputError(f"it holds the results of a different study or grid; {_advice()}")
         entries = dict(filter(None, map(self._entry, lines[1:])))
         return {position: cells for position, cells in entries.items() if cells["status"] != CRASHED}
 
@@ -96,6 +100,10 @@ class FiledLedger(Ledger):
             return (position, cells) if position in range(len(self.points)) and "status" in cells else None
         except (TypeError, ValueError):
             return None
+
+
+def _advice() -> str:
+    return f"choose another name, or start afresh with {option('restart', True)}"
 
 
 def _line(position: int, cells: Cells) -> bytes:

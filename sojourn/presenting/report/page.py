@@ -21,7 +21,13 @@ from sojourn.version import VERSION
 def report(solution: Solution, path: PathLike, *, title: str | None = None, intervals: int = 20) -> None:
     """Write an HTML page with the rule, its cost, each limit's price, pictures, the checks and the inputs.
 
-    The page needs no other file and no network. A file that is already at `path` is replaced whole or not at all.
+    The page needs no other file and no network.
+
+    Args:
+        solution: What `solve` returned.
+        path: A name that ends in .html. A file that is already there is replaced whole or not at all.
+        title: The page's heading; "The best policy" by default.
+        intervals: For a model with a fleet, how many intervals ahead to project it.
     """
     if not isinstance(solution, Solution):
         raise InputError(f"a report needs a Solution, not {type(solution).__name__}; solve first")
@@ -42,7 +48,8 @@ def _template() -> jinja2.Template:
 
 
 def _content(solution: Solution, title: str | None, intervals: int) -> dict[str, Any]:
-    model, fleet = getattr(solution, "model", None), projection_of(solution, intervals)
+    model = getattr(solution, "model", None)
+    fleet = projection_of(solution, intervals)
     # A grid's states are the solver's business, where the model has a rule to say the same in its own terms.
     by_state = not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None))
     return {
@@ -65,7 +72,7 @@ def _content(solution: Solution, title: str | None, intervals: int) -> dict[str,
 
 
 def _rule_in_outline(solution: Solution) -> str:
-    if isinstance(plan := solution.evaluation.policy, Mixture):
-        return f"Draw lots once, at the start, among the {len(plan.policies)} policies below, and keep to that one."
-    depends = "the stage and the state" if isinstance(plan, tuple) else "the state"
+    if isinstance(policy := solution.evaluation.policy, Mixture):
+        return f"Draw lots once, at the start, among the {len(policy.policies)} policies below, and keep to that one."
+    depends = "the stage and the state" if isinstance(policy, tuple) else "the state"
     return f"The action depends on {depends}, as the picture and the policy below show."

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MOST_ROWS = 25
 MOST_COLUMNS = 12
 MOST_POLICIES = 8
+_MOST_STATES_IN_A_CELL = 8
+"""A distribution over states must fit in one cell of a table."""
 
 
 class Table(NamedTuple):
@@ -32,12 +34,14 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, caption: str, header: Sequence[object], rows: Iterable[Sequence[object]], remark: str = "") -> "Table":
-        some, cuts = list(islice(rows, MOST_ROWS + 1)), list[str]()
+        some = list(islice(rows, MOST_ROWS + 1))
+        cuts: list[str] = []
         if len(some) > MOST_ROWS:
             cuts.append(f"{MOST_ROWS} rows")
         if len(header) > MOST_COLUMNS:
             cuts.append(f"{MOST_COLUMNS} columns")
-        remark += f" Only the first {' and '.join(cuts)} are shown." if cuts else ""
+        if cuts:
+            remark += f" Only the first {' and '.join(cuts)} are shown."
         return cls(caption, header[:MOST_COLUMNS], [row[:MOST_COLUMNS] for row in some[:MOST_ROWS]], remark.strip())
 
     @property
@@ -48,12 +52,14 @@ class Table(NamedTuple):
 
 def limits(solution: Solution) -> Table | None:
     """Never cut, because a limit that is left out would mislead."""
+    if not solution.constraints:
+        return None
     rows: list[Sequence[object]] = [
         (each.text, each.value, wording.price_in_words(each)) for each in solution.constraints
     ]
     remark = "A price is a slope: it holds for a small change in the bound."
     priced = any(each.shadow_price for each in solution.constraints)
-    return Table("", ["limit", "under this rule", "what it costs"], rows, remark if priced else "") if rows else None
+    return Table("", ["limit", "under this rule", "what it costs"], rows, remark if priced else "")
 
 
 def quantities(solution: Solution) -> Table:
@@ -65,11 +71,11 @@ def quantities(solution: Solution) -> Table:
     return Table.of("", ["quantity", solution.criterion], solution.quantities.items(), remark)
 
 
-def policies(plan: AnyPolicy) -> list[Table]:
-    parts = titled(plan)
+def policies(policy: AnyPolicy) -> list[Table]:
+    parts = titled(policy)
     found = [
-        Table.of(title if len(parts) > 1 else "", ["states", "action"], runs_in_words(policy))
-        for title, policy in parts[:MOST_POLICIES]
+        Table.of(title if len(parts) > 1 else "", ["states", "action"], runs_in_words(part))
+        for title, part in parts[:MOST_POLICIES]
     ]
     if len(parts) > MOST_POLICIES:
         more = f"{found[-1].remark} {len(parts) - MOST_POLICIES:,} more policies are left out."
@@ -87,7 +93,8 @@ def fleet(projection: "Projection") -> Table:
 
 
 def question(solution: Solution) -> Table:
-    process, start = solution.process, solution.evaluation.start
+    process = solution.process
+    start = solution.evaluation.start
     rows = [
         ("aim", solution.goal),
         ("criterion", solution.criterion),
@@ -159,7 +166,8 @@ def _spread(process: Process, positions: Any, chances: Floats) -> str:
     """A distribution over states."""
     if len(positions) == 1:
         return shown(process.states[positions[0]])
-    return _some((f"{shown(process.states[at])} ({each:.4g})" for at, each in zip(positions, chances)), len(chances), 8)
+    texts = (f"{shown(process.states[at])} ({each:.4g})" for at, each in zip(positions, chances))
+    return _some(texts, len(chances), _MOST_STATES_IN_A_CELL)
 
 
 def _some(texts: Iterable[str], count: int, most: int) -> str:
