@@ -55,7 +55,7 @@ class ContinuousModel(DiscountableModel):
         return replace(super().question(), start=self._start)
 
     def adapted_to(self, question: Question) -> tuple[Self, Question]:
-        """A start at a level becomes the model's own, so that every grid has a state for it."""
+        # A start at a level becomes the model's own, so that every grid has a state for it.
         model, question = super().adapted_to(question)
         if question.start is None or isinstance(question.start, list | np.ndarray):
             return _starting(model, None), question
@@ -70,7 +70,10 @@ class ContinuousModel(DiscountableModel):
         objective = 0.0
         notes = list(new.notes)
         for state, chance in self._start.items():
-            cost, note = (new.objective, None) if state == 0 else self._first_unit(state, new)
+            if state == 0:
+                objective += chance * new.objective
+                continue
+            cost, note = self._first_unit(state, new)
             objective += chance * cost
             if note:
                 notes.append(note)
@@ -101,7 +104,8 @@ class ContinuousModel(DiscountableModel):
 
     def _chances(self, start: Any) -> dict[Hashable, float]:
         chances: dict[Hashable, float] = {}
-        for given, chance in start.items() if isinstance(start, Mapping) else [(start, 1.0)]:
+        pairs = start.items() if isinstance(start, Mapping) else [(start, 1.0)]
+        for given, chance in pairs:
             state = self._state(given)
             if state in chances:
                 raise InputError(f"start: the {self._level} {state} is given twice")

@@ -14,7 +14,9 @@ from mdp.input.validation import mend_rows
 from mdp.kernels.arrays import Floats, frozen
 from mdp.tables.matrix import read_matrix
 
-Size = Annotated[int, Field(ge=1, le=5_000, strict=False)]
+MOST_STATES = 5_000
+"""A family's matrix is dense, so its memory grows with the square of this."""
+Size = Annotated[int, Field(ge=1, le=MOST_STATES, strict=False)]
 
 
 class _Power(Parameters):
@@ -24,9 +26,10 @@ class _Power(Parameters):
     exponent: Positive
 
     def matrix(self) -> Floats:
-        level = np.arange(1.0, self.worst_state + 2)
-        stops = np.r_[-np.expm1(-self.exponent * np.log1p(1 / level[:-1])), 1]
-        return np.asarray(np.triu(np.minimum(level[:, None] / level, 1) ** self.exponent * stops))
+        rank = np.arange(1.0, self.worst_state + 2)
+        reaching = np.minimum(rank[:, None] / rank, 1) ** self.exponent
+        stopping = np.r_[-np.expm1(-self.exponent * np.log1p(1 / rank[:-1])), 1]
+        return np.asarray(np.triu(reaching * stopping))
 
 
 class _Uniform(Parameters):
@@ -47,9 +50,12 @@ class _Parallel(Parameters):
 
     def matrix(self) -> Floats:
         before, after = np.ogrid[: self.worst_state + 1, : self.worst_state + 1]
-        failing, left, chance = np.maximum(after - before, 0), self.worst_state - after, self.failure_probability
-        ways = gammaln(failing + left + 1) - gammaln(failing + 1) - gammaln(left + 1)
-        return np.asarray(np.triu(np.exp(ways + xlogy(failing, chance) + xlog1py(left, -chance))))
+        failing = np.maximum(after - before, 0)
+        left = self.worst_state - after
+        chance = self.failure_probability
+        log_ways = gammaln(failing + left + 1) - gammaln(failing + 1) - gammaln(left + 1)
+        log_binomial = log_ways + xlogy(failing, chance) + xlog1py(left, -chance)
+        return np.asarray(np.triu(np.exp(log_binomial)))
 
 
 _FAMILIES: dict[str, type[_Power | _Uniform | _Parallel]] = {
@@ -63,7 +69,8 @@ def deterioration_matrix(given: Any) -> Floats:
     if isinstance(given, Mapping):
         if (family := str(given.get("family"))) not in _FAMILIES:
             raise unknown("family", given.get("family"), _FAMILIES)
-        given = _FAMILIES[family](**{key: value for key, value in given.items() if key != "family"}).matrix()
+        parameters = {key: value for key, value in given.items() if key != "family"}
+        given = _FAMILIES[family](**parameters).matrix()
     try:
         matrix = given.toarray() if sp.issparse(given) else np.array(getattr(given, "probabilities", given), float)
     except (TypeError, ValueError):
@@ -79,6 +86,8 @@ Deterioration = Annotated[Floats, PlainValidator(deterioration_matrix), File(rea
 
 def next_states(matrix: Floats, states: Any, random: np.random.Generator) -> Any:
     """A random step from each of the states."""
-    bounds = (np.minimum(np.cumsum(matrix, axis=1), 1) + np.arange(len(matrix))[:, None]).ravel()
+    cumulative = np.minimum(np.cumsum(matrix, axis=1), 1)
+    # Row i is shifted to lie between i and i + 1, so that one sorted array serves every state.
+    bounds = (cumulative + np.arange(len(matrix))[:, None]).ravel()
     drawn = np.searchsorted(bounds, states + random.random(len(states)), "right") - states * len(matrix)
     return np.minimum(drawn, len(matrix) - 1)

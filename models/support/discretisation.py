@@ -20,15 +20,42 @@ from mdp.dp import Bounds
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints, Mask, sum_by
 from mdp.process import Process
+from models.support.numerics import HALVINGS
 
 TARGET = 1e-4
+"""The relative error of the objective at which refinement stops."""
 MARGIN = 2
 """The bounds allow for this many times the estimated error."""
 SHARED_ERROR = 1e-6
 """The bounds allow this share for what all grids have in common, and so cannot show: quadrature, and limiting rates."""
 COARSEST = 64
+"""The cells of the grid that refinement starts from."""
 GRIDS_COMPARED = 4
+"""The error is estimated from this many grids in a row."""
+FEWEST_CELLS = 8
+"""In a grid that the user chooses. It is compared with one a quarter as fine."""
+MOST_OVER_FINEST = 16
+"""The user may choose a grid this many times as fine as refinement would go."""
+ROUGH_GRID = 16
+"""On this many cells, the error is allowed to be as large as the objective."""
 MOST_JUMPS = 40
+"""Only this many of a function's jumps, the highest, get an edge of their own."""
+LEAST_JUMP = 1e-7
+"""A step under this share of the function's size is no jump."""
+NEAR_ZERO = 1e-9
+"""A value under this share of the median, or a place under this share of the first probe, is as good as 0."""
+LEAST_SIZE = 1e-200
+"""Keeps a jump's relative height defined where the function is 0."""
+DIGITS = 13
+"""The significant digits of an age or a damage. The rest is the rounding of sums."""
+LARGEST_EXPONENT = 280
+"""Keeps the power of ten that rounds a value within the floats."""
+COUNT_ROUNDING = 1e-9
+"""A number of cells that is this little over a whole number is not rounded up."""
+DIVIDED_CELLS = 2
+"""How many cells on either side of a limit are divided."""
+DIVIDED_EDGES = 8
+"""The edges of a divided cell, counting its own two."""
 UNSEEN = 1e-9
 """A flow under this share of the replacements is too slight to belong to a rule."""
 
@@ -107,52 +134,61 @@ def grid_sizes(grid: int | None, finest: int) -> list[int]:
     """The grids to solve on in turn, which end with the user's if there is one."""
     if grid is None:
         return [COARSEST << doublings for doublings in range((finest // COARSEST).bit_length())]
-    if not 8 <= grid <= 16 * finest:
-        raise InputError(f"the grid is {grid}; for this model it must be between 8 and {16 * finest:,} cells")
+    most = MOST_OVER_FINEST * finest
+    if not FEWEST_CELLS <= grid <= most:
+        raise InputError(f"the grid is {grid}; for this model it must be between {FEWEST_CELLS} and {most:,} cells")
     return [grid // 4, grid // 2, grid]
 
 
 def roughness(grid: int) -> float:
     """On a grid as coarse as a user may like, the estimated error is itself rough, by about this share."""
-    return (16 / grid) ** 2
+    return (ROUGH_GRID / grid) ** 2
 
 
 def jumps(function: Callable[[Floats], Floats], probes: Floats) -> Floats:
     """Where a function jumps: each probe's interval is bisected toward its steeper half, and only a step lasts."""
-    left, right = probes[:-1], probes[1:]
-    at_left, at_right = function(left), function(right)
-    for _ in range(64):
+    # A root finder needs a change of sign, and a jump has none.
+    left = probes[:-1]
+    right = probes[1:]
+    at_left = function(left)
+    at_right = function(right)
+    for _ in range(HALVINGS):
         middle = (left + right) / 2
         at_middle = function(middle)
-        early = np.abs(at_middle - at_left) >= np.abs(at_right - at_middle)
-        left, at_left = np.where(early, left, middle), np.where(early, at_left, at_middle)
-        right, at_right = np.where(early, middle, right), np.where(early, at_middle, at_right)
-    height = np.abs(at_right - at_left) / np.maximum(
-        np.abs(at_right) + np.abs(at_left), 1e-9 * np.median(at_left) + 1e-200
-    )
-    found = np.flatnonzero((height > 1e-7) & (right > 1e-9 * probes[1]))
-    return np.unique(tidy(right[found[np.argsort(-height[found], kind="stable")[:MOST_JUMPS]]]))
+        left_is_steeper = np.abs(at_middle - at_left) >= np.abs(at_right - at_middle)
+        left = np.where(left_is_steeper, left, middle)
+        at_left = np.where(left_is_steeper, at_left, at_middle)
+        right = np.where(left_is_steeper, middle, right)
+        at_right = np.where(left_is_steeper, at_middle, at_right)
+    size = np.maximum(np.abs(at_right) + np.abs(at_left), NEAR_ZERO * np.median(at_left) + LEAST_SIZE)
+    height = np.abs(at_right - at_left) / size
+    found = np.flatnonzero((height > LEAST_JUMP) & (right > NEAR_ZERO * probes[1]))
+    highest = found[np.argsort(-height[found], kind="stable")[:MOST_JUMPS]]
+    return np.unique(tidy(right[highest]))
 
 
 def tidy(values: ArrayLike) -> Floats:
-    """Rounded to 13 digits, so that ten shocks of 0.1 are a damage of 1."""
+    """Rounded to `DIGITS` digits, so that ten shocks of 0.1 are a damage of 1."""
     values = np.asarray(values, float)
-    unit = 10.0 ** np.clip(12 - np.floor(np.log10(np.where(values > 0, values, 1))), -280, 280)
+    exponent = np.floor(np.log10(np.where(values > 0, values, 1)))
+    unit = 10.0 ** np.clip(DIGITS - 1 - exponent, -LARGEST_EXPONENT, LARGEST_EXPONENT)
     return np.asarray(np.round(values * unit) / unit)
 
 
 def cells_between(breaks: Sequence[float] | Floats, cells: int) -> Floats:
     """The edges of about this many cells, equal between one break and the next."""
     breaks = np.unique(breaks)
-    counts = np.ceil(np.diff(breaks) / np.ptp(breaks) * cells - 1e-9).astype(int).clip(1)
+    shares = np.diff(breaks) / np.ptp(breaks)
+    counts = np.ceil(shares * cells - COUNT_ROUNDING).astype(int).clip(1)
     pieces = [np.linspace(begin, end, count + 1)[1:] for begin, end, count in zip(breaks, breaks[1:], counts)]
     return np.concatenate([breaks[:1], *pieces])
 
 
 def divided_near(edges: Floats, places: Ints, first_cell: int = 1) -> Floats:
-    """The edges, with the two cells on either side of some of them divided. Those before `first_cell` stay whole."""
-    near = np.unique((places[:, None] + np.arange(-2, 2)).clip(first_cell, len(edges) - 2))
-    inner = np.linspace(edges[near], edges[near + 1], 8)[1:-1]
+    """The edges, with the cells on either side of some of them divided. Those before `first_cell` stay whole."""
+    around = places[:, None] + np.arange(-DIVIDED_CELLS, DIVIDED_CELLS)
+    near = np.unique(around.clip(first_cell, len(edges) - 2))
+    inner = np.linspace(edges[near], edges[near + 1], DIVIDED_EDGES)[1:-1]
     return np.union1d(edges, tidy(inner))
 
 
@@ -161,7 +197,8 @@ class NoSuchShape(Exception):
 
 
 def replacing_pairs(process: Process) -> Mask:
-    return np.asarray(np.array([name == "replace" for name in process.action_names])[process.action_of_pair])
+    replaces = np.array([name == "replace" for name in process.action_names])
+    return np.asarray(replaces[process.action_of_pair])
 
 
 def replacing_flow(solution: Solution) -> Floats:
@@ -197,4 +234,6 @@ def read_limit(solution: Solution, levels: Sequence[float] | Floats) -> float | 
     if kept[state + 1 :].max(initial=0) > slight:
         raise NoSuchShape
     share = kept[state] / (kept[state] + replaced[state])
-    return float(levels[state] + share * (levels[state + 1] - levels[state]) if share else levels[state])
+    if not share:
+        return float(levels[state])
+    return float(levels[state] + share * (levels[state + 1] - levels[state]))

@@ -22,10 +22,13 @@ from mdp.errors import InputError, unknown
 from mdp.kernels.arrays import Floats, first
 
 LONGEST = 1_000
+"""Characters, in an expression."""
 HUGE = 1e150
 """Anything larger, even infinity, counts as this."""
 FARTHEST = 1e150
 """The age or damage up to which a function is probed for what it does beyond a grid."""
+FAR_PROBES = 2_000
+"""How many ages or damages are probed there, in geometric progression."""
 
 _CONSTANTS = {"e": math.e, "pi": math.pi, "inf": math.inf}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -61,12 +64,17 @@ class Formula:
     def __call__(self, at: ArrayLike) -> Floats:
         at = np.asarray(at, float)
         values = np.broadcast_to(self._raw(at), at.shape)
-        if (bad := ~((values >= self.least) & (values <= self.most))).any():
-            where, value = at.flat[first(bad)], values.flat[first(bad)]
-            wanted = f"between {self.least:g} and {self.most:g}" if self.most < math.inf else f"at least {self.least:g}"
-            hint = ", so cut it off with max(...) or min(...)" * bool(isinstance(self.source, str) and where > 0)
-            raise InputError(f"{self.key} is {value:.6g} at {self.variable} {where:.6g}; it must be {wanted}{hint}")
+        bad = ~((values >= self.least) & (values <= self.most))
+        if bad.any():
+            raise self._out_of_range(float(at.flat[first(bad)]), float(values.flat[first(bad)]))
         return np.minimum(values, HUGE)
+
+    def _out_of_range(self, where: float, value: float) -> InputError:
+        wanted = f"between {self.least:g} and {self.most:g}" if self.most < math.inf else f"at least {self.least:g}"
+        message = f"{self.key} is {value:.6g} at {self.variable} {where:.6g}; it must be {wanted}"
+        if isinstance(self.source, str) and where > 0:
+            message += ", so cut it off with max(...) or min(...)"
+        return InputError(message)
 
     def _raw(self, at: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -116,13 +124,10 @@ class Formula:
                 result = _OPERATORS[type(sign)](of(left), of(right))
             case ast.BoolOp(op=sign, values=values):
                 result = reduce(_OPERATORS[type(sign)], map(of, values))
-            case ast.Compare(left=left, ops=signs, comparators=rights) if all(
-                type(each) in _OPERATORS for each in signs
-            ):
+            case ast.Compare(left=left, ops=signs, comparators=rights) if set(map(type, signs)) <= _OPERATORS.keys():
                 terms = [of(each) for each in (left, *rights)]
-                result = reduce(
-                    np.logical_and, (_OPERATORS[type(sign)](*two) for sign, *two in zip(signs, terms, terms[1:]))
-                )
+                comparisons = (_OPERATORS[type(sign)](*two) for sign, *two in zip(signs, terms, terms[1:]))
+                result = reduce(np.logical_and, comparisons)
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 result = np.where(of(test), of(body), of(otherwise))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
@@ -153,7 +158,8 @@ def where_defined(function: Callable[[Floats], object], points: Floats) -> Float
     if is_defined(len(points)):
         return points
     function(points[:1])
-    return points[: bisect_left(range(1, len(points)), True, key=lambda count: not is_defined(count))]
+    defined = bisect_left(range(1, len(points)), True, key=lambda count: not is_defined(count))
+    return points[:defined]
 
 
 def function_of(variable: str, least: float = 0.0, most: float = math.inf) -> PlainValidator:

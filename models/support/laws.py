@@ -14,10 +14,23 @@ from mdp.errors import InputError, listing, unknown
 from mdp.input.validation import numbers, refuse_negative
 from mdp.kernels.arrays import Floats
 from models.support.formulas import Formula
+from models.support.numerics import NEAR_UNDERFLOW, SUM_TOLERANCE
 from models.support.quadrature import gauss, tanh_sinh
 
 TAIL = 1e-15
+"""A tail with less than this chance is left out."""
 MOST_ATOMS = 2_000
+"""The most values that a discrete scipy distribution is expanded into."""
+NEGLIGIBLE_NEGATIVE = 1e-9
+"""A distribution may be negative with this chance, so that a normal one far from 0 is accepted."""
+KNOT_ODDS = 5 * np.sinh(np.linspace(-2.63, 2.63, 4_000))
+"""The log odds of a spline's knots. They are closest near the median, and reach about as far as `TAIL`."""
+LEAST_KNOT_GAP = 1e-9
+"""A knot within this share of the one before is dropped."""
+SMALL_KNOT = 1e-6
+"""The gap before a knot under this share of the median is measured against that share."""
+KNOT_NODES = 4
+"""Gauss nodes between one knot and the next."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,18 +54,21 @@ class Continuous:
         """The quantile whose chance of not being exceeded has these log odds. Both tails keep their digits."""
         odds = np.asarray(log_odds, float)
         tail = 1 / (1 + np.exp(np.abs(odds)))
-        return np.maximum(np.where(odds < 0, self._call("ppf", tail, age), self._call("isf", tail, age)), 0)
+        quantile = np.where(odds < 0, self._call("ppf", tail, age), self._call("isf", tail, age))
+        return np.maximum(quantile, 0)
 
     def span(self, age: ArrayLike = 0.0) -> tuple[Floats, Floats]:
         """The range outside which there is next to no mass."""
         lower, upper = self.family.support(**self._at(age))
         lower = np.where(lower >= 0, lower, self.at_odds(np.log(TAIL), age))
-        return lower, np.where(np.isfinite(upper), upper, self.at_odds(-np.log(TAIL), age))
+        upper = np.where(np.isfinite(upper), upper, self.at_odds(-np.log(TAIL), age))
+        return lower, upper
 
     def limited_mean(self, limit: ArrayLike, age: ArrayLike = 0.0) -> Floats:
         """E[min(X, limit)], as the integral of the survival function on either side of the median."""
-        (lower, upper), middle = self.span(age), self.at_odds(0.0, age)
-        cuts = np.broadcast_arrays(*(np.minimum(each, limit) for each in (lower, middle, upper)))
+        lower, upper = self.span(age)
+        median = self.at_odds(0.0, age)
+        cuts = np.broadcast_arrays(*(np.minimum(each, limit) for each in (lower, median, upper)))
         total = cuts[0]
         for begin, end in pairwise(cuts):
             points, weights = tanh_sinh(begin, end)
@@ -66,13 +82,14 @@ class Continuous:
         """
         from scipy.interpolate import CubicHermiteSpline
 
-        quantiles = self.at_odds(5 * np.sinh(np.linspace(-2.63, 2.63, 4_000)))
+        quantiles = self.at_odds(KNOT_ODDS)
         knots = np.unique(np.r_[0, np.minimum(quantiles[~np.isnan(quantiles)], top)])
-        knots = knots[
-            np.r_[True, np.diff(knots) > 1e-9 * np.maximum(knots[1:], 1e-6 * np.minimum(self.at_odds(0.0), top))]
-        ]
-        points, weights = gauss(knots[:-1], knots[1:], 4)
-        beyond = np.cumsum((self.sf(points) * weights).sum(axis=1)[::-1])[::-1]
+        small = SMALL_KNOT * np.minimum(self.at_odds(0.0), top)
+        is_apart = np.diff(knots) > LEAST_KNOT_GAP * np.maximum(knots[1:], small)
+        knots = knots[np.r_[True, is_apart]]
+        points, weights = gauss(knots[:-1], knots[1:], KNOT_NODES)
+        between = (self.sf(points) * weights).sum(axis=1)
+        beyond = np.cumsum(between[::-1])[::-1]
         spline = CubicHermiteSpline(knots, np.r_[beyond, 0], -self.sf(knots))
         return lambda level: np.asarray(spline(np.minimum(level, knots[-1])))
 
@@ -88,7 +105,8 @@ class Continuous:
             return np.asarray(location + scale * self.family.mean(**shapes) + np.zeros(np.shape(age)))
 
     def sample(self, random: np.random.Generator, age: Floats) -> Floats:
-        return np.asarray(np.maximum(self.family.rvs(size=len(age), random_state=random, **self._at(age)), 0))
+        drawn = self.family.rvs(size=len(age), random_state=random, **self._at(age))
+        return np.asarray(np.maximum(drawn, 0))
 
     @property
     def least(self) -> float:
@@ -168,9 +186,9 @@ def law(by_age: bool = False) -> PlainValidator:
 
 def _law(given: Any, key: str) -> Law:
     if hasattr(given, "dist"):
-        names = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        names = [*_shape_names(given.dist), "loc", "scale"]
         return _from_scipy(given.dist, dict(zip(names, given.args)) | given.kwds, key)
-    if isinstance(given, Real) and not isinstance(given, bool):
+    if _is_number(given):
         return _from_atoms([given], [1.0])
     if isinstance(given, str) or (callable(given) and not hasattr(given, "cdf")):
         return Discrete(np.ones(1), np.ones(1), Formula(given, "age", key))
@@ -185,26 +203,38 @@ def _law(given: Any, key: str) -> Law:
     }
     if str(given["distribution"]) not in families:
         raise unknown("distribution", given["distribution"], families)
-    return _from_scipy(families[given["distribution"]], {k: v for k, v in given.items() if k != "distribution"}, key)
+    parameters = {name: each for name, each in given.items() if name != "distribution"}
+    return _from_scipy(families[given["distribution"]], parameters, key)
+
+
+def _is_number(given: Any) -> bool:
+    return isinstance(given, Real) and not isinstance(given, bool)
+
+
+def _shape_names(family: Any) -> list[str]:
+    return str(family.shapes or "").replace(",", " ").split()
 
 
 def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
-    shapes, discrete = (family.shapes or "").replace(",", " ").split(), hasattr(family, "pmf")
+    shapes = _shape_names(family)
+    discrete = hasattr(family, "pmf")
+    known = [*shapes, "loc"]
+    if not discrete:
+        known.append("scale")
     for name in given:
-        if name not in (known := [*shapes, "loc", *["scale"] * (not discrete)]):
+        if name not in known:
             raise unknown(f"parameter of {family.name}", name, known)
     if missing := [name for name in shapes if name not in given]:
         raise InputError(f"{family.name} needs the parameter {listing(missing)}")
     parameters = {
-        name: float(each)
-        if isinstance(each, Real) and not isinstance(each, bool)
-        else Formula(each, "age", f"{key}.{name}", -np.inf)
+        name: float(each) if _is_number(each) else Formula(each, "age", f"{key}.{name}", -np.inf)
         for name, each in given.items()
     }
     found = Continuous(family, parameters, key)
     if not np.isfinite(found.at_odds(0.0, 1.0)):
         raise InputError(f"{found!r} has a parameter outside its range")
-    if (negative := float(found.cdf(-1e-300, 1.0))) > 1e-9:
+    negative = float(found.cdf(-NEAR_UNDERFLOW, 1.0))
+    if negative > NEGLIGIBLE_NEGATIVE:
         raise InputError(f"{found!r} is negative with chance {negative:.2g}; use one that is not, such as truncnorm")
     if not discrete:
         return found
@@ -219,13 +249,12 @@ def _from_atoms(values: Any, chances: Any) -> Discrete:
     def place(at: int) -> str:
         return f"entry {at}"
 
-    values, chances = (
-        numbers(each, np.size(values), what, place)
-        for what, each in (("the value", values), ("the probability", chances))
-    )
+    count = np.size(values)
+    values = numbers(values, count, "the value", place)
+    chances = numbers(chances, count, "the probability", place)
     refuse_negative(values, "the value", place)
     refuse_negative(chances, "the probability", place)
-    if abs(chances.sum() - 1) > 1e-5:
+    if abs(chances.sum() - 1) > SUM_TOLERANCE:
         raise InputError(f"the probabilities sum to {chances.sum():.10g}, not 1")
     distinct, position = np.unique(values[chances > 0], return_inverse=True)
     return Discrete(distinct, np.bincount(position, chances[chances > 0]) / chances.sum())

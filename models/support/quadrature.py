@@ -7,6 +7,13 @@ from numpy.typing import ArrayLike
 
 from mdp.kernels.arrays import Floats
 
+INSIDE_END = 1 - 1e-9
+"""In place of a node at the end of an interval, so that it lies before any jump there."""
+TANH_SINH_STEPS = 20
+"""On either side of the middle."""
+TANH_SINH_DENSITY = 6.25
+"""Steps per unit of the rule's variable. The outermost nodes are then within rounding of the ends."""
+
 
 def gauss(begin: ArrayLike, end: ArrayLike, count: int) -> tuple[Floats, Floats]:
     return _placed(begin, end, *_gauss(count))
@@ -14,9 +21,10 @@ def gauss(begin: ArrayLike, end: ArrayLike, count: int) -> tuple[Floats, Floats]
 
 def tanh_sinh(begin: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats]:
     """Nodes that crowd toward both ends, for an integrand that may be singular there."""
-    steps = np.arange(-20, 21) / 6.25
+    steps = np.arange(-TANH_SINH_STEPS, TANH_SINH_STEPS + 1) / TANH_SINH_DENSITY
     nodes = 1 / (1 + np.exp(-np.pi * np.sinh(steps)))
-    return _placed(begin, end, nodes, np.pi / 6.25 * np.cosh(steps) * nodes * nodes[::-1])
+    weights = np.pi / TANH_SINH_DENSITY * np.cosh(steps) * nodes * nodes[::-1]
+    return _placed(begin, end, nodes, weights)
 
 
 def radau_nodes(count: int) -> Floats:
@@ -24,7 +32,7 @@ def radau_nodes(count: int) -> Floats:
     from scipy.special import roots_jacobi
 
     inner, _ = roots_jacobi(count - 1, 1, 0)
-    return np.append(inner, 1 - 1e-9)
+    return np.append(inner, INSIDE_END)
 
 
 @cache
@@ -34,5 +42,6 @@ def _gauss(count: int) -> tuple[Floats, Floats]:
 
 
 def _placed(begin: ArrayLike, end: ArrayLike, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    origin, width = np.asarray(begin)[..., None], (np.asarray(end) - np.asarray(begin))[..., None]
+    origin = np.asarray(begin)[..., None]
+    width = (np.asarray(end) - np.asarray(begin))[..., None]
     return origin + width * nodes, width * weights

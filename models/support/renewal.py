@@ -89,13 +89,14 @@ def keep_or_replace(
     renewing = sp.csr_array((np.ones(count), np.zeros(count, int), np.arange(count + 1)), shape=(count, count + 1))
     on_replacing = {**on_replacing, "failures": np.arange(count) == count - 1, "replacements": np.ones(count)}
     nothing = np.zeros(count)
+    quantities = {
+        name: np.r_[while_kept.get(name, nothing), on_replacing.get(name, nothing)]
+        for name in {**while_kept, **on_replacing}
+    }
     return Process.from_pairs(
         np.r_[np.arange(count), np.arange(count) + 1],
         sp.vstack([sp.csr_array(kept), renewing]),
-        {
-            name: np.r_[while_kept.get(name, nothing), on_replacing.get(name, nothing)]
-            for name in {**while_kept, **on_replacing}
-        },
+        quantities,
         duration=np.r_[duration, nothing],
         sojourn=sojourn,
         states=states,

@@ -1,0 +1,21 @@
+"""The tolerances and cut-offs that several models share, and their root finder."""
+
+from collections.abc import Callable
+
+SUM_TOLERANCE = 1e-5
+"""Probabilities that a user has typed may miss a sum of 1 by this much."""
+FADED = 40
+"""Once the discount rate times the time reaches this, the discount is below the rounding of 1."""
+NEAR_UNDERFLOW = 1e-300
+"""Stands for the least positive number."""
+ROOT_TOLERANCE = 1e-13
+"""The relative accuracy of a limit that solves a first-order condition."""
+HALVINGS = 64
+"""A bisection of this many steps uses up the 53 bits of a float."""
+
+
+def root_between(function: Callable[[float], float], low: float, high: float, share: float = ROOT_TOLERANCE) -> float:
+    """Where a function changes sign. The tolerance is relative alone, because the user's units may be of any size."""
+    from scipy.optimize import brentq
+
+    return float(brentq(function, low, high, xtol=NEAR_UNDERFLOW, rtol=share))
