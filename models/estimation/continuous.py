@@ -1,4 +1,4 @@
-"""The continuous-time chain that steps down one state at a time. The search is over the logarithms of its rates."""
+"""The continuous-time chain that steps down one state at a time. Its parameters are the logarithms of its rates."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,26 +10,38 @@ from models.estimation.uncertainty import Uncertainty
 
 _TOO_FAST = "no asset is seen to stay in it, so the records put no upper limit on the rate out of it"
 _STEPS_IN_LONGEST_INTERVAL = 2.0**50
+"""So many that the steps are as good as continuous, while their count is still exact in a float."""
 _SQUARINGS = 60
+"""The matrix for a period is that for a tiny step, squared this many times."""
 _INSTANT = 1e7
 """A rate that stands for infinity, in moves per typical interval."""
 _CONFIDENCE_DROP = 1.92
 """How far the log-likelihood falls at the edge of a 95% confidence interval."""
+_NEGLIGIBLE_DROP = 1e-6
+"""A rate is taken to be infinite if that costs less log-likelihood than this."""
+_MOST_PER_STEP = 0.5
+"""No rate gives a greater chance of moving in one step."""
+_BELOW_GUESS = 30
+"""How far a log-rate may fall below its first guess."""
+_STOPPING = {"ftol": 1e-15, "gtol": 1e-7}
+"""Tighter than scipy's defaults, because the standard errors take the result to be the very maximum."""
 
 
-class _Search:
+class _RateLikelihood:
     """The likelihood as a function of the log-rates out of the states that some record leaves."""
 
     def __init__(self, observations: Observations) -> None:
-        self.size, self.step = observations.size, observations.interval.max() / _STEPS_IN_LONGEST_INTERVAL
+        self.size = observations.size
+        self.step = observations.interval.max() / _STEPS_IN_LONGEST_INTERVAL
         self.likelihood = Likelihood(observations, self.step)
         departures = _spanning(observations, observations.after, observations.count)
         self.moving = np.flatnonzero(departures)
         share = observations.count * observations.interval / (observations.after - observations.before + 1)
         exposure = _spanning(observations, observations.after + 1, share)
-        self.instant = float(np.log(min(_INSTANT / np.median(observations.interval), 0.5 / self.step)))
+        fastest = min(_INSTANT / np.median(observations.interval), _MOST_PER_STEP / self.step)
+        self.instant = float(np.log(fastest))
         self.guess = np.log(departures[self.moving] / exposure[self.moving])
-        self.weights = np.sqrt(departures[self.moving])  # Roughly the curvature, which speeds the search.
+        self.weights = np.sqrt(departures[self.moving])  # Roughly the curvature, which speeds the optimiser.
 
     def rates(self, point: Floats) -> Floats:
         return sum_by(self.moving, np.exp(point), self.size)
@@ -40,7 +52,8 @@ class _Search:
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         value, slope = self.likelihood(self.step * self.generator(point))
-        return value, self.step * np.exp(point) * (np.diag(slope, 1) - np.diag(slope)[:-1])[self.moving]
+        by_rate = np.diag(slope, 1) - np.diag(slope)[:-1]
+        return value, self.step * np.exp(point) * by_rate[self.moving]
 
     def best(self, start: Floats) -> Floats:
         """The maximum nearest to a start, in which the instant rates stay as they are."""
@@ -51,10 +64,9 @@ class _Search:
             value, slope = self(scaled / self.weights)
             return -value, -slope / self.weights
 
-        lower = np.where(start >= self.instant, self.instant, self.guess - 30)
+        lower = np.where(start >= self.instant, self.instant, self.guess - _BELOW_GUESS)
         bounds = list(zip(lower * self.weights, self.instant * self.weights))
-        options = {"ftol": 1e-15, "gtol": 1e-7}
-        found = minimize(loss, start * self.weights, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        found = minimize(loss, start * self.weights, jac=True, method="L-BFGS-B", bounds=bounds, options=_STOPPING)
         return np.where(start >= self.instant, self.instant, found.x / self.weights)
 
 
@@ -62,23 +74,27 @@ class Maximum:
     """The most likely rates. Their standard errors cost far more, so they wait until the chain is chosen."""
 
     def __init__(self, observations: Observations, period: float) -> None:
-        self._observations, self._period, self._search = observations, period, _Search(observations)
-        self._point, self._unbounded = _with_instant_states(self._search, observations)
-        self._free = self._point < self._search.instant
-        self.log_likelihood, self.parameters = self._search(self._point)[0], len(self._point)
+        self._observations = observations
+        self._period = period
+        self._likelihood = _RateLikelihood(observations)
+        self._point, self._unbounded = _with_instant_states(self._likelihood, observations)
+        self._free = self._point < self._likelihood.instant
+        self.log_likelihood, _ = self._likelihood(self._point)
+        self.parameters = len(self._point)
 
     def estimate(self) -> Estimate:
-        search, free = self._search, self._free
-        uncertainty = Uncertainty.at(self._point[free], lambda values: search(self._completed(values))[1][free])
-        rate_errors = uncertainty.errors(lambda values: search.rates(self._completed(values)))
-        unidentified = _idle(self._observations, search.moving)
-        unidentified |= dict.fromkeys(search.moving[free][uncertainty.is_loose].tolist(), NOT_TOLD_APART)
+        likelihood = self._likelihood
+        free = self._free
+        uncertainty = Uncertainty.at(self._point[free], lambda values: likelihood(self._completed(values))[1][free])
+        rate_errors = uncertainty.errors(lambda values: likelihood.rates(self._completed(values)))
+        unidentified = _idle(self._observations, likelihood.moving)
+        unidentified |= dict.fromkeys(likelihood.moving[free][uncertainty.is_loose].tolist(), NOT_TOLD_APART)
         unidentified |= dict.fromkeys(self._unbounded, _TOO_FAST)
         return Estimate(
             chain="continuous",
             probabilities=self._matrix_at(self._point[free]),
             standard_errors=blanked(uncertainty.errors(self._matrix_at), unidentified),
-            rates=search.rates(np.where(free, self._point, np.inf)),
+            rates=likelihood.rates(np.where(free, self._point, np.inf)),
             rate_errors=blanked(rate_errors, unidentified),
             log_likelihood=self.log_likelihood,
             unidentified=dict(sorted(unidentified.items())),
@@ -91,7 +107,7 @@ class Maximum:
         return point
 
     def _matrix_at(self, values: Floats) -> Floats:
-        return _exponential(self._period, self._search.generator(self._completed(values)))
+        return _exponential(self._period, self._likelihood.generator(self._completed(values)))
 
 
 def _exponential(time: float, generator: Floats) -> Floats:
@@ -103,15 +119,16 @@ def _exponential(time: float, generator: Floats) -> Floats:
     return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 
-def _with_instant_states(search: _Search, observations: Observations) -> tuple[Floats, list[int]]:
+def _with_instant_states(likelihood: _RateLikelihood, observations: Observations) -> tuple[Floats, list[int]]:
     """The maximum, and the states that could be left at once for all that the records show, by profile likelihood."""
-    point, unbounded = search.best(search.guess), []
-    for position in np.flatnonzero(~np.isin(search.moving, observations.after)):
-        rival = search.best(np.where(np.arange(len(point)) == position, search.instant, point))
-        drop = search(point)[0] - search(rival)[0]
+    point = likelihood.best(likelihood.guess)
+    unbounded = []
+    for position in np.flatnonzero(~np.isin(likelihood.moving, observations.after)):
+        rival = likelihood.best(np.where(np.arange(len(point)) == position, likelihood.instant, point))
+        drop = likelihood(point)[0] - likelihood(rival)[0]
         if drop < _CONFIDENCE_DROP:
-            unbounded.append(int(search.moving[position]))
-        if drop < 1e-6:
+            unbounded.append(int(likelihood.moving[position]))
+        if drop < _NEGLIGIBLE_DROP:
             point = rival
     return point, unbounded
 

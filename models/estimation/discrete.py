@@ -16,8 +16,17 @@ from models.estimation.uncertainty import Uncertainty
 
 _ONE_WAY = "every record moves on from it in the same way, which shows nothing of the other ways"
 _MOST_ROUNDS = 20_000
-_NEGLIGIBLE_GAIN = 1e-9
+"""After this many, the fit is returned with a warning."""
+_NEGLIGIBLE_RISE = 1e-9
+"""The rounds stop when the log-likelihood rises by less."""
 _NEGLIGIBLE_MOVES = 1e-3
+"""A move that is expected fewer times than this in all the records gets the chance 0."""
+_MOST_PERIODS = 2**30
+"""In one interval. Each binary digit of the count costs a squaring."""
+_WHOLE_PERIODS = 1e-4
+"""An interval within this share of a whole number of periods counts as that number."""
+_FIRST_CHANCES = (1e-6, 0.5)
+"""The range of the first guess at a drop of one state, against 1 for staying."""
 
 
 class Maximum:
@@ -40,7 +49,8 @@ class Maximum:
             warnings.warn(f"the fit was still moving after {_MOST_ROUNDS:,} rounds", SojournWarning, stacklevel=2)
         uncertainty = Uncertainty.at(np.log(self.matrix[self._free]), self._gradient)
         loose = np.nonzero(self._free)[0][uncertainty.is_loose].tolist()
-        unidentified = dict(sorted((self._certain_rows() | dict.fromkeys(loose, NOT_TOLD_APART)).items()))
+        reasons = self._certain_rows() | dict.fromkeys(loose, NOT_TOLD_APART)
+        unidentified = dict(sorted(reasons.items()))
         return Estimate(
             chain="discrete",
             probabilities=self.matrix,
@@ -66,7 +76,7 @@ class Maximum:
         for _ in range(_MOST_ROUNDS):
             value, moves = self._moves(matrix)
             matrix = self._shares(moves)
-            if value - previous < _NEGLIGIBLE_GAIN:
+            if value - previous < _NEGLIGIBLE_RISE:
                 return matrix, True
             previous = value
         return matrix, False
@@ -92,13 +102,15 @@ class Maximum:
 def fits(observations: Observations, period: float) -> bool:
     """Whether every interval is a whole number of periods."""
     periods = observations.interval / period
-    return bool(periods.max() < 2**30 and np.allclose(periods, np.rint(periods), rtol=1e-4, atol=0))
+    return bool(periods.max() < _MOST_PERIODS and np.allclose(periods, np.rint(periods), rtol=_WHOLE_PERIODS, atol=0))
 
 
 def _first_guess(observations: Observations, period: float) -> Floats:
     """Every drop up to the largest seen has some chance, since one that starts at 0 would stay there."""
     fall = observations.after - observations.before
-    pace = np.clip(period * (observations.count @ fall) / (observations.count @ observations.interval), 1e-6, 0.5)
+    fall_per_period = period * (observations.count @ fall) / (observations.count @ observations.interval)
+    one_drop = np.clip(fall_per_period, *_FIRST_CHANCES)
     drop = np.arange(observations.size) - np.arange(observations.size)[:, None]
-    weights = np.where((drop > 0) & (drop <= fall.max()), pace / np.maximum(drop, 1) ** 3, drop == 0)
+    is_possible = (drop > 0) & (drop <= fall.max())
+    weights = np.where(is_possible, one_drop / np.maximum(drop, 1) ** 3, drop == 0)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -12,7 +12,8 @@ import numpy as np
 
 from mdp.kernels.arrays import Floats, Ints
 
-_LEAST_CHANCE = 1e-250  # Keeps the logarithm finite while a search passes through impossible values.
+_LEAST_CHANCE = 1e-250
+"""Keeps the logarithm finite while the optimiser passes through impossible values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +33,23 @@ class Likelihood:
         (self._start, steps), group = np.unique([observations.before, steps], axis=1, return_inverse=True)
         self._counts = np.zeros((len(steps), observations.size))
         np.add.at(self._counts, (group.ravel(), observations.after), observations.count)
-        self._users = [np.flatnonzero(steps >> digit & 1) for digit in range(int(steps.max()).bit_length())]
+        digits = range(int(steps.max()).bit_length())
+        self._rows_by_digit = [np.flatnonzero(steps >> digit & 1) for digit in digits]
 
     def __call__(self, change: Floats) -> tuple[float, Floats]:
         """The log-likelihood where one step's matrix is I + change, and its derivative by each entry."""
-        chances, tape = np.eye(len(change))[self._start], []
-        for users in self._users:
-            tape.append((users, chances[users], change))
-            chances[users] += chances[users] @ change
+        chances = np.eye(len(change))[self._start]
+        forward_pass = []
+        for rows in self._rows_by_digit:
+            forward_pass.append((rows, chances[rows], change))
+            chances[rows] += chances[rows] @ change
             change = 2 * change + change @ change
         chances = np.maximum(chances, _LEAST_CHANCE)
-        by_chance, by_change = self._counts / chances, np.zeros_like(change)
-        for users, earlier, square in reversed(tape):
-            by_change = 2 * by_change + by_change @ square.T + square.T @ by_change + earlier.T @ by_chance[users]
-            by_chance[users] += by_chance[users] @ square.T
+
+        by_chance = self._counts / chances
+        by_change = np.zeros_like(change)
+        for rows, earlier, square in reversed(forward_pass):
+            through_squaring = 2 * by_change + by_change @ square.T + square.T @ by_change
+            by_change = through_squaring + earlier.T @ by_chance[rows]
+            by_chance[rows] += by_chance[rows] @ square.T
         return float((self._counts * np.log(chances)).sum()), by_change

@@ -4,15 +4,19 @@ import math
 
 import numpy as np
 
-from mdp.errors import InputError, unknown
+from mdp.errors import InputError, option, unknown
 from models.estimation import continuous, discrete
 from models.estimation.likelihood import Observations
 from models.estimation.result import Estimate
 
 CHAINS = ("auto", "continuous", "discrete")
 MAX_STATES = 200
+"""The most ratings in a fit, whose matrices are dense."""
 
 _WIDEST_INTERVAL_RATIO = 1e8
+"""The longest interval or period must be under this many times the shortest."""
+_FEWEST_RECORDS = 8
+"""The BIC counts at least this many, so that a parameter always costs more than 1 in log-likelihood."""
 
 
 def estimate(observations: Observations, *, chain: str = "auto", period: float = 1.0) -> Estimate:
@@ -23,19 +27,25 @@ def estimate(observations: Observations, *, chain: str = "auto", period: float =
         if not in_periods:
             raise InputError(
                 f"a discrete chain needs intervals that are whole multiples of the period, {period:g}; "
-                "change --period (period=), or use the continuous chain"
+                f"change {option('period')}, or use the continuous chain"
             )
         return discrete.Maximum(observations, period).estimate()
     stepwise = continuous.Maximum(observations, period)
     if chain == "continuous" or not in_periods:
         return stepwise.estimate()
     rival = discrete.Maximum(observations, period)
-    penalty = max(rival.parameters - stepwise.parameters, 1) * math.log(max(observations.count.sum(), 8)) / 2
-    return (rival if rival.log_likelihood - stepwise.log_likelihood > penalty else stepwise).estimate()
+    extra_parameters = max(rival.parameters - stepwise.parameters, 1)
+    records = max(observations.count.sum(), _FEWEST_RECORDS)
+    penalty = extra_parameters * math.log(records) / 2
+    if rival.log_likelihood - stepwise.log_likelihood > penalty:
+        return rival.estimate()
+    return stepwise.estimate()
 
 
 def _check(observations: Observations, chain: str, period: float) -> None:
-    before, after, interval = observations.before, observations.after, observations.interval
+    before = observations.before
+    after = observations.after
+    interval = observations.interval
     if chain not in CHAINS:
         raise unknown("chain", chain, CHAINS)
     if not 2 <= observations.size <= MAX_STATES:

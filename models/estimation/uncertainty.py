@@ -8,8 +8,11 @@ import numpy as np
 from mdp.kernels.arrays import Floats, Mask
 
 _STEP = 1e-4
+"""Of the central differences, in the logarithm of a parameter."""
 _FLAT = 1e-4
 """Parameters are logarithms, so a curvature under this leaves them uncertain by a factor beyond e¹⁰⁰."""
+_LOOSE_SHARE = 0.01
+"""A parameter is loose if more than this share of its squared direction lies where the likelihood is flat."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,8 @@ class Uncertainty:
         curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
         flat = curvature < _FLAT
         axes = (directions[:, ~flat] / np.sqrt(curvature[~flat])).T
-        return cls(point, axes, (directions[:, flat] ** 2).sum(axis=1) > 0.01)
+        is_loose = (directions[:, flat] ** 2).sum(axis=1) > _LOOSE_SHARE
+        return cls(point, axes, is_loose)
 
     def errors(self, function: Callable[[Floats], Floats]) -> Floats:
         """The standard errors of a function of the parameters, by the delta method."""
