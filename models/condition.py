@@ -17,14 +17,19 @@ from formulations import Question
 from formulations.solution import Solution
 from mdp.errors import InputError, unknown
 from mdp.input.parameters import Chance, Label, Number, Parameters
-from mdp.kernels.arrays import Floats
+from mdp.kernels.arrays import Floats, Ints, Mask
 from mdp.policy import Policy, as_policy, parts_of
 from mdp.process import Process
 from models.base import Model
 from models.hooks import Rule
 from models.support.deterioration import Deterioration
+from models.support.numerics import SUM_TOLERANCE
 
 ByState = Number | tuple[Number, ...] | dict[Label, Number]
+MOST_INTERVALS = 100_000
+"""A projection keeps a row of counts and flows for each."""
+LEAST_IMPROVEMENT = 1e-9
+"""An action improves a state if it leads to a mean state that is better by more than this rounding."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +39,13 @@ class Treatments(Rule):
     def __str__(self) -> str:
         states: dict[str, list[Hashable]] = {}
         for state, actions in self.actions.items():
-            what = " or ".join(
-                f"{name} ({100 * chance:.4g}%)" if chance < 1 else str(name) for name, chance in actions.items()
-            )
+            what = " or ".join(_with_chance(name, chance) for name, chance in actions.items())
             states.setdefault(what, []).append(state)
         return " ".join(f"In state {', '.join(map(str, each))}: {what}." for what, each in states.items())
+
+
+def _with_chance(action: Hashable, chance: float) -> str:
+    return f"{action} ({100 * chance:.4g}%)" if chance < 1 else str(action)
 
 
 class Projection(NamedTuple):
@@ -50,19 +57,61 @@ class Projection(NamedTuple):
 
 
 class Action(Parameters):
-    """With neither `to` nor `replaces` the action leaves the state as it is."""
+    """A treatment, whose keys `Condition` describes. With neither `to` nor `replaces` it leaves the state as it is."""
 
     name: str
     cost: ByState = 0.0
     to: Label | dict[Label, Chance] | None = None
     replaces: bool | None = None
-    """Whether this is a replacement, which leads to the best state. By default, if its name begins with "replace"."""
     states: tuple[Label, ...] | None = None
-    """Where it may be used. The default is those that its cost names, or else all that it can improve."""
+
+
+class _Pairs(NamedTuple):
+    """For each state-action pair: its state, the chances of the state after it, its cost, and whether it replaces."""
+
+    state: Ints
+    after: Floats
+    spend: Floats
+    replacing: Mask
 
 
 class Condition(Model):
-    """The matrix has the best state first. The worst counts as failed, unless `failed_states` says otherwise."""
+    """Pavements and bridges: the treatment for each condition, at the least cost within limits.
+
+    At each inspection one action is taken. It moves the asset at once, and the asset then deteriorates for an interval.
+    A value *by state* is one number, a list in the matrix's order, or `{state: number}`. The limits hold in the long
+    run, and not in each interval.
+
+    Args:
+        deterioration: The chances of moving between states in one interval, with the best state first. It is a square
+            matrix, the name of a file that holds one, the result of `fit`, or a family as for `FailureShare`.
+        actions: A list of mappings, each with a `name` and any of these keys.
+            `cost` is by state, and 0 by default.
+            `to` is the state that it leads to, or `{state: probability}`. By default the state stays as it is.
+            `replaces` says whether it is a replacement, which by default leads to the best state. It is true by default
+            if the name begins with "replace".
+            `states` says where it may be used: by default the states that its cost names, or else all that it improves.
+        states: The states' names. By default they are those of the file or the fit, or else 0, 1, 2 and so on.
+        state_cost: By state, the cost of each interval that begins there, after any action. It is part of `cost` and
+            not of `spend`. The default is 0.
+        poor_states: The states that the quantity `poor` counts. By default there are none.
+        failed_states: The states in which a replacement counts as a failure. The default is the worst.
+        budget: The most `spend`, the actions' cost, for each asset and interval. By default there is no limit.
+        max_poor_share: The largest share of inspections that may find a poor state. By default there is no limit.
+        max_failure_share: The largest share of replacements that may be in a failed state. By default there is no
+            limit.
+        fleet: By state, today's number of assets, if known. It is the start, and what `project` begins from.
+
+    >>> import sojourn as sj
+    >>> road = sj.models.Condition(
+    ...     deterioration=[[0.8, 0.2, 0], [0, 0.7, 0.3], [0, 0, 1]],
+    ...     states=["good", "fair", "poor"],
+    ...     state_cost={"poor": 50},
+    ...     actions=[{"name": "wait"}, {"name": "replace", "cost": 100}],
+    ... )
+    >>> print(sj.solve(road).rule)
+    In state good, fair: wait. In state poor: replace.
+    """
 
     name: ClassVar[str] = "condition"
 
@@ -70,22 +119,22 @@ class Condition(Model):
     actions: Annotated[tuple[Action, ...], Field(min_length=1)]
     states: tuple[Label, ...] | None = None
     state_cost: ByState = 0.0
-    """For each interval that begins in a state, after any action. It is part of `cost` and not of `spend`."""
     poor_states: tuple[Label, ...] = ()
     failed_states: tuple[Label, ...] | None = None
     budget: Number | None = None
-    """The most `spend` for each asset and interval."""
     max_poor_share: Chance | None = None
-    """The largest share of inspections that find a poor state."""
     max_failure_share: Chance | None = None
     fleet: ByState | None = None
-    """Today's number of assets in each state."""
 
     @model_validator(mode="before")
     @classmethod
     def _states_of_the_matrix(cls, given: Any) -> Any:
-        named = getattr(given.get("deterioration"), "states", None) if isinstance(given, dict) else None
-        return {"states": tuple(map(str, named))} | given if named is not None else given
+        if not isinstance(given, dict):
+            return given
+        named = getattr(given.get("deterioration"), "states", None)
+        if named is None:
+            return given
+        return {"states": tuple(map(str, named))} | given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -99,37 +148,53 @@ class Condition(Model):
     def process(self, grid: int | None = None) -> Process:
         parts = [self._pairs(action) for action in self.actions]
         state, after, spend, replacing = (np.concatenate(each) for each in zip(*parts))
-        failed = self._chosen(self._labels[-1:] if self.failed_states is None else self.failed_states, "failed_states")
-        return Process.from_pairs(
-            state,
-            sp.csr_array(after @ self.deterioration),
-            {
-                "cost": spend + after @ self._by_state(self.state_cost, "state_cost"),
-                "spend": spend,
-                "poor": self._chosen(self.poor_states, "poor_states")[state],
-                "repairs": ~replacing & (after[np.arange(len(state)), state] < 1),
-                "replacements": replacing,
-                "failures": replacing & failed[state],
-            },
-            states=self._labels,
-            actions=[action.name for action, part in zip(self.actions, parts) for _ in part[0]],
-            start=None if self.fleet is None else self._counts(self.fleet) / self._counts(self.fleet).sum(),
-        )
+        failed_states = self._labels[-1:] if self.failed_states is None else self.failed_states
+        failed = self._chosen(failed_states, "failed_states")
+        may_move = after[np.arange(len(state)), state] < 1
+        quantities = {
+            "cost": spend + after @ self._by_state(self.state_cost, "state_cost"),
+            "spend": spend,
+            "poor": self._chosen(self.poor_states, "poor_states")[state],
+            "repairs": ~replacing & may_move,
+            "replacements": replacing,
+            "failures": replacing & failed[state],
+        }
+        start = None
+        if self.fleet is not None:
+            counts = self._counts(self.fleet)
+            start = counts / counts.sum()
+        names = [action.name for action, part in zip(self.actions, parts) for _ in part.state]
+        transitions = sp.csr_array(after @ self.deterioration)
+        return Process.from_pairs(state, transitions, quantities, states=self._labels, actions=names, start=start)
 
     def project(self, policy: Any, intervals: int = 20, fleet: Any = None) -> Projection:
-        """The expected spend and condition of a fleet under a policy, from today's counts."""
-        if (fleet := self.fleet if fleet is None else fleet) is None or not 1 <= intervals <= 100_000:
-            raise InputError("a projection needs a fleet, the count in each state, and from 1 to 100,000 intervals")
+        """The expected spend and condition of a fleet under a policy, interval by interval.
+
+        Args:
+            policy: A solution's `policy`, or anything else that `evaluate` takes as one.
+            intervals: How far to look ahead, from 1 to 100,000.
+            fleet: By state, today's number of assets. The default is the model's own `fleet`.
+        """
+        if fleet is None:
+            fleet = self.fleet
+        if fleet is None or not 1 <= intervals <= MOST_INTERVALS:
+            raise InputError(
+                f"a projection needs a fleet, the count in each state, and from 1 to {MOST_INTERVALS:,} intervals"
+            )
         process = self.process()
-        counts, taken = np.zeros((intervals + 1, len(self._labels))), np.zeros((intervals, len(process.duration)))
+        counts = np.zeros((intervals + 1, len(self._labels)))
+        taken = np.zeros((intervals, len(process.duration)))
         for weight, part in parts_of(as_policy(process, policy)):
-            stages, present = [part] * intervals if isinstance(part, Policy) else part, weight * self._counts(fleet)
+            stages = [part] * intervals if isinstance(part, Policy) else part
+            present = weight * self._counts(fleet)
             if len(stages) < intervals:
                 raise InputError(f"the policy has {len(stages)} stages, too few for {intervals} intervals")
             counts[0] += present
             for interval, stage in enumerate(stages[:intervals]):
-                taken[interval] += (flow := present[process.state_of_pair] * stage.probabilities)
-                counts[interval + 1] += (present := flow @ process.transitions)
+                flow = present[process.state_of_pair] * stage.probabilities
+                present = flow @ process.transitions
+                taken[interval] += flow
+                counts[interval + 1] += present
         return Projection(self._labels, counts, {name: taken @ process.amount(name) for name in process.names})
 
     def question(self) -> Question:
@@ -148,27 +213,37 @@ class Condition(Model):
     def _labels(self) -> tuple[str, ...]:
         return self.states or tuple(map(str, range(len(self.deterioration))))
 
-    def _pairs(self, action: Action) -> tuple[Any, Floats, Floats, Any]:
-        """The states where an action may be used, and for each the state after it, its cost, and if it replaces."""
-        key, size = f"action {action.name!r}", len(self._labels)
-        replaces = action.name.lower().startswith("replace") if action.replaces is None else action.replaces
-        target = self._labels[0] if action.to is None and replaces else action.to
-        after, allowed = np.eye(size), np.ones(size, bool)
+    def _pairs(self, action: Action) -> _Pairs:
+        """One for each state where the action may be used."""
+        key = f"action {action.name!r}"
+        size = len(self._labels)
+        replaces = action.replaces
+        if replaces is None:
+            replaces = action.name.lower().startswith("replace")
+        target = action.to
+        if target is None and replaces:
+            target = self._labels[0]
+        after = np.eye(size)
+        allowed = np.ones(size, bool)
         if target is not None:
-            after[:] = self._by_state(target if isinstance(target, dict) else {target: 1.0}, f"{key}: to")
-            if abs(after[0].sum() - 1) > 1e-5:
+            chances = target if isinstance(target, dict) else {target: 1.0}
+            after[:] = self._by_state(chances, f"{key}: to")
+            if abs(after[0].sum() - 1) > SUM_TOLERANCE:
                 raise InputError(f"{key}: the probabilities of 'to' sum to {after[0].sum():.10g}, not 1")
-            allowed = np.arange(size) > after[0] @ np.arange(size) + 1e-9
-        if named := action.states or (isinstance(action.cost, dict) and tuple(action.cost)):
-            allowed = self._chosen(named, key)
+            mean_target = after[0] @ np.arange(size)
+            allowed = np.arange(size) > mean_target + LEAST_IMPROVEMENT
+        if action.states:
+            allowed = self._chosen(action.states, key)
+        elif isinstance(action.cost, dict) and action.cost:
+            allowed = self._chosen(tuple(action.cost), key)
         if replaces:
             allowed[0] = False  # Replacing new assets would meet any failure share.
         cost = self._by_state(action.cost, f"{key}: cost", np.nan)[allowed]
         if np.isnan(cost).any() or not allowed.any():
             raise InputError(f"{key} needs a state where it may be used, and a cost for each such state")
-        return np.flatnonzero(allowed), after[allowed], cost, np.full(allowed.sum(), replaces)
+        return _Pairs(np.flatnonzero(allowed), after[allowed], cost, np.full(allowed.sum(), replaces))
 
-    def _chosen(self, states: Sequence[str], key: str) -> Any:
+    def _chosen(self, states: Sequence[str], key: str) -> Mask:
         return self._by_state(dict.fromkeys(states, 1.0), key) > 0
 
     def _counts(self, fleet: Any) -> Floats:

@@ -40,6 +40,11 @@ from models.support.renewal import (
 )
 
 ROUNDING = 1e-13
+"""A control limit whose failure share is within this share of the user's limit meets it exactly, with no coin."""
+FEASIBILITY = 1e-10
+"""A limit may lie this share under the least attainable and still count as met."""
+ORDER_ROUNDING = 1e-12
+"""A worse state may deteriorate more slowly by this share, which is the rounding of a row's sums."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +76,22 @@ class Stationary(NamedTuple):
 
 
 class FailureShare(RenewalModel):
-    """Bruns' model. The two costs play no part in it, but make a quantity `cost` for other questions.
+    """Bruns' model: the longest mean time between replacements, when only so many may be at a failure.
 
-    >>> model = FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=0.5)
+    A unit is inspected once an interval and found in a state from 0 (new) to N (failed). The two costs play no part in
+    the model's own question, but make a quantity `cost` for others.
+
+    Args:
+        deterioration: The chances of moving between states in one interval. It is a square matrix, the name of a file
+            that holds one, or a family: `{"family": "power", "worst_state": N, "exponent": ...}`,
+            `{"family": "uniform", "worst_state": N}` or `{"family": "parallel", "parts": N,
+            "failure_probability": ...}`.
+        max_failure_share: The largest share of replacements that may be in state N, from 0 to 1; ε₀ in the paper.
+        replacement_cost: The cost of every replacement. The default is 1.
+        failure_cost: Paid at a failure, on top of the replacement. The default is 0.
+
+    >>> import sojourn as sj
+    >>> model = sj.models.FailureShare(deterioration={"family": "uniform", "worst_state": 3}, max_failure_share=0.5)
     >>> round(model.least_failure_share(), 4), model.bang_bang().threshold
     (0.3333, 2)
     """
@@ -88,11 +106,10 @@ class FailureShare(RenewalModel):
     def assumptions(self) -> dict[str, bool]:
         working = self.deterioration[:-1]
         at_least = np.cumsum(working[:, ::-1], axis=1)
+        is_ordered = (at_least[1:] >= at_least[:-1] * (1 - ORDER_ROUNDING)).all()
         return {
             "a unit never improves": not np.tril(working, -1).any(),
-            "Markovian deterioration: a worse state deteriorates at least as fast": bool(
-                (at_least[1:] >= at_least[:-1] * (1 - 1e-12)).all()
-            ),
+            "Markovian deterioration: a worse state deteriorates at least as fast": bool(is_ordered),
             "no working state lasts for ever": bool((self._leaving() > 0).all()),
             "a new unit can fail within one interval": bool(working[0, -1] > 0),
             "state 1 is likelier to fail than state 0": len(working) == 1 or bool(working[0, -1] < working[1, -1]),
@@ -105,49 +122,76 @@ class FailureShare(RenewalModel):
     def bang_bang(self) -> BangBang:
         """Section 5's construction."""
         lives, shares = self._control_limits()
-        limit, least = self.max_failure_share, self.least_failure_share()
-        if limit < least * (1 - 1e-10):
+        limit = self.max_failure_share
+        least = self.least_failure_share()
+        if limit < least * (1 - FEASIBILITY):
             raise InputError(f"max_failure_share is {limit}, but the least attainable is {least:.10g}")
-        threshold = len(lives) if limit >= 1 else max(int(np.searchsorted(shares, limit * (1 + ROUNDING), "right")), 1)
+        if limit >= 1:
+            return BangBang(len(lives))
+        within_limit = int(np.searchsorted(shares, limit * (1 + ROUNDING), "right"))
+        threshold = max(within_limit, 1)
         if threshold == len(lives) or limit <= shares[threshold - 1] * (1 + ROUNDING):
             return BangBang(threshold)
-        post = float((limit - shares[threshold - 1]) / (self._visits()[threshold] * self.deterioration[threshold, -1]))
-        life, leaving = np.interp(post, [0, 1], lives[threshold - 1 : threshold + 1]), self._leaving()[threshold]
-        return BangBang(
-            threshold, float(post * lives[threshold] / life), post, float(post / (leaving + post * (1 - leaving)))
-        )
+        failing_at_threshold = self._visits()[threshold] * self.deterioration[threshold, -1]
+        post = float((limit - shares[threshold - 1]) / failing_at_threshold)
+        life = np.interp(post, [0, 1], lives[threshold - 1 : threshold + 1])
+        pre = float(post * lives[threshold] / life)
+        leaving = self._leaving()[threshold]
+        per_inspection = float(post / (leaving + post * (1 - leaving)))
+        return BangBang(threshold, pre, post, per_inspection)
 
     def control_limit(self, threshold: int) -> Policy:
-        """The policy that replaces in this state or worse."""
+        """The policy that replaces in a given state or worse.
+
+        Args:
+            threshold: That state, from 1 to N.
+        """
         return Policy(self.process(), lambda state: "replace" if state >= self._checked(threshold) else "keep")
 
     def stationary(self, threshold: int) -> Stationary:
-        """Under a control limit."""
-        visits = np.r_[self._visits(), 0] * (np.arange(len(self.deterioration)) < self._checked(threshold))
+        """The long-run distribution of the state under a control limit, `before` and `after` any replacement.
+
+        Args:
+            threshold: The first state in which the unit is replaced, from 1 to N.
+        """
+        visits = np.r_[self._visits(), 0]
+        is_kept = np.arange(len(visits)) < self._checked(threshold)
+        visits = np.where(is_kept, visits, 0)
         return Stationary(visits @ self.deterioration / visits.sum(), visits / visits.sum())
 
     def average_cost(self, threshold: int, penalty: float) -> float:
-        """Section 3: a control limit's cost per interval, if a replacement costs 1, and `penalty` more at a failure."""
+        """Section 3: a control limit's cost per interval, if a replacement costs 1.
+
+        Args:
+            threshold: The first state in which the unit is replaced, from 1 to N.
+            penalty: Paid at a failure, on top of the replacement.
+        """
         lives, shares = self._control_limits()
-        return float((1 + penalty * shares[self._checked(threshold) - 1]) / lives[threshold - 1])
+        place = self._checked(threshold) - 1
+        return float((1 + penalty * shares[place]) / lives[place])
 
     def breakpoints(self) -> dict[int, float]:
         """Theorem 2: for each limit j from 2 to N, the penalty cⱼ above which the limit j - 1 is cheaper."""
-        lives, failing = self._control_limits()[0], self.deterioration[:-1, -1]
+        lives, _ = self._control_limits()
+        failing = self.deterioration[:-1, -1]
         with np.errstate(divide="ignore"):
-            return dict(enumerate((1 / np.cumsum(np.diff(failing) * lives[:-1])).tolist(), start=2))
+            penalties = 1 / np.cumsum(np.diff(failing) * lives[:-1])
+        return dict(enumerate(penalties.tolist(), start=2))
 
     def cheapest_threshold(self, penalty: float) -> int:
-        """The control limit with the least `average_cost`."""
+        """The control limit with the least `average_cost`.
+
+        Args:
+            penalty: Paid at a failure, on top of a replacement that costs 1.
+        """
         lives, shares = self._control_limits()
         return int(np.argmin((1 + penalty * shares) / lives)) + 1
 
     def process(self, grid: int | None = None) -> Process:
         size = len(self.deterioration)
         costs = {"cost": replacement_costs(size, self.replacement_cost, self.failure_cost)}
-        return keep_or_replace(
-            range(size), sp.csr_array(self.deterioration[:-1]), np.ones(size - 1), {}, costs, "fixed"
-        )
+        kept = sp.csr_array(self.deterioration[:-1])
+        return keep_or_replace(range(size), kept, np.ones(size - 1), {}, costs, "fixed")
 
     def question(self) -> Question:
         limit = f"failures / replacements <= {self.max_failure_share!r}"
@@ -155,40 +199,53 @@ class FailureShare(RenewalModel):
 
     def direct_route(self) -> Direct:
         require_assumptions(self)
-        if self.max_failure_share < self.least_failure_share() * (1 - 1e-10):
+        if self.max_failure_share < self.least_failure_share() * (1 - FEASIBILITY):
             raise NoDirectRoute("Theorem 1 says that no policy meets the limit")
-        rule, lives = self.bang_bang(), self._control_limits()[0]
-        return Direct(float(np.interp(rule.threshold + rule.post, np.arange(1, len(lives) + 1), lives)), rule)
+        rule = self.bang_bang()
+        lives, _ = self._control_limits()
+        return Direct(_under_rule(rule, lives), rule)
 
     def rule(self, solution: Solution, grid: int | None) -> BangBang:
         worst = len(self.deterioration) - 1
-        threshold, keeping = divmod(read_limit(solution, range(worst + 1)) or worst, 1)
+        limit = read_limit(solution, range(worst + 1)) or worst
+        whole, keeping = divmod(limit, 1)
+        threshold = int(whole)
         if not keeping:
-            return BangBang(int(threshold))
+            return BangBang(threshold)
         # A unit may return to the threshold here, so the other two coins are those that give the same mean life.
-        low, high = (self.control_limit(int(threshold) + step) for step in (0, 1))
+        low = self.control_limit(threshold)
+        high = self.control_limit(threshold + 1)
         between = Policy(low.process, (1 - keeping) * low.probabilities + keeping * high.probabilities)
-        short, life, long = (
-            1 / np.float64(evaluate(low.process, each).quantities["replacements"]) for each in (low, between, high)
-        )
+
+        def mean_life(policy: Policy) -> np.float64:
+            return 1 / np.float64(evaluate(low.process, policy).quantities["replacements"])
+
+        short = mean_life(low)
+        life = mean_life(between)
+        long = mean_life(high)
         pre = (1 / short - 1 / life) / (1 / short - 1 / long)
-        return BangBang(int(threshold), float(pre), float(pre * life / long), keeping)
+        post = pre * life / long
+        return BangBang(threshold, float(pre), float(post), keeping)
 
     def cycles(self, rule: BangBang, count: int, random: np.random.Generator) -> Cycles:
-        state, life, alive = np.zeros(count, int), np.zeros(count), np.arange(count)
+        state = np.zeros(count, int)
+        life = np.zeros(count)
+        alive = np.arange(count)
         for _ in range(MOST_EVENTS):
-            state[alive], life[alive] = next_states(self.deterioration, state[alive], random), life[alive] + 1
-            alive = alive[state[alive] < rule.threshold + (random.random(len(alive)) < rule.per_inspection)]
+            state[alive] = next_states(self.deterioration, state[alive], random)
+            life[alive] += 1
+            is_spared = random.random(len(alive)) < rule.per_inspection
+            limit = np.where(is_spared, rule.threshold + 1, rule.threshold)
+            alive = alive[state[alive] < limit]
             if not len(alive):
-                failed = (state == len(self.deterioration) - 1) + 0.0
-                return Cycles(
-                    ending_lives(life, failed, 0, self.replacement_cost, self.failure_cost), life, int(life.sum())
-                )
+                failed = (state == len(self.deterioration) - 1).astype(float)
+                totals = ending_lives(life, failed, 0, self.replacement_cost, self.failure_cost)
+                return Cycles(totals, life, int(life.sum()))
         raise never_ending()
 
     def curve(self, rule: Any) -> Curve:
         lives, shares = self._control_limits()
-        marked = np.interp(rule.threshold + rule.post, np.arange(1, len(lives) + 1), shares) if rule else None
+        marked = _under_rule(rule, shares) if rule else None
         return Curve("share of replacements at a failure", "mean time between replacements", shares, lives, marked)
 
     def _leaving(self) -> Floats:
@@ -208,8 +265,13 @@ class FailureShare(RenewalModel):
         return np.cumsum(visits), np.cumsum(visits * self.deterioration[:-1, -1])
 
     def _checked(self, threshold: int) -> int:
+        worst = len(self.deterioration) - 1
         if not 1 <= threshold < len(self.deterioration):
-            raise InputError(
-                f"the threshold is {threshold}; it must be a state from 1 to {len(self.deterioration) - 1}"
-            )
+            raise InputError(f"the threshold is {threshold}; it must be a state from 1 to {worst}")
         return threshold
+
+
+def _under_rule(rule: BangBang, by_limit: Floats) -> float:
+    """A mean for each unit under a rule, from its values under the control limits 1 to N."""
+    limits = np.arange(1, len(by_limit) + 1)
+    return float(np.interp(rule.threshold + rule.post, limits, by_limit))
