@@ -1,7 +1,7 @@
 """Replacement models, and what it takes to write another. A model compiles to a process for the general solvers."""
 
 from mdp.input.parameters import File
-from models.age import Age
+from models.age.model import Age
 from models.base import Model
 from models.condition import Condition
 from models.failure_share import FailureShare
