@@ -6,7 +6,7 @@ from models.base import Model
 from models.condition import Condition
 from models.failure_share import FailureShare
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
-from models.monotone import Monotone
+from models.monotone.model import Monotone
 from models.repair_limit.model import RepairLimit
 from models.shock.model import Shock
 from models.solving import ModelSolution

@@ -103,7 +103,7 @@ def test_a_cost_that_rises_and_only_much_later_falls_is_followed():
 
 
 def test_times_that_shrink_too_slowly_to_be_counted_are_declined(monkeypatch):
-    monkeypatch.setattr("models.monotone.MOST_STATES", 256)
+    monkeypatch.setattr("models.monotone.model.MOST_STATES", 256)
     with pytest.raises(sj.NotCertifiedError, match="after failure 256"):
         sj.solve(system([(1, 1.002, 50)], [(1, 1.1, 20)]))
 
