@@ -1,1 +1,4 @@
-"""The shock model: `model` has the parameters and the rule, `damage` the grid, and `equation` the direct route."""
+"""The shock model: `model` has the parameters and the rule, `damage` the grid, and `paths` its range.
+
+The direct route is in `limit`, which finds the best limit, and `equation`, which prices one.
+"""

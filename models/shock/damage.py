@@ -10,15 +10,63 @@ import scipy.sparse as sp
 
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints, Sparse, owners, sum_by
+from models.shock.paths import JUST_BEFORE, Paths
 from models.support.discretisation import UNSEEN, cells_between, jumps, tidy
-from models.support.formulas import FARTHEST, Formula, where_defined
+from models.support.formulas import FAR_PROBES, FARTHEST, Formula, where_defined
 from models.support.laws import Continuous, Discrete, Law
+from models.support.numerics import HALVINGS
 
 MOST_LEVELS = 500_000
+"""The most damages on a lattice."""
+MOST_SUMS = 40 * MOST_LEVELS
+"""The most sums of sizes that are formed at once, before equal ones are merged."""
+WHOLE_LATTICE = 20_000
+"""With one size of shock, the range runs to the failure level if that takes fewer shocks than this."""
+LATTICE_REACH = 3
+"""Otherwise a lattice ends at this many times the usual damage."""
+LATTICE_ROUNDING = 1e-11
+"""A damage within this share of a level of the lattice is at that level."""
 SKEWED = 8
 """If the range is this many typical lives long, even cells would leave too few where most units are."""
 BARELY_USED = 1e-9
 """The damage, as a share of the first cell, that stands for the least that a shock can do."""
+
+END_PROBES = np.geomspace(1e-6, 1e12, 4_000)
+"""The damages at which the failure level is looked for, in typical shocks."""
+NO_SURVIVAL = 1e-14
+"""A chance of surviving that is no greater counts as 0."""
+CLEAR_SURVIVAL = 1e-13
+"""With a greater chance than this at the failure level itself, a unit does survive there."""
+JUST_PAST_END = 1 + 1e-12
+"""The failure level is then moved up by this factor."""
+JUST_AFTER = 1 + 1e-13
+"""Moves a damage past a jump that lies exactly there."""
+SAME_EDGE = 1e-9
+"""Two edges within this share of the usual range are one."""
+
+USUAL_QUANTILE = 0.98
+"""The usual range takes in this share of the damages at which the simulated paths stop."""
+NEAR_END = 1.5
+"""It runs on to the failure level if that is under this many times as far."""
+LARGEST_SHOCK = 100
+"""In typical shocks: a larger one counts as this in the mean size."""
+
+COARSE_CELLS = 32
+"""For a grid whose edges only mark out the range."""
+PROBE_CELLS = 128
+"""For a grid that only shows roughly where something happens."""
+JUMP_CELLS = 1_024
+"""Jumps are looked for in this many cells, one in each."""
+TAIL_REACH = 1e3
+"""The widening cells run to this many times the usual damage."""
+CELLS_PER_TAIL_CELL = 8
+"""There is one of them for so many of the others."""
+NEAR_SHOCKS = 5
+"""Cells are narrowest within this many mean shocks of the failure level."""
+FEWEST_SPANS = 5
+"""But only if that level is at least this many times as far from 0."""
+STRETCH_POINTS = 50_000
+"""The map from even cells to crowded ones is tabulated at this many damages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,33 +100,41 @@ class Damage:
     @cached_property
     def end(self) -> float:
         """The damage from which no unit survives, or infinity."""
-        probes = np.r_[0, self._typical * np.geomspace(1e-6, 1e12, 4_000)]
-        if not len(alive := np.flatnonzero(self.survival(probes) > 1e-14)):
+        probes = np.r_[0, self._typical * END_PROBES]
+        alive = np.flatnonzero(self.survival(probes) > NO_SURVIVAL)
+        if not len(alive):
             raise InputError("survival is 0 at every damage; a new unit must be able to survive")
         if alive[-1] == len(probes) - 1:
             return np.inf
         low, high = probes[alive[-1] : alive[-1] + 2]
-        for _ in range(64):
-            low, high = ((low + high) / 2, high) if self.survival((low + high) / 2) > 1e-14 else (low, (low + high) / 2)
-        # A unit may survive at the very level, as in "damage <= 10".
-        return float(tidy(high) * (1 + 1e-12 * (self.survival(tidy(high)) > 1e-13)))
+        # A library's root finder may stop on either side of a step, and this needs the far side.
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            if self.survival(middle) > NO_SURVIVAL:
+                low = middle
+            else:
+                high = middle
+        end = tidy(high)
+        if self.survival(end) > CLEAR_SURVIVAL:  # A unit may survive at the very level, as in "damage <= 10".
+            return float(end * JUST_PAST_END)
+        return float(end)
 
     @cached_property
     def usual(self) -> float:
         """A damage that hardly a unit passes while it matters."""
-        origins = 0.0, *self.starts[-1:]
-        paths = [self._followed(each, self.discount_rate) for each in origins]
-        usual = max(float(np.quantile(damage, 0.98)) for damage, _ in paths)
+        paths = [self._paths.followed(each, self.discount_rate) for each in self._origins]
+        usual = max(float(np.quantile(damage, USUAL_QUANTILE)) for damage, _ in paths)
         can_span = isinstance(self.size, Continuous) or self.end < MOST_LEVELS * self._typical
         if can_span and self.end < np.inf and not all(have_ended for _, have_ended in paths):
             return self.end
-        return self.end if self.end < 1.5 * usual else usual
+        return self.end if self.end < NEAR_END * usual else usual
 
     @cached_property
     def typical_life(self) -> float:
         """The median damage at which a unit that is left alone fails."""
-        damage, have_ended = self._followed(0.0, discount_rate=0.0, unlikely=0.5)
-        return float(np.median(damage)) if have_ended else max(float(np.median(damage)), self.usual)
+        damage, have_ended = self._paths.followed(0.0, discount_rate=0.0, unlikely=0.5)
+        median = float(np.median(damage))
+        return median if have_ended else max(median, self.usual)
 
     def extremes(self) -> list["Damage"]:
         """The same with the mildest and the harshest of what lies past the range.
@@ -86,9 +142,9 @@ class Damage:
         There are none if that is all alike, or if even a unit that is left alone spends next to no time there.
         """
         top = self.top
-        if top >= self.end or max(map(self._time_at_end, [0.0, *self.starts[-1:]])) < UNSEEN:
+        if top >= self.end or max(map(self._time_at_end, self._origins)) < UNSEEN:
             return []
-        probes = np.geomspace(top, min(self.end, FARTHEST), 2_000)
+        probes = np.geomspace(top, min(self.end, FARTHEST), FAR_PROBES)
         rate = self.rate(where_defined(self.rate, probes))
         survival = self.survival(where_defined(self.survival, probes))
         mildest = Beyond(rate.min(), survival.max())
@@ -99,37 +155,24 @@ class Damage:
     def top(self) -> float:
         """Where the range ends."""
         if isinstance(self.size, Continuous):
-            return float(self.edges(32)[-1])
-        few = self.end < 20_000 * self._typical and len(self.size.values) == 1
-        return self.end if few else min(self.end, 3 * self.usual)
+            return float(self.edges(COARSE_CELLS)[-1])
+        if self.end < WHOLE_LATTICE * self._typical and len(self.size.values) == 1:
+            return self.end
+        return min(self.end, LATTICE_REACH * self.usual)
 
-    def _followed(self, origin: float, discount_rate: float, unlikely: float = 1e-7) -> tuple[Floats, bool]:
-        """On some seeded paths, the damage at which the discounted chance of surviving becomes unlikely.
+    @property
+    def _paths(self) -> Paths:
+        return Paths(self.rate, self.size, self.survival, self.end)
 
-        With it comes whether that happened on all of them, in the number of shocks that are followed.
-        """
-        random = np.random.default_rng(0)
-        damage = np.full(256, origin)
-        weight = np.ones(256)
-        for _ in range(100):
-            path = np.minimum(
-                damage + self.size.sample(random, np.zeros(256 * 256)).reshape(256, -1).cumsum(axis=0), self.end
-            )
-            rates = self.rate(np.minimum(path, self.end * (1 - 1e-9)))
-            weights = weight * np.cumprod(
-                self.survival(path) * (path < self.end) * rates / (rates + discount_rate), axis=0
-            )
-            last = np.minimum((weights > unlikely).sum(axis=0), 255)
-            damage = np.where(weight > unlikely, path[last, np.arange(256)], damage)
-            weight = weights[-1]
-            if weight.max() <= unlikely:
-                return damage, True
-        return damage, False
+    @property
+    def _origins(self) -> tuple[float, ...]:
+        """The damage of a new unit, and of the most used first unit."""
+        return 0.0, *self.starts[-1:]
 
     @cached_property
     def breaks(self) -> Floats:
         """The damages at which the survival function or the rate jumps."""
-        probes = self.spread(np.array([0, self.usual * (1 - 1e-9)]), 1_024)
+        probes = self.spread(np.array([0, self.usual * JUST_BEFORE]), JUMP_CELLS)
         return np.union1d(jumps(self.survival, probes), jumps(self.rate, probes))
 
     def edges(self, cells: int) -> Floats:
@@ -139,13 +182,17 @@ class Damage:
         """
         breaks = np.r_[0, self.breaks, self._safe_until, self.usual]
         if self.usual < self.end:
-            tail = np.geomspace(self.usual, min(self.end, 1e3 * self.usual), cells // 8 + 2)
+            tail = np.geomspace(self.usual, min(self.end, TAIL_REACH * self.usual), cells // CELLS_PER_TAIL_CELL + 2)
             return np.concatenate([self.spread(breaks, cells), tail[1:]])
-        if (near := 5 * self.mean_size) > self.end / 5 or self._is_skewed:
+        near = NEAR_SHOCKS * self.mean_size
+        if near > self.end / FEWEST_SPANS or self._is_skewed:
             return self.spread(breaks, cells)
-        damage = np.union1d(breaks, self.end - near * np.expm1(np.linspace(0, np.log1p(self.end / near), 50_000)[:-1]))
-        stretched = damage / self.end - np.log1p((self.end - damage) / near) / np.log1p(self.end / near)
-        return np.asarray(np.interp(cells_between(np.interp(breaks, damage, stretched), cells), stretched, damage))
+        log_range = np.log1p(self.end / near)
+        distances = near * np.expm1(np.linspace(0, log_range, STRETCH_POINTS)[:-1])
+        damage = np.union1d(breaks, self.end - distances)
+        stretched = damage / self.end - np.log1p((self.end - damage) / near) / log_range
+        even_edges = cells_between(np.interp(breaks, damage, stretched), cells)
+        return np.asarray(np.interp(even_edges, stretched, damage))
 
     @cached_property
     def _safe_until(self) -> Floats:
@@ -153,7 +200,7 @@ class Damage:
         if not isinstance(self.size, Continuous) or not self.size.is_bounded:
             return np.empty(0)
         safe = np.atleast_1d(self.end - self.size.span()[1])
-        is_new = not np.isclose(safe, np.r_[0, self.breaks], rtol=0, atol=1e-9 * self.usual).any()
+        is_new = not np.isclose(safe, np.r_[0, self.breaks], rtol=0, atol=SAME_EDGE * self.usual).any()
         return safe[(safe > 0) & (safe < self.usual) & is_new]
 
     def spread(self, breaks: Floats, cells: int) -> Floats:
@@ -179,15 +226,19 @@ class Damage:
         starts = np.setdiff1d(self.starts, tidy(grid))
         levels = np.unique(np.r_[0, grid, starts])
         excess = self.size.excess_below(edges[-1])
-        routes = [(grid, len(grid)), *((np.r_[each, grid[1:][grid[1:] > each]], 1) for each in (0, *starts))]
+        # Each group has the levels among which a shock moves a unit, and how many of the first it moves from.
+        groups = [(grid, len(grid))]
+        for origin in (0, *starts):
+            ahead = grid[1:][grid[1:] > origin]
+            groups.append((np.r_[origin, ahead], 1))
         parts = []
-        for own, count in routes:
+        for own, count in groups:
             source, target, chance = self._split(own, count, excess)
             position = np.asarray(np.searchsorted(levels, own))
             parts.append((position[source], position[target], chance))
         source, target, chance = map(np.concatenate, zip(*parts))
         target[target == 0] = np.searchsorted(levels, grid[0])
-        lives = self.survival(levels * (1 + 1e-13))[target]  # A shock adds some damage, even to a start at a jump.
+        lives = self.survival(levels * JUST_AFTER)[target]  # A shock adds some damage, even to a start at a jump.
         return self._steps(levels, source, target, chance, lives, self._fatal(levels))
 
     def _split(self, levels: Floats, count: int, excess: Callable[[Floats], Floats]) -> tuple[Ints, Ints, Floats]:
@@ -200,7 +251,8 @@ class Damage:
         offsets = np.r_[0, np.cumsum(farthest - np.arange(count) + 1)]
         source = owners(offsets)
         target = np.arange(offsets[-1]) - offsets[source] + source
-        passing = -np.diff(excess(levels[target] - levels[source]), append=0) / np.r_[np.diff(levels), 1][target]
+        gap_to_next = np.r_[np.diff(levels), 1][target]
+        passing = -np.diff(excess(levels[target] - levels[source]), append=0) / gap_to_next
         passing[offsets[1:] - 1] = self._fatal(levels[:count])
         reaching = np.r_[1, passing[:-1]]
         reaching[offsets[:-1]] = 1
@@ -221,8 +273,8 @@ class Damage:
         source = np.repeat(np.arange(len(levels)), len(sizes))
         chance = np.tile(self.size.chances, len(levels))
         within = reached < self.end
-        target = np.searchsorted(levels, reached[within] * (1 - 1e-11)).clip(max=len(levels) - 1)
-        fatal = sum_by(source, chance * ~within, len(levels))
+        target = np.searchsorted(levels, reached[within] * (1 - LATTICE_ROUNDING)).clip(max=len(levels) - 1)
+        fatal = sum_by(source, np.where(within, 0, chance), len(levels))
         return self._steps(levels, source[within], target, chance[within], self.survival(reached[within]), fatal)
 
     def _sums(self) -> Floats:
@@ -232,11 +284,12 @@ class Damage:
         for size in sizes[(sizes > 0) & (sizes < self.top)]:
             if tidy(size) in sums:
                 continue
-            if len(sums) * self.top / size > 40 * MOST_LEVELS or len(sums) > MOST_LEVELS:
+            if len(sums) * self.top / size > MOST_SUMS or len(sums) > MOST_LEVELS:
                 raise InputError(
                     "shock_size: its values add up to too many damages; round them, or use a continuous one"
                 )
-            sums = np.unique(tidy(sums[:, None] + size * np.arange(int(self.top / size) + 2)))
+            multiples = size * np.arange(int(self.top / size) + 2)
+            sums = np.unique(tidy(sums[:, None] + multiples))
             sums = sums[sums < self.top]
         return sums
 
@@ -244,7 +297,7 @@ class Damage:
         """The share of its discounted time that a unit that is left alone spends at the end of the range."""
         from scipy.sparse.linalg import spsolve_triangular
 
-        steps = self.on_grid(self.edges(128)) if isinstance(self.size, Continuous) else self.on_lattice
+        steps = self.on_grid(self.edges(PROBE_CELLS)) if isinstance(self.size, Continuous) else self.on_lattice
         leaving = sp.diags_array(steps.rate + self.discount_rate) - sp.diags_array(steps.rate) @ steps.surviving
         if not leaving.diagonal().min() > 0:
             return 1.0
@@ -255,7 +308,7 @@ class Damage:
     @cached_property
     def mean_size(self) -> float:
         """Of a shock, counting one that is far out as less than it is."""
-        return float(self.size.limited_mean(100 * self._typical))
+        return float(self.size.limited_mean(LARGEST_SHOCK * self._typical))
 
     @cached_property
     def _typical(self) -> float:

@@ -22,15 +22,17 @@ import scipy.sparse as sp
 from formulations.solution import Solution
 from mdp.errors import InputError, NotCertifiedError
 from mdp.input.parameters import NonNegative, Positive
-from mdp.kernels.arrays import Floats, first
+from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from models.hooks import Approximation, Curve, Cut, Cycles, Direct, NoDirectRoute, Rule
 from models.shock.damage import Damage, Steps
 from models.shock.equation import DamageEquation, TooRough
+from models.shock.limit import LimitCondition
 from models.support.continuous import FAILED, ContinuousModel
 from models.support.discretisation import SHARED_ERROR, divided_near, keeping_chance, read_limit, replacing_flow, tidy
 from models.support.formulas import Formula, function_of
 from models.support.laws import Continuous, Law, law
+from models.support.numerics import FADED
 from models.support.renewal import (
     MOST_EVENTS,
     compiling,
@@ -43,6 +45,21 @@ from models.support.renewal import (
 )
 
 FINEST_GRID = 4_096
+"""Refinement stops at this many cells. The assumptions are checked on as many."""
+DEFAULT_GRID = 512
+"""The cells of a process for which no grid is given."""
+ORDER_ROUNDING = 1e-14
+"""The survival function may rise, or the shock rate fall, by this much rounding."""
+FINER = 2
+"""The fineness at which the integral equation gives a cost. The direct route checks it against fineness 1."""
+AGREEMENT = 1e-5
+"""The two must agree to this share."""
+COST_ROUNDING = 1e-15
+"""Or to this share of a replacement's cost, for a cost that is next to nothing."""
+CURVE_SHARES = np.linspace(0.15, 1, 24)
+"""The limits that a curve shows, as shares of the usual range of damage."""
+NO_DAMAGE = -1.0
+"""A damage that no unit has."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +74,30 @@ class DamageLimit(Rule):
 
 
 class Shock(ContinuousModel):
+    """Zuckerman's model: the damage at which to replace a unit that shocks wear down, at the least cost.
+
+    Shocks arrive at random and their sizes add up. At each, the unit may fail. A *function of damage* is a number, a
+    Python function, or arithmetic as text, such as "1 + damage".
+
+    Args:
+        shock_rate: The shocks per unit of time, a positive function of damage.
+        shock_size: The damage that a shock adds. It is a number, a frozen scipy distribution, a mapping with
+            scipy.stats' names such as `{"distribution": "expon", "scale": 2}`, or
+            `{"values": [1, 2], "probabilities": [0.7, 0.3]}`.
+        survival: The chance of surviving a shock, as a function of the damage after it. It may be smooth, or a step
+            such as "damage < 10".
+        replacement_cost: The cost of every replacement, planned or not. It must be positive.
+        failure_cost: Paid at a failure, on top of the replacement.
+        discount_rate: The continuous rate per unit of time. The default, 0, means the long-run average cost.
+
+    >>> import sojourn as sj
+    >>> unit = sj.models.Shock(
+    ...     shock_rate="1 + damage", shock_size=1, survival="damage < 10", replacement_cost=10, failure_cost=50
+    ... )
+    >>> print(sj.solve(unit).rule)
+    Replace once the damage reaches 9, or on failure.
+    """
+
     name: ClassVar[str] = "shock"
     _level: ClassVar[str] = "damage"
 
@@ -65,25 +106,29 @@ class Shock(ContinuousModel):
     survival: Annotated[Formula, function_of("damage", most=1)]
     replacement_cost: Positive
     failure_cost: NonNegative
-    """On top of the replacement."""
 
     def assumptions(self) -> dict[str, bool]:
         damage = self._damage()
-        probes = damage.edges(4_096)[:-1]
+        probes = damage.edges(FINEST_GRID)[:-1]
         rate = self.shock_rate(probes)
+        survival = self.survival(probes)
         return {
-            "(a): survival does not rise with damage": bool((np.diff(self.survival(probes)) <= 1e-14).all()),
-            "(b): the shock rate does not fall with damage": bool((np.diff(rate) >= -1e-14 * rate[1:]).all()),
+            "(a): survival does not rise with damage": bool((np.diff(survival) <= ORDER_ROUNDING).all()),
+            "(b): the shock rate does not fall with damage": bool((np.diff(rate) >= -ORDER_ROUNDING * rate[1:]).all()),
         }
 
     def cost(self, damage_limit: float | None) -> float:
-        """The discounted or average cost of a limit; None means replacing only on failure."""
+        """The discounted or average cost of a limit, from new.
+
+        Args:
+            damage_limit: The damage from which a working unit is replaced. None means replacing only on failure.
+        """
         if damage_limit is not None and not damage_limit > 0:
             raise InputError(f"the damage limit is {damage_limit}; it must be positive")
         damage = self._damage()
-        cost = self._cost(damage, damage_limit, 2)
+        cost = self._cost(damage, damage_limit, FINER)
         if (damage_limit or np.inf) > damage.top:
-            costs = [cost, *(self._cost(each, damage_limit, 2) for each in damage.extremes())]
+            costs = [cost, *(self._cost(each, damage_limit, FINER) for each in damage.extremes())]
             if not np.ptp(costs) <= SHARED_ERROR * cost:
                 raise NotCertifiedError(_depends_on_cut(damage), (0.0, max(costs)))
         return cost
@@ -92,9 +137,8 @@ class Shock(ContinuousModel):
         return self._process_of(self._damage(), grid)
 
     def approximation(self) -> Approximation:
-        return Approximation(
-            finest_grid=FINEST_GRID if self._is_discretised else None, sharper=self._sharper, cut=self._cut
-        )
+        finest_grid = FINEST_GRID if self._is_discretised else None
+        return Approximation(finest_grid=finest_grid, sharper=self._sharper, cut=self._cut)
 
     def _sharper(self, solution: Solution, grid: int) -> Process | None:
         """Where failures are dear, the cost climbs steeply within the cell that the limit falls in."""
@@ -108,7 +152,7 @@ class Shock(ContinuousModel):
 
     def _process_of(self, damage: Damage, grid: int | None) -> Process:
         if self._is_discretised:
-            return self._process_on(damage.on_grid(damage.edges(grid or 512)))
+            return self._process_on(damage.on_grid(damage.edges(grid or DEFAULT_GRID)))
         return self._process_on(damage.on_lattice)
 
     def _process_on(self, steps: Steps) -> Process:
@@ -121,7 +165,9 @@ class Shock(ContinuousModel):
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         damage = self._damage()
         extremes = damage.extremes()
-        return Cut(_depends_on_cut(damage), [self._process_of(each, grid) for each in extremes]) if extremes else None
+        if not extremes:
+            return None
+        return Cut(_depends_on_cut(damage), [self._process_of(each, grid) for each in extremes])
 
     def _typical_level(self) -> float:
         return self._damage().typical_life
@@ -138,14 +184,13 @@ class Shock(ContinuousModel):
         if not isinstance(state, float):
             return renewal + self.failure_cost, None
         damage = self._damage()
-        level = self.discount_rate * renewal
-        if self._risk(damage, np.array([state]))[0] >= level:
+        condition = LimitCondition(damage, self.replacement_cost, self.failure_cost)
+        gain = self.discount_rate * renewal
+        if condition.risk_at(state) >= gain:
             return renewal, f"at damage {state:.6g} it no longer pays to go on, so replace the first unit at once"
-        probes = self._probes(damage)
-        too_risky = (self._risk(damage, probes) >= level) & (probes > state)
-        limit = self._crossing(damage, probes, first(too_risky), level) if too_risky.any() else np.inf
+        limit = condition.limit_after(state, gain)
         try:
-            _, failures, replacements = DamageEquation(damage).until(limit, 2, state)
+            _, failures, replacements = DamageEquation(damage).until(limit, FINER, state)
         except TooRough:
             raise NoDirectRoute("the shock sizes vary too little for the integral equation") from None
         assert isinstance(new.rule, DamageLimit)
@@ -162,56 +207,27 @@ class Shock(ContinuousModel):
         require_assumptions(self)
         damage = self._damage()
         try:
-            limit = self._fixed_point(damage)
-            cost, finer = (self._cost(damage, limit, fineness) for fineness in (1, 2))
+            limit = LimitCondition(damage, self.replacement_cost, self.failure_cost).fixed_point()
+            cost = self._cost(damage, limit)
+            finer = self._cost(damage, limit, FINER)
         except TooRough:
             raise NoDirectRoute("the shock sizes vary too little for the integral equation") from None
-        if abs(cost - finer) > 1e-5 * finer + 1e-15 * self.replacement_cost:
+        if abs(cost - finer) > AGREEMENT * finer + COST_ROUNDING * self.replacement_cost:
             raise NoDirectRoute("the integral equation could not be solved accurately")
         return Direct(finer, DamageLimit(limit))
 
-    def _fixed_point(self, damage: Damage) -> float | None:
-        probes = self._probes(damage)
-        risk = self._risk(damage, probes)[1:]
-        limit = None
-        level = np.inf
-        if not risk.any() and not self.discount_rate:
-            raise NoDirectRoute("failures never happen or cost nothing extra")
-        for _ in range(200):
-            (time, failures, _), previous = DamageEquation(damage).until(limit or np.inf), level
-            level = (self.replacement_cost + self.failure_cost * failures) / time  # This is α (U + C).
-            if level >= previous * (1 - 1e-11) or not (risk >= level).any():
-                break
-            limit = self._crossing(damage, probes, first(risk >= level) + 1, level)
-        return limit
-
-    def _probes(self, damage: Damage) -> Floats:
-        return damage.edges(128) * (1 - 1e-12) if self._is_discretised else damage.on_lattice.levels
-
-    def _risk(self, damage: Damage, at: Floats) -> Floats:
-        """K λ(x) (1 - R(x))."""
-        return self.failure_cost * DamageEquation(damage).failure_rate(at)
-
-    def _crossing(self, damage: Damage, probes: Floats, after: int, level: float) -> float:
-        """The first damage at which the risk of going on reaches the level."""
-        from scipy.optimize import brentq
-
-        def excess(at: float) -> float:
-            return float(self._risk(damage, np.array([at]))[0] - level)
-
-        if not self._is_discretised or not excess(probes[after - 1]) < 0 < excess(probes[after]):
-            return float(tidy(probes[after]))
-        return float(brentq(excess, probes[after - 1], probes[after], xtol=1e-300, rtol=1e-12))
-
     def _cost(self, damage: Damage, limit: float | None, fineness: int = 1) -> float:
         time, failures, replacements = DamageEquation(damage).until(limit or np.inf, fineness)
-        paid = self.replacement_cost * (replacements if self.discount_rate else 1) + self.failure_cost * failures
-        return max(float(paid / time / (self.discount_rate or 1)), 0.0)
+        if self.discount_rate:
+            cost = (self.replacement_cost * replacements + self.failure_cost * failures) / time / self.discount_rate
+        else:
+            cost = (self.replacement_cost + self.failure_cost * failures) / time
+        return max(float(cost), 0.0)
 
     def rule(self, solution: Solution, grid: int | None) -> DamageLimit:
         damage = self._damage()
         if self._is_discretised:
-            return DamageLimit(self._limit_on_grid(solution, damage.edges(grid or 512)))
+            return DamageLimit(self._limit_on_grid(solution, damage.edges(grid or DEFAULT_GRID)))
         levels = damage.on_lattice.levels
         return DamageLimit(read_limit(solution, np.r_[levels, min(damage.end, 2 * levels[-1])]))
 
@@ -230,40 +246,48 @@ class Shock(ContinuousModel):
         return float(np.clip(quantile, np.finfo(float).tiny, edges[1]))
 
     def cycles(self, rule: DamageLimit, count: int, random: np.random.Generator) -> Cycles:
-        (damage, time, failed), alive, rate, events = np.zeros((3, count)), np.arange(count), self.discount_rate, 0
-        below, limit = self._coin_between(rule.damage_limit or np.inf)
+        damage = np.zeros(count)
+        time = np.zeros(count)
+        failed = np.zeros(count)
+        alive = np.arange(count)
+        rate = self.discount_rate
+        events = 0
+        limit = rule.damage_limit or np.inf
+        below, above = self._coin_between(limit)
         for _ in range(MOST_EVENTS):
             events += len(alive)
             time[alive] += random.exponential(1 / self.shock_rate(damage[alive]))
             damage[alive] = tidy(damage[alive] + self.shock_size.sample(random, damage[alive]))
             failed[alive] = random.random(len(alive)) >= self.survival(damage[alive])
-            keeping = np.where(
-                damage[alive] == below,
-                (rule.damage_limit or 0) - below > random.random(len(alive)) * (limit - below),
-                damage[alive] < limit,
-            )
-            if not len(alive := alive[(failed[alive] == 0) & keeping & (rate * time[alive] < 40)]):
+            wins_coin = limit - below > random.random(len(alive)) * (above - below)
+            is_kept = np.where(damage[alive] == below, wins_coin, damage[alive] < above)
+            still_counts = rate * time[alive] < FADED
+            alive = alive[(failed[alive] == 0) & is_kept & still_counts]
+            if not len(alive):
                 totals = ending_lives(time, failed, rate, self.replacement_cost, self.failure_cost)
                 return Cycles(totals, discounted_time(time, rate), events)
         raise never_ending()
 
     def _coin_between(self, limit: float) -> tuple[float, float]:
-        """The possible damages on either side of a limit, or -1 and the limit if it calls for no coin."""
+        """The possible damages on either side of a limit, or `NO_DAMAGE` and the limit if it calls for no coin."""
         if self._is_discretised or limit == np.inf:
-            return -1.0, limit
+            return NO_DAMAGE, limit
         damage = self._damage()
         levels = np.r_[damage.on_lattice.levels, damage.end]
         after = min(int(np.searchsorted(levels, limit)), len(levels) - 1)
-        return (-1.0, limit) if limit >= levels[after] else (float(levels[after - 1]), float(levels[after]))
+        if limit >= levels[after]:
+            return NO_DAMAGE, limit
+        return float(levels[after - 1]), float(levels[after])
 
     def curve(self, rule: Any) -> Curve:
         damage = self._damage()
-        limits = np.linspace(0.15, 1, 24) * damage.usual
+        limits = CURVE_SHARES * damage.usual
         if not self._is_discretised:
             levels = np.r_[damage.on_lattice.levels[1:], damage.usual]
-            limits = np.unique(levels[np.searchsorted(np.sort(levels), limits).clip(max=len(levels) - 1)])
+            next_level = np.searchsorted(np.sort(levels), limits).clip(max=len(levels) - 1)
+            limits = np.unique(levels[next_level])
         costs = np.array([self._cost(damage, each) for each in limits])
-        return Curve("damage limit", "cost", limits, costs, rule and rule.damage_limit)
+        return Curve("damage limit", "cost", limits, costs, rule.damage_limit if rule else None)
 
     def _damage(self) -> Damage:
         return Damage(self.shock_rate, self.shock_size, self.survival, self.discount_rate, self._starts)
