@@ -11,11 +11,40 @@ from mdp.kernels.arrays import Floats, first
 from models.support.discretisation import cells_between, jumps
 from models.support.formulas import HUGE, Formula, where_defined
 from models.support.laws import TAIL, Law
+from models.support.quadrature import INSIDE_END
 
+JUST_BEFORE = 1 - 1e-9
+"""An age over this share of the last of a range is at its end."""
+FEW_CELLS = 8
+"""For a grid that only samples the range."""
 _SCANNED = np.geomspace(1e-9, 1e24, 220)
 """The ages at which a model's scales are looked for."""
+_SCAN_WIDTH = 0.3
+"""Roughly the gap from one of them to the next, as a share of the age."""
+_RISE_ROUNDING = 1e-12
+"""A cost rate that rises by no more than this share does not rise."""
+_FADED = 30
+"""Grids end once the discount, with allowance for the cost of ageing, is e to minus this power."""
+_LONG_AFTER = 1e5
+"""With no discount, they end at this many times the age at which something last happened."""
+_FAR_DEARER = 1e7
+"""Either way, they end once ageing has cost this many replacements."""
+_PAST_START = 1.01
+"""They reach beyond this many times the age of the oldest first unit."""
+_JUMP_PROBES = np.linspace(1e-9, 1, 1_025)
+"""Jumps are looked for between these shares of the range, on the scale in which its cells are even."""
+_SAME_AGE = 1e-12
+"""A jump within this share of a start needs no edge of its own."""
+_INFINITE_RATE = 1e100
+"""A rate over this at age 0 is taken to be infinite there."""
+_YOUNGEST = 1e-30
+"""The first cell is then divided geometrically, down to this share of it."""
+_SLOPE_STEP = 1e-5
+"""The step of a central difference, as a share of the age."""
+_NEARLY_NEW = 1e-9
+"""Under this share of the age by which something has happened, that step shrinks no further."""
 _ROOT = np.sqrt(6)
-_RADAU_NODES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1 - 1e-9])
+_RADAU_NODES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, INSIDE_END])
 _RADAU = np.array([
     [(88 - 7 * _ROOT) / 360, (296 - 169 * _ROOT) / 1800, (-2 + 3 * _ROOT) / 225],
     [(296 + 169 * _ROOT) / 1800, (88 + 7 * _ROOT) / 360, (-2 - 3 * _ROOT) / 225],
@@ -45,16 +74,18 @@ class Ageing:
         price = float(self.replacement_cost(0.0))
         cost_rate = self._cost_rate(ages)
         rise = cost_rate - np.minimum.accumulate(cost_rate)
-        excess = np.cumsum(0.3 * ages * np.where(rise > 1e-12 * cost_rate, rise, 0))
-        failures = np.cumsum(0.3 * ages * self.failure_rate(ages))
-        passed = failures > 1, excess > price, self.rate * ages > 1
+        widths = _SCAN_WIDTH * ages
+        excess = np.cumsum(widths * np.where(rise > _RISE_ROUNDING * cost_rate, rise, 0))
+        failures = np.cumsum(widths * self.failure_rate(ages))
+        passed = [failures > 1, excess > price, self.rate * ages > 1]
         marks = [float(ages[first(each)]) for each in passed if each.any()] or [1.0]
         start = max(self.starts, default=0.0)
         if self.rate:
-            ended = self.rate * (ages - start) > 30 + np.log1p(excess / price)
+            ended = self.rate * (ages - start) > _FADED + np.log1p(excess / price)
         else:
-            ended = ages > 1e5 * max(marks)
-        ended = (ended | (excess > 1e7 * price)) & (ages > start * 1.01)
+            ended = ages > _LONG_AFTER * max(marks)
+        ended |= excess > _FAR_DEARER * price
+        ended &= ages > start * _PAST_START
         if ended.any():
             return min(marks), float(ages[first(ended)])
         self._cost_rate(_SCANNED)  # If a function ran out of valid values within the range, this says so.
@@ -62,15 +93,14 @@ class Ageing:
 
     @cached_property
     def breaks(self) -> Floats:
-        probes, functions = (
-            self._spread(np.linspace(1e-9, 1, 1_025)),
-            (self.operating_cost, self.failure_rate, self.failure_cost),
-        )
+        """The ages at which any of the model's functions jumps."""
+        probes = self._spread(_JUMP_PROBES)
+        functions = [self.operating_cost, self.failure_rate, self.failure_cost]
         return np.unique(np.concatenate([self.price_jumps, *(jumps(each, probes) for each in functions)]))
 
     @cached_property
     def price_jumps(self) -> Floats:
-        return jumps(self.replacement_cost, self._spread(np.linspace(1e-9, 1, 1_025)))
+        return jumps(self.replacement_cost, self._spread(_JUMP_PROBES))
 
     def ages(self, cells: int, until: float = np.inf) -> Floats:
         """Even while the unit is young and geometric later, with an edge at each jump."""
@@ -80,13 +110,14 @@ class Ageing:
         """As `ages`, but to any age, even beyond the usual range."""
         young = self.scales[0]
         starts = np.array([each for each in self.starts if each < last])
-        steps = [each for each in self.breaks if not np.isclose(each, starts, rtol=1e-12, atol=0).any()]
-        breaks = np.r_[0, [each for each in steps if each < last * (1 - 1e-9)], starts, last]
+        steps = [each for each in self.breaks if not np.isclose(each, starts, rtol=_SAME_AGE, atol=0).any()]
+        breaks = np.r_[0, [each for each in steps if each < last * JUST_BEFORE], starts, last]
         ages = young * np.sinh(cells_between(np.arcsinh(breaks / young), cells))
         for start in starts:  # To the last digit, because it names a state.
             ages[np.abs(ages - start).argmin()] = start
-        if self.running(np.array(0.0)) + self.failure_rate(0.0) > 1e100:  # A rate that is infinite at birth.
-            ages = np.r_[0, ages[1] * np.geomspace(1e-30, 1, max(cells // 4, 2))[:-1], ages[1:]]
+        if self.running(np.array(0.0)) + self.failure_rate(0.0) > _INFINITE_RATE:
+            youngest = ages[1] * np.geomspace(_YOUNGEST, 1, max(cells // 4, 2))[:-1]
+            ages = np.r_[0, youngest, ages[1:]]
         return ages
 
     def running(self, age: Floats) -> Floats:
@@ -95,7 +126,7 @@ class Ageing:
 
     def postponing(self, age: Floats) -> Floats:
         """What it costs per unit of time to put a replacement off, if a failure would end in one anyway."""
-        step = 1e-5 * np.maximum(age, 1e-9 * self.scales[0])
+        step = _SLOPE_STEP * np.maximum(age, _NEARLY_NEW * self.scales[0])
         earlier = np.maximum(age - step, 0)
         slope = (self.replacement_cost(age + step) - self.replacement_cost(earlier)) / (age + step - earlier)
         return self.running(age) + slope - self.rate * self.replacement_cost(age)
@@ -111,14 +142,15 @@ class Ageing:
     @cached_property
     def has_mean_bill(self) -> bool:
         """Whether that is finite."""
-        return bool(np.isfinite(self.repair_cost.mean_at(self.ages(8)[1:])).all())
+        return bool(np.isfinite(self.repair_cost.mean_at(self.ages(FEW_CELLS)[1:])).all())
 
     def at_failure(self, age: Floats, limit: Floats) -> tuple[Floats, Floats]:
         """The chance that a bill exceeds a limit, and E[bill; bill ≤ limit]."""
         bill = self.repair_cost
         scrapped = np.where(limit < HUGE, bill.sf(limit, age), 0)
         paid = bill.limited_mean(limit, age) - scrapped * limit
-        if (always := scrapped < TAIL).any():
+        always = scrapped < TAIL
+        if always.any():
             paid = np.where(always, self.mean_bill(age), paid)
         return scrapped, paid
 

@@ -24,25 +24,39 @@ from mdp.kernels.arrays import Floats, Mask
 from mdp.process import Process, restricted
 from models.hooks import Approximation, Curve, Cut, Cycles, Direct, NoDirectRoute, Rule
 from models.repair_limit import values as repair_values
-from models.repair_limit.ageing import Ageing
+from models.repair_limit.ageing import JUST_BEFORE, Ageing
 from models.repair_limit.grid import (
     always_repairing,
-    choices,
     mean_by_cell,
+    repair_options,
     repair_process,
     resting_on_last_cell,
     sharper_process,
 )
+from models.repair_limit.simulation import simulated_lives
 from models.repair_limit.tail import SETTLED, Endless, Tail
 from models.support.continuous import ContinuousModel
 from models.support.discretisation import UNSEEN, read_limit
 from models.support.formulas import HUGE, Formula, function_of
 from models.support.laws import Law, law
-from models.support.quadrature import gauss
-from models.support.renewal import MOST_EVENTS, discounted_time, never_ending
 
 OfAge = Annotated[Formula, function_of("age")]
 FINEST_GRID = 4_096
+"""Refinement stops at this many cells."""
+DEFAULT_GRID = 512
+"""The cells of a process for which no grid is given. The conditions are checked on as many."""
+ORDER_ROUNDING = 1e-9
+"""In Condition 2, a function may fall by this share of its largest size."""
+TESTED_VALUES = 5
+"""Condition 2 is checked for this many constant q, from 0 to the least price."""
+BOUNDED_GROWTH = 1.01
+"""A stage's cost counts as bounded if it grows by no more than this factor over the second half of the range."""
+OPTIMALITY_TOLERANCE = 1e-6
+"""Keeping a unit that is under the age limit may cost this share more than replacing it."""
+NEGLIGIBLE_CHANCE = 1e-12
+"""A unit is taken never to reach an age whose chance is under this."""
+RULE_CELLS = 100
+"""The direct route tabulates its repair limit over about this many cells of age."""
 _NO_MEAN_BILL = "the answer depends on paying every repair bill, and their mean is not finite"
 
 
@@ -54,6 +68,11 @@ class RepairLimits(Rule):
     """The largest bill worth paying at each of `ages`."""
 
     def repair_limit(self, age: ArrayLike) -> Floats:
+        """The largest bill worth paying, by interpolation.
+
+        Args:
+            age: One age, or an array of them.
+        """
         return np.asarray(np.interp(age, self.ages, self.repair_limits))  # type: ignore[arg-type]
 
     def __str__(self) -> str:
@@ -66,6 +85,34 @@ class RepairLimits(Rule):
 
 
 class RepairLimit(ContinuousModel):
+    """L'Ecuyer and Haurie's model: repair or replace at a failure, given the bill, and when to replace anyway.
+
+    A repair leaves the unit's age as it is. The objective is the least cost. A *function of age* is a number, a Python
+    function, or arithmetic as text, such as "min(0.02 * age, 0.2)".
+
+    Args:
+        failure_rate: The failures per unit of time, a function of age.
+        replacement_cost: The cost of every replacement, a positive function of the old unit's age.
+        repair_cost: The bill for a repair, which is known before deciding. It is a function of age, a frozen scipy
+            distribution, `{"values": [1, 2], "probabilities": [0.7, 0.3]}`, or a mapping with scipy.stats' names such
+            as `{"distribution": "expon", "scale": 2}`, whose parameters may be functions of age if it is continuous.
+        operating_cost: The cost per unit of time, a function of age. The default is 0.
+        failure_cost: Paid at every failure, on top of the repair or the replacement. It is a function of age, and the
+            default is 0.
+        discount_rate: The continuous rate per unit of time. The default, 0, means the long-run average cost.
+
+    >>> import sojourn as sj
+    >>> unit = sj.models.RepairLimit(
+    ...     failure_rate="0.1 * age",
+    ...     operating_cost="age",
+    ...     replacement_cost=20,
+    ...     repair_cost={"values": [2, 12], "probabilities": [0.8, 0.2]},
+    ... )
+    >>> rule = sj.solve(unit).rule
+    >>> print(f"Replace at age {rule.age_limit:.2f}. At age 3, pay up to {rule.repair_limit(3):.2f} for a repair.")
+    Replace at age 6.88. At age 3, pay up to 5.38 for a repair.
+    """
+
     name: ClassVar[str] = "repair_limit"
     _level: ClassVar[str] = "age"
     _can_start_failed: ClassVar[bool] = False
@@ -80,45 +127,76 @@ class RepairLimit(ContinuousModel):
     def drinkwater_hastings(
         cls, *, failure_rate: Any, mean_repair_cost: Any, replacement_cost: float, discount_rate: float
     ) -> Self:
-        """The special case with exponential bills and no other costs. Its optimum has no age limit."""
+        """The special case with exponential bills and no other costs. Its optimum has no age limit.
+
+        Args:
+            failure_rate: The failures per unit of time, a function of age.
+            mean_repair_cost: The mean bill, a function of age.
+            replacement_cost: The cost of every replacement.
+            discount_rate: The continuous rate per unit of time, or 0 for the long-run average.
+        """
         bill = {"distribution": "expon", "scale": mean_repair_cost}
         given = {"failure_rate": failure_rate, "repair_cost": bill, "replacement_cost": replacement_cost}
         return cls(**given, discount_rate=discount_rate)
 
     def assumptions(self) -> dict[str, bool]:
-        def rises(values: Floats) -> bool:
-            return bool((np.diff(values) >= -1e-9 * np.abs(values).max(axis=-1, keepdims=True)).all())
-
-        unit = self._unit()
-        ages, (_, old) = unit.ages(512)[1:], unit.scales
-        price, failing, late = self.replacement_cost(ages), self.failure_rate(ages), np.array([old / 2, old])
-        limits = price - np.linspace(0, 1, 5)[:, None] * price.min()  # Λ₁ rises with q, so constant q are the test.
-        saving = failing * (limits - self.repair_cost.limited_mean(limits, ages))
-        earlier, later = unit.running(late) + (1 + self.failure_rate(late)) * self.replacement_cost(late)
         return {
-            "Condition 1: a stage's cost is bounded, and bounded away from 0": bool(
-                later <= 1.01 * earlier and repair_values.condition_one(unit, unit.scales[0]).least_cost > 0
-            ),
-            "Condition 2: λ, c_r, Λ₁ and Λ₂ do not fall with age": not len(unit.price_jumps)
-            and all(map(rises, (price, failing, unit.running(ages) - saving, unit.postponing(ages) - saving))),
+            "Condition 1: a stage's cost is bounded, and bounded away from 0": self._meets_condition_one(),
+            "Condition 2: λ, c_r, Λ₁ and Λ₂ do not fall with age": self._meets_condition_two(),
         }
 
+    def _meets_condition_one(self) -> bool:
+        unit = self._unit()
+        young, old = unit.scales
+        late = np.array([old / 2, old])
+        earlier, later = unit.running(late) + (1 + self.failure_rate(late)) * self.replacement_cost(late)
+        is_bounded = later <= BOUNDED_GROWTH * earlier
+        return bool(is_bounded and repair_values.condition_one(unit, young).least_cost > 0)
+
+    def _meets_condition_two(self) -> bool:
+        unit = self._unit()
+        ages = unit.ages(DEFAULT_GRID)[1:]
+        price = self.replacement_cost(ages)
+        failing = self.failure_rate(ages)
+        # Λ₁ rises with q, so constant q are the test.
+        limits = price - np.linspace(0, 1, TESTED_VALUES)[:, None] * price.min()
+        saving = failing * (limits - self.repair_cost.limited_mean(limits, ages))
+        if len(unit.price_jumps):
+            return False
+        functions = [price, failing, unit.running(ages) - saving, unit.postponing(ages) - saving]
+        return all(map(_never_falls, functions))
+
     def cost(self, age_limit: float | None, repair_limit: float | str | Callable[[Any], Any]) -> float:
-        """The discounted or average cost of any rule. The repair limit is a number or a function of age."""
+        """The discounted or average cost of any rule, from new.
+
+        Args:
+            age_limit: The age at which a working unit is replaced, or None for never.
+            repair_limit: The largest bill that is paid, a function of age.
+        """
         if age_limit is not None and not age_limit > 0:
             raise InputError(f"the age limit is {age_limit}; it must be positive")
         limit = Formula(repair_limit, "age", "repair_limit")
         unit = self._unit()
-        if not unit.has_mean_bill and (limit(unit.ages(512, age_limit or np.inf)) >= HUGE).any():
+        if not unit.has_mean_bill and (limit(unit.ages(DEFAULT_GRID, age_limit or np.inf)) >= HUGE).any():
             raise NotCertifiedError(_NO_MEAN_BILL, (0.0, np.inf))
-        return repair_values.level_of_rule(unit, age_limit or np.inf, limit) / (self.discount_rate or 1)
+        gain = repair_values.gain_of_rule(unit, age_limit or np.inf, limit)
+        return gain / self.discount_rate if self.discount_rate else gain
 
     def condition_one(self, delay: float) -> repair_values.ConditionOne:
-        """L, U and b, for the policy that replaces at the first failure or after a delay."""
+        """Condition 1's L, U and b, for the policy that replaces at the first failure or after a delay.
+
+        Args:
+            delay: The time after which that policy replaces a unit that has not failed.
+        """
         return repair_values.condition_one(self._unit(), delay)
 
     def successive_approximations(self, tolerance: float = 1e-4, most: int = 2_000) -> repair_values.Approximation:
-        """Section 5's algorithm from V = 0, until its bounds on V are within an absolute tolerance."""
+        """Section 5's algorithm from V = 0, which needs a discount. It gives V(0), bounds on it, and the age limit.
+
+        Args:
+            tolerance: It stops when the bounds are closer than this, in units of cost.
+            most: After this many iterations it raises `NotCertifiedError`.
+        """
         if not self.discount_rate:
             raise InputError("section 5's algorithm needs a discount_rate")
         found = repair_values.successive_approximations(self._unit(), None, tolerance, most)
@@ -128,7 +206,7 @@ class RepairLimit(ContinuousModel):
 
     def process(self, grid: int | None = None) -> Process:
         unit = self._unit()
-        return repair_process(unit, grid or 512, self._endless(Tail(unit)))
+        return repair_process(unit, grid or DEFAULT_GRID, self._endless(Tail(unit)))
 
     def approximation(self) -> Approximation:
         return Approximation(finest_grid=FINEST_GRID, sharper=self._sharper, cut=self._cut)
@@ -155,7 +233,7 @@ class RepairLimit(ContinuousModel):
         endless = self._endless(tail)
         alternatives = []
         if tail.can_fall_below(endless):
-            alternatives.append(repair_process(unit, grid or 512, tail.least))
+            alternatives.append(repair_process(unit, grid or DEFAULT_GRID, tail.least))
         if solution:
             resting = resting_on_last_cell(solution.process, endless)
             if any(_share(solution, name, resting) > UNSEEN for name in ("duration", "cost")):
@@ -196,59 +274,40 @@ class RepairLimit(ContinuousModel):
         unit = self._unit()
         if len(unit.price_jumps):
             raise NoDirectRoute("the replacement cost jumps")
-        found, rate = repair_values.by_policy_iteration(unit), self.discount_rate
-        never, price = found.ages[-1] >= unit.scales[1] * (1 - 1e-9), self.replacement_cost(found.ages)
-        if (found.extra - price > 1e-6 * price).any():
+        found = repair_values.by_policy_iteration(unit)
+        rate = self.discount_rate
+        price = self.replacement_cost(found.ages)
+        if (found.bias - price > OPTIMALITY_TOLERANCE * price).any():
             raise NoDirectRoute("no single age limit satisfies the optimality equation")
-        if never and not rate and not (found.reach is not None and abs(found.reach[0]) < 1e-12):
+        has_no_age_limit = found.ages[-1] >= unit.scales[1] * JUST_BEFORE
+        every_life_ends = found.reach is not None and abs(found.reach[0]) < NEGLIGIBLE_CHANCE
+        if has_no_age_limit and not rate and not every_life_ends:
             raise NoDirectRoute("a unit may never be replaced, so there is no cycle to average over")
-        if not rate and Tail(unit).least.cost < found.level * (1 - SETTLED):
+        if not rate and Tail(unit).least.cost < found.gain * (1 - SETTLED):
             raise NoDirectRoute("a very old unit may cost less to keep than any cycle does")
-        ages = unit.ages(100, repair_values.oldest(found) if never else found.ages[-1])
-        rule = RepairLimits(
-            None if never else float(found.ages[-1]), tuple(ages.tolist()), tuple(found.repair_limit(ages).tolist())
-        )
+        age_limit = None if has_no_age_limit else float(found.ages[-1])
+        oldest = repair_values.oldest(found) if has_no_age_limit else found.ages[-1]
+        ages = unit.ages(RULE_CELLS, oldest)
+        rule = RepairLimits(age_limit, tuple(ages.tolist()), tuple(found.repair_limit(ages).tolist()))
         if not rate:
-            return Direct(found.level, rule)
+            return Direct(found.gain, rule)
         try:
             lower, upper = repair_values.successive_approximations(unit, found, 0.0, 1).bounds
         except NotCertifiedError:
-            return Direct(found.level / rate, rule)
-        return Direct(found.level / rate, rule, (f"section 5's algorithm bounds V(0) by [{lower:.10g}, {upper:.10g}]",))
+            return Direct(found.gain / rate, rule)
+        note = f"section 5's algorithm bounds V(0) by [{lower:.10g}, {upper:.10g}]"
+        return Direct(found.gain / rate, rule, (note,))
 
     def rule(self, solution: Solution, grid: int | None) -> RepairLimits:
         unit = self._unit()
-        edges = unit.ages(grid or 512)
-        visits, mean_limit = mean_by_cell(solution, choices(unit, grid or 512, edges).limits)
-        seen = visits > 1e-12 * visits.max()
+        edges = unit.ages(grid or DEFAULT_GRID)
+        visits, mean_limit = mean_by_cell(solution, repair_options(unit, grid or DEFAULT_GRID, edges).limits)
+        seen = visits > NEGLIGIBLE_CHANCE * visits.max()
         ages = (edges[:-1] + edges[1:])[seen] / 2
         return RepairLimits(read_limit(solution, edges), tuple(ages.tolist()), tuple(mean_limit[seen].tolist()))
 
     def cycles(self, rule: RepairLimits, count: int, random: np.random.Generator) -> Cycles:
-        """Failures come from inverting the cumulative failure rate, tabulated far more finely than any grid."""
-        rate, table = self.discount_rate, self._unit().ages(50_000, rule.age_limit or np.inf)
-        points, weights = gauss(table[:-1], table[1:], 2)
-        hazard, operating = (
-            np.r_[0, np.cumsum((each * weights).sum(axis=1))]
-            for each in (self.failure_rate(points), self.operating_cost(points) * np.exp(-rate * points))
-        )
-        (age, spent, cost, repairs, failures), alive, events = np.zeros((5, count)), np.arange(count), 0
-        while len(alive):
-            if (events := events + len(alive)) > MOST_EVENTS * (1_000 + count // 10):
-                raise never_ending()
-            spent[alive] += random.exponential(size=len(alive))
-            age[alive] = np.interp(spent[alive], hazard, table)
-            alive = alive[spent[alive] < hazard[-1]]
-            bill, discount = self.repair_cost.sample(random, age[alive]), np.exp(-rate * age[alive])
-            repaired = bill <= rule.repair_limit(age[alive]) * (1 + 1e-12)
-            cost[alive] += discount * (self.failure_cost(age[alive]) + bill * repaired)
-            repairs[alive] += discount * repaired
-            failures[alive], alive = discount * ~repaired, alive[repaired]
-        if rule.age_limit is None and not rate and not failures.all():
-            raise never_ending()
-        cost += np.interp(age, table, operating) + self.replacement_cost(age) * np.exp(-rate * age)
-        totals = {"cost": cost, "repairs": repairs, "failures": failures, "replacements": np.exp(-rate * age)}
-        return Cycles(totals, discounted_time(age, rate), events)
+        return simulated_lives(self._unit(), rule.age_limit, rule.repair_limit, count, random)
 
     def curve(self, rule: Any) -> Curve:
         if rule is None:
@@ -256,8 +315,21 @@ class RepairLimit(ContinuousModel):
         return Curve("age", "repair limit", np.array(rule.ages), np.array(rule.repair_limits), rule.age_limit)
 
     def _unit(self) -> Ageing:
-        costs = self.failure_cost, self.replacement_cost, self.repair_cost
-        return Ageing(self.operating_cost, self.failure_rate, *costs, self.discount_rate, self._starts)
+        return Ageing(
+            self.operating_cost,
+            self.failure_rate,
+            self.failure_cost,
+            self.replacement_cost,
+            self.repair_cost,
+            self.discount_rate,
+            self._starts,
+        )
+
+
+def _never_falls(values: Floats) -> bool:
+    """Along the last axis."""
+    size = np.abs(values).max(axis=-1, keepdims=True)
+    return bool((np.diff(values) >= -ORDER_ROUNDING * size).all())
 
 
 def _share(solution: Solution, quantity: str, pairs: Mask) -> float:

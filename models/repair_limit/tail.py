@@ -8,12 +8,15 @@ import numpy as np
 
 from mdp.kernels.arrays import Floats
 from models.repair_limit.ageing import Ageing
-from models.support.formulas import FARTHEST, HUGE, where_defined
+from models.support.discretisation import COARSEST
+from models.support.formulas import FAR_PROBES, FARTHEST, HUGE, where_defined
 
 SETTLED = 1e-6
 """A rate has settled if it varies by less than this share."""
 VANISHED = 1e-12
 """A falling rate tends to 0 if it has dropped under this share of what it was."""
+LAST_PART = 10
+"""Whether a rate settles is judged on the last tenth of the ages: their number divided by this."""
 
 
 class Endless(NamedTuple):
@@ -53,7 +56,7 @@ class Tail:
     @cached_property
     def _ages(self) -> Floats:
         """From the last cell of the coarsest grid, as far as the model's functions have values."""
-        ages = np.geomspace(self.unit.ages(64)[-2], FARTHEST, 2_000)
+        ages = np.geomspace(self.unit.ages(COARSEST)[-2], FARTHEST, FAR_PROBES)
         return where_defined(lambda age: self._rates_at(age)[0] + self.unit.replacement_cost(age), ages)
 
     @cached_property
@@ -79,12 +82,13 @@ def limit_of(values: Floats) -> float | None:
 
 def _floor(values: Floats) -> float:
     """The least of a rate, or 0 if it is still falling at the end."""
-    is_falling = _last_tenth(values).min() <= values.min() and not _is_constant(_last_tenth(values))
+    last = _last_tenth(values)
+    is_falling = last.min() <= values.min() and not _is_constant(last)
     return 0.0 if is_falling else float(values.min())
 
 
 def _last_tenth(values: Floats) -> Floats:
-    return values[-max(len(values) // 10, 2) :]
+    return values[-max(len(values) // LAST_PART, 2) :]
 
 
 def _is_constant(values: Floats) -> bool:
