@@ -1,12 +1,12 @@
 """Replacement models, and what it takes to write another. A model compiles to a process for the general solvers."""
 
 from mdp.input.parameters import File
-from models.age import Age
+from models.age.model import Age
 from models.base import Model
 from models.condition import Condition
 from models.failure_share import FailureShare
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
-from models.monotone import Monotone
+from models.monotone.model import Monotone
 from models.repair_limit.model import RepairLimit
 from models.shock.model import Shock
 from models.solving import ModelSolution
