@@ -11,7 +11,7 @@ import numpy as np
 LATEST = 2**40
 """A replacement later than this failure is no replacement."""
 RATIO_ROUNDING = 1e-15
-"""A mean ratio this close to 1 is rounded, so that rounding alone does not make the times grow or shrink."""
+"""A mean ratio this close to 1 is 1, so that rounding alone does not make the times grow or shrink."""
 LARGEST_EXPONENT = 600
 """Keeps a sum of powers within the floats."""
 
@@ -136,7 +136,7 @@ def _harmonic(kinds: Sequence[Kind]) -> tuple[float, float]:
     chance, ratio, rate = np.array(kinds).T
     mean_ratio = float(chance.sum() / (chance / ratio).sum())
     if abs(mean_ratio - 1) < RATIO_ROUNDING:
-        mean_ratio = float(f"{mean_ratio:.15g}")
+        mean_ratio = 1.0
     return mean_ratio, float(np.average(rate, weights=chance / ratio))
 
 

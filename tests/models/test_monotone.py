@@ -144,3 +144,8 @@ def test_bad_parameters_and_discounting_are_refused():
         system([(1, -1, 5)], WORSE[1])
     with pytest.raises(sj.InputError, match="average criterion alone"):
         sj.solve(system(*WORSE), criterion=sj.Discounted(0.9))
+
+
+def test_a_mean_ratio_within_rounding_of_one_is_one():
+    model = system([(1, 1 - 7e-16, 50)], [(1, 1, 20)])
+    assert model.equivalent().uptime_ratio == 1
