@@ -1,5 +1,7 @@
 """What is asked of a process, as one value that goes unchanged from the user's call to the solver."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
@@ -69,7 +71,7 @@ class Question:
         """1 to minimise and -1 to maximise."""
         return -1 if self.minimize is None else 1
 
-    def amended(self, other: "Question") -> "Question":
+    def amended(self, other: Question) -> Question:
         """This question, with the other's constraints added and whatever else the other says in place of its own.
 
         Args:

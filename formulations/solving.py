@@ -1,5 +1,7 @@
 """`solve`: state a problem, run the methods under the clock, and return only what passed the check."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 from formulations.answering import certified
 from formulations.methods.base import Method
 from formulations.parsing import as_list

@@ -1,5 +1,7 @@
 """What a given policy achieves."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cache, cached_property, partial

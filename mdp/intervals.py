@@ -1,5 +1,7 @@
 """Confidence intervals from independent runs."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """The process: one sparse row for each allowed state-action pair, with a duration and named quantities."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -74,7 +76,7 @@ class Process:
         labels: Mapping[str, Iterable[Hashable]] | None = None,
         start: Start | None = None,
         normalize: bool = False,
-    ) -> "Process":
+    ) -> Process:
         """From arrays with an entry for each pair. Where a number is the same for all, it may be given once.
 
         Args:
@@ -107,7 +109,7 @@ class Process:
         return replace(process, labels=validation.ReadOnly(named), initial=frozen(process.distribution(start)))
 
     @classmethod
-    def from_table(cls, table: Any, *, sojourn: Shape | None = None, normalize: bool = False) -> "Process":
+    def from_table(cls, table: Any, *, sojourn: Shape | None = None, normalize: bool = False) -> Process:
         """From a row for each transition.
 
         Args:
@@ -137,7 +139,7 @@ class Process:
         rates: Mapping[str, Callable[[Any, Any], float]] | None = None,
         sojourn: str | Callable[[Any, Any], Shape] | None = None,
         max_states: int = 2_000_000,
-    ) -> "Process":
+    ) -> Process:
         """From functions of state and action. What is the same for every pair may be given as a value instead.
 
         Args:

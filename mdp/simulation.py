@@ -5,6 +5,8 @@ state of the class that it settles in. Under a discount, a run ends at random wi
 away.
 """
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 import warnings
 from dataclasses import dataclass
 from functools import cached_property

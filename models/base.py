@@ -18,7 +18,7 @@ from mdp.intervals import CONFIDENCE, Simulation
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from mdp.simulation import generator
-from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
+from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule, checked
 
 ENTRY_POINTS = "sojourn.models"
 CYCLES = 100_000
@@ -43,12 +43,12 @@ class Model(Parameters):
     Attributes:
         name: What a study calls it. The default is the name of the class, in lower case with underscores.
 
-    >>> from formulations import solve
-    >>> class Lamp(Model):
+    >>> import sojourn as sj
+    >>> class Lamp(sj.models.Model):
     ...     burn_out: float
     ...     def process(self):
-    ...         return Process.from_pairs([0, 1], [[1 - self.burn_out, self.burn_out], [1, 0]], {"cost": [0, 5]})
-    >>> Lamp.name, solve(Lamp(burn_out=0.25).process(), minimize="cost").objective
+    ...         return sj.Process.from_pairs([0, 1], [[1 - self.burn_out, self.burn_out], [1, 0]], {"cost": [0, 5]})
+    >>> Lamp.name, sj.solve(Lamp(burn_out=0.25)).objective
     ('lamp', 1.0)
     """
 
@@ -75,19 +75,23 @@ class Model(Parameters):
         """
 
     def question(self) -> Question:
-        """The model's own objective, constraints and criterion. By default, the least long-run average of "cost"."""
+        """The model's own objective, constraints and criterion. By default, the least long-run average of "cost".
+
+        An override replaces the default whole, so it must name the objective too.
+        """
         return Question(minimize="cost")
 
     def assumptions(self) -> dict[str, bool]:
-        """Each assumption of the model's paper, and whether it holds."""
+        """Each assumption that the model rests on, and whether it holds."""
         return {}
 
     def direct_route(self) -> Direct:
         """The answer to the model's own question, by a construction that does not use its process.
 
-        A solve compares the two. It raises `NoDirectRoute` where the construction does not apply.
+        A solve of that question compares the two objectives. Where the construction does not apply, raise
+        `NoDirectRoute`, as the default does.
         """
-        raise NoDirectRoute
+        raise NoDirectRoute(f"the model {self.name} has no direct route")
 
     def rule(self, solution: Solution, grid: int | None) -> Rule | None:
         """A policy in the model's own terms, or None if it has no such shape.
@@ -106,10 +110,13 @@ class Model(Parameters):
             count: How many lives.
             random: The source of all randomness.
         """
-        raise InputError(f"the model {self.name} is its own finite process; simulate the solution instead")
+        raise InputError(
+            f"the model {self.name} has no `cycles` of its own; simulate the solution instead, "
+            "by sojourn.simulate(model, solution.policy)"
+        )
 
     def curve(self, rule: Any) -> Curve:
-        """The model's own picture, for `plot.curve` and the report.
+        """The model's own picture, if it has one, for `plot.curve` and the report.
 
         Args:
             rule: The rule to mark, or None.
@@ -140,7 +147,9 @@ class Model(Parameters):
     def simulate(
         self, rule: Any, *, cycles: int = CYCLES, seed: int | None = 0, confidence: float = CONFIDENCE
     ) -> Simulation:
-        """Follow a rule through the real system, with no discretisation.
+        """Follow a rule through the real system, from new, with no discretisation. It needs the hook `cycles`.
+
+        The criterion is that of the model's own `question`. A solve under another changes it only if `adapted_to` does.
 
         Args:
             rule: A solution's `rule`.
@@ -152,7 +161,7 @@ class Model(Parameters):
             raise InputError(f"cycles is {cycles}; it must be between 2 and {MOST_CYCLES:,}")
         if rule is None:
             raise InputError("there is no rule to simulate; simulate the solution's process and policy instead")
-        found = self.cycles(rule, cycles, generator(seed))
+        found = checked(self.cycles, (Cycles,), rule, cycles, generator(seed))
         length = np.asarray(found.length, float)
         totals = {name: np.asarray(each, float) for name, each in found.totals.items()} | {"duration": length}
         return Simulation(totals, _counted_per(self.question().criterion, length), found.events, confidence)

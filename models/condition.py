@@ -82,6 +82,9 @@ class Condition(Model):
     A value *by state* is one number, a list in the matrix's order, or `{state: number}`. The limits hold in the long
     run, and not in each interval.
 
+    Its quantities are `cost`, `spend`, `poor`, `replacements`, `failures` (the replacements in a failed state) and
+    `repairs` (the other actions that may change the state). It has no direct route, curve or `cycles`.
+
     Args:
         deterioration: The chances of moving between states in one interval, with the best state first. It is a square
             matrix, the name of a file that holds one, the result of `fit`, or a family as for `FailureShare`.

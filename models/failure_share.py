@@ -81,6 +81,8 @@ class FailureShare(RenewalModel):
     A unit is inspected once an interval and found in a state from 0 (new) to N (failed). The two costs play no part in
     the model's own question, but make a quantity `cost` for others.
 
+    Its quantities are `cost`, `replacements` and `failures` (the replacements at a failure).
+
     Args:
         deterioration: The chances of moving between states in one interval. It is a square matrix, the name of a file
             that holds one, or a family: `{"family": "power", "worst_state": N, "exponent": ...}`,
@@ -133,7 +135,11 @@ class FailureShare(RenewalModel):
         if threshold == len(lives) or limit <= shares[threshold - 1] * (1 + ROUNDING):
             return BangBang(threshold)
         failing_at_threshold = self._visits()[threshold] * self.deterioration[threshold, -1]
-        post = float((limit - shares[threshold - 1]) / failing_at_threshold)
+        return self._with_coin(threshold, float((limit - shares[threshold - 1]) / failing_at_threshold))
+
+    def _with_coin(self, threshold: int, post: float) -> BangBang:
+        """The other two coins that go with the one that is tossed on reaching the threshold."""
+        lives, _ = self._control_limits()
         life = np.interp(post, [0, 1], lives[threshold - 1 : threshold + 1])
         pre = float(post * lives[threshold] / life)
         leaving = self._leaving()[threshold]
@@ -146,7 +152,7 @@ class FailureShare(RenewalModel):
         Args:
             threshold: That state, from 1 to N.
         """
-        return Policy(self.process(), lambda state: "replace" if state >= self._checked(threshold) else "keep")
+        return _control_limit(self.process(), self._checked(threshold))
 
     def stationary(self, threshold: int) -> Stationary:
         """The long-run distribution of the state under a control limit, `before` and `after` any replacement.
@@ -212,13 +218,17 @@ class FailureShare(RenewalModel):
         threshold = int(whole)
         if not keeping:
             return BangBang(threshold)
+        if all(self.assumptions().values()):
+            leaving = self._leaving()[threshold]
+            return self._with_coin(threshold, float(keeping * leaving / (1 - keeping + keeping * leaving)))
         # A unit may return to the threshold here, so the other two coins are those that give the same mean life.
-        low = self.control_limit(threshold)
-        high = self.control_limit(threshold + 1)
-        between = Policy(low.process, (1 - keeping) * low.probabilities + keeping * high.probabilities)
+        process = solution.process
+        low = _control_limit(process, threshold)
+        high = _control_limit(process, threshold + 1)
+        between = Policy(process, (1 - keeping) * low.probabilities + keeping * high.probabilities)
 
         def mean_life(policy: Policy) -> np.float64:
-            return 1 / np.float64(evaluate(low.process, policy).quantities["replacements"])
+            return 1 / np.float64(evaluate(process, policy).quantities["replacements"])
 
         short = mean_life(low)
         life = mean_life(between)
@@ -269,6 +279,10 @@ class FailureShare(RenewalModel):
         if not 1 <= threshold < len(self.deterioration):
             raise InputError(f"the threshold is {threshold}; it must be a state from 1 to {worst}")
         return threshold
+
+
+def _control_limit(process: Process, threshold: int) -> Policy:
+    return Policy(process, lambda state: "replace" if state >= threshold else "keep")
 
 
 def _under_rule(rule: BangBang, by_limit: Floats) -> float:

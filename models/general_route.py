@@ -15,7 +15,7 @@ from mdp.dp import Bounds
 from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedError, UnboundedError
 from mdp.process import Process, countable
 from models.base import Model
-from models.hooks import Approximation, Cut
+from models.hooks import Approximation, Cut, checked
 from models.support.discretisation import GRIDS_COMPARED, MARGIN, TARGET, Discretisation, Refinement, grid_sizes
 
 MOST_FAILURES = 3
@@ -57,7 +57,7 @@ class GeneralRoute:
 
     @cached_property
     def _approximation(self) -> Approximation:
-        return self.model.approximation()
+        return checked(self.model.approximation, (Approximation,))
 
     @property
     def _forbids_coins(self) -> bool:

@@ -1,14 +1,21 @@
-"""What a model's optional hooks return."""
+"""What a model's optional hooks return, and the check that they did."""
+
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from numbers import Real
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations import Solution
 from mdp.display import shown
+from mdp.errors import InputError
 from mdp.process import Process
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Direct(NamedTuple):
 
     Args:
         objective: The optimal objective.
-        rule: The rule that attains it. With None, it is read off the general route's policy.
+        rule: The rule that attains it, which is taken on trust. With None, it is read off the general route's policy.
         notes: Whatever a reader should know about it.
     """
 
@@ -106,3 +113,30 @@ class Approximation:
     longer: Callable[[Solution], Process | None] = _nothing
     sharper: Callable[[Solution, int], Process | None] = _nothing
     cut: Callable[[Solution | None, int | None], tuple[str, list[Process]] | None] = _nothing
+
+
+def checked(hook: Callable[..., Result], kinds: tuple[type, ...], *arguments: object) -> Result:
+    """Call a hook that anyone may have written. What it returns must be of one of the kinds, and well formed."""
+    result = hook(*arguments)
+    if not isinstance(result, kinds):
+        raise InputError(f"{hook.__qualname__} must return the type {kinds[0].__name__}, not {type(result).__name__}")
+    if flaw := _flaw(result):
+        raise InputError(f"{hook.__qualname__} returned a {type(result).__name__} whose {flaw}")
+    return result
+
+
+def _flaw(result: object) -> str | None:
+    match result:
+        case Direct(objective=objective) if not isinstance(objective, Real):
+            return f"objective is {objective!r}, not a number"
+        case Direct(rule=rule) if not isinstance(rule, Rule | None):
+            return f"rule is {rule!r}, not a Rule"
+        case Direct(notes=notes) if not isinstance(notes, tuple | list):
+            return "notes are not a tuple of sentences"
+        case Curve(x=x, y=y) if np.shape(x) != np.shape(y):
+            return f"x and y have the shapes {np.shape(x)} and {np.shape(y)}"
+        case Cycles(length=length) if np.ndim(length) != 1:
+            return "length is not an array with an entry for each life"
+        case Cycles(totals=totals, length=length) if set(map(np.shape, totals.values())) - {np.shape(length)}:
+            return "totals do not all have an entry for each life"
+    return None

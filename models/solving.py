@@ -1,5 +1,6 @@
 """Solving a model: by its own construction (the *direct route*) and as a process (the *general route*), compared."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 
@@ -10,11 +11,11 @@ from formulations.tolerances import TOLERANCE
 from mdp.clock import time_limited
 from mdp.criteria import Average
 from mdp.dp import Bounds
-from mdp.errors import InfeasibleError, InputError, NotCertifiedError, option
+from mdp.errors import InfeasibleError, NotCertifiedError, option
 from mdp.process import Process
 from models.base import Model, has_hook
 from models.general_route import General, GeneralRoute
-from models.hooks import Direct, NoDirectRoute, Rule
+from models.hooks import Approximation, Direct, NoDirectRoute, Rule, checked
 from models.support.discretisation import TARGET, Discretisation, NoSuchShape, roughness
 
 AGREEMENT = 1e-9
@@ -47,7 +48,7 @@ class ModelSolution(Solution):
         model: The model, as adapted to the question.
         rule: The policy in the model's own terms; None where it has no shape that the model has words for.
         check: The objective by the `direct` route, or None, and by the `general` one.
-        assumptions: Each assumption of the model's paper, and whether it holds.
+        assumptions: Each assumption that the model rests on, and whether it holds.
         discretisation: For a continuous model: the `grid`, its estimated relative `error`, and its own `bounds`.
     """
 
@@ -70,13 +71,13 @@ class ModelSolution(Solution):
 
 def posed(model: Model, asked: Question) -> tuple[Model, Question]:
     """The model for what is asked, and its own question as amended by that."""
-    model, asked = model.adapted_to(asked)
-    return model, model.question().amended(asked)
+    model, asked = checked(model.adapted_to, (tuple,), asked)
+    return model, checked(model.question, (Question,)).amended(asked)
 
 
 def process_of(model: Model, grid: int | None = None) -> Process:
     """For a question that is asked just once, with no refinement."""
-    approximation = model.approximation()
+    approximation = checked(model.approximation, (Approximation,))
     if approximation.finest_grid or approximation.default_grid:
         return model.process(grid or approximation.default_grid)
     return model.process()
@@ -106,12 +107,9 @@ def _by_direct_route(model: Model, question: Question) -> tuple[Direct | None, s
     if difference := _difference(question, model.question()):
         return None, difference
     try:
-        direct = model.direct_route()
+        return checked(model.direct_route, (Direct,)), ""
     except NoDirectRoute as reason:
         return None, str(reason) or "the direct route does not apply"
-    if not isinstance(direct, Direct):
-        raise InputError(f"{type(model).__name__}.direct_route must return a Direct, not {type(direct).__name__}")
-    return direct, ""
 
 
 def _difference(question: Question, own: Question) -> str | None:
@@ -149,7 +147,8 @@ def _compare(direct: Direct, general: General, question: Question) -> None:
         if "cost" in solution.process.names:
             allowed += ROUNDING * np.abs(solution.process.amount("cost")).max()
     allowed += share * abs(direct.objective)
-    if direct.objective != solution.objective and not abs(direct.objective - solution.objective) <= allowed:
+    are_close = math.isfinite(direct.objective) and abs(direct.objective - solution.objective) <= allowed
+    if direct.objective != solution.objective and not are_close:
         raise NotCertifiedError(
             f"the routes disagree: direct gives {direct.objective:.12g} and general {solution.objective:.12g}",
             _holding(bounds, direct.objective),
@@ -164,9 +163,9 @@ def _assembled(
     model: Model, question: Question, direct: Direct | None, why_not: str, general: General
 ) -> ModelSolution:
     solution, bounds, found = general
-    assumptions = model.assumptions()
-    notes = list(model.cautions(solution, question))
-    notes += [f"this assumption of the paper does not hold: {name}" for name, holds in assumptions.items() if not holds]
+    assumptions = checked(model.assumptions, (dict, Mapping))
+    notes = list(checked(model.cautions, (list, tuple), solution, question))
+    notes += [f"this assumption of the model does not hold: {name}" for name, holds in assumptions.items() if not holds]
     if direct:
         notes += direct.notes
     elif has_hook(model, "direct_route"):
@@ -176,6 +175,8 @@ def _assembled(
         rule = _read_off(model, general)
         if rule is None:
             notes.append("the optimal policy is not a rule of the model's kind, so read the policy itself")
+    elif rule is not None and found is None:
+        notes += _on_another_rule(rule, _read_off(model, general))
     if found and found.error > TARGET:
         notes.append(
             f"on {found.grid:,} cells the general route's estimated error is {found.error:.1e}, over {TARGET:g}"
@@ -190,7 +191,15 @@ def _assembled(
 
 
 def _read_off(model: Model, general: General) -> Rule | None:
+    grid = general.discretisation.grid if general.discretisation else None
     try:
-        return model.rule(general.solution, general.discretisation.grid if general.discretisation else None)
+        return checked(model.rule, (Rule, type(None)), general.solution, grid)
     except NoSuchShape:
         return None
+
+
+def _on_another_rule(direct: Rule, general: Rule | None) -> list[str]:
+    """Only the routes' objectives must agree, since rules can tie. The sentences are compared, for they are rounded."""
+    if general is None or str(general) == str(direct):
+        return []
+    return [f"the rule is the direct route's; the general route reaches the same objective by another: {general}"]

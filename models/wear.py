@@ -84,6 +84,8 @@ class Wear(RenewalModel):
     In each interval a unit stays in its state, advances to the next, or fails. Each list has an entry for every working
     state, from new.
 
+    Its quantities are `profit`, `income`, `cost`, `replacements` and `failures` (the replacements at a failure).
+
     Args:
         stay: The chance of staying in each state for an interval.
         advance: The chance of advancing from each state. What `stay` and `advance` leave of 1 is the chance of failing,

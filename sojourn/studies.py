@@ -106,10 +106,12 @@ def built(kind: "type[Model] | None", keys: Mapping[str, Any], folder: Path) -> 
     if kind is None:
         process = files.load(folder / str(keys["table"]), **reading)
         return Study(process, asked.keywords(process))
+    from models.hooks import checked
+
     given = {key: value for key, value in keys.items() if key in own}
     keywords = asked.keywords(None)
     model = kind(**with_files_read(kind, given, folder, **reading))
-    model, _ = model.adapted_to(Question(criterion=keywords.get("criterion")))
+    model, _ = checked(model.adapted_to, (tuple,), Question(criterion=keywords.get("criterion")))
     return Study(model, keywords)
 
 

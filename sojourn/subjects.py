@@ -28,6 +28,8 @@ def opened(subject: Subject, asked: Question) -> "tuple[Process | Model, Questio
 
     if isinstance(subject, Model):
         return subject, asked
+    if isinstance(subject, type) and issubclass(subject, Model):
+        raise InputError(f"{subject.__name__} is a class of models; call it with its parameters to make one")
     raise InputError(f"a Process, a model or a Study is needed, not {type(subject).__name__}; see load and load_study")
 
 

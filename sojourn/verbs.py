@@ -1,5 +1,7 @@
 """The everyday verbs. Each takes a process, a model or a study."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 import math
 import os
 from collections.abc import Sequence
@@ -35,12 +37,12 @@ AS_PRINTED = 1e-6
 
 @overload
 def solve(
-    subject: "Model", *, minimize: Objective | None = None, maximize: Objective | None = None,
+    subject: Model, *, minimize: Objective | None = None, maximize: Objective | None = None,
     subject_to: Constraints = (), criterion: Criterion | None = None, start: Start | None = None,
     grid: int | None = None, method: str | Method | None = None, tolerance: float | None = None,
     deterministic: bool | None = None, time_limit: float | None = None, steps: bool | None = None,
     progress: Progress | None = None,
-) -> "ModelSolution": ...  # fmt: skip
+) -> ModelSolution: ...  # fmt: skip
 @overload
 def solve(
     subject: Process | Study, *, minimize: Objective | None = None, maximize: Objective | None = None,
@@ -75,7 +77,8 @@ def solve(
         maximize: The same, in place of `minimize`.
         subject_to: One constraint or several, such as "failures / replacements <= 0.1".
         criterion: How amounts add up over time; the long-run average by default.
-        start: A state, or a chance for each; for a continuous model, an age or a damage. By default, the first state.
+        start: A state, or a chance for each; for a continuous model, an age or a damage. By default, the
+            process's `initial`.
         grid: For a continuous model, the number of cells. By default it is refined as needed.
         method: "auto" (the default), "lp", "decomposition", "policy-iteration", "value-iteration" or
             "modified-policy-iteration".
@@ -137,7 +140,8 @@ def frontier(
 
     Args:
         subject: A process, a model or a study.
-        against: The quantity or ratio that is limited. A model's own limit on it is lifted.
+        against: The quantity or ratio that is limited. A model's own limit on it is lifted, but one in a study's
+            `subject_to` stays.
         minimize: The objective, if less is better.
         maximize: The objective, if more is better.
         at_least: Whether the limit is a floor, and not a cap.
@@ -147,6 +151,11 @@ def frontier(
         grid: For a continuous model, the number of cells.
         tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one.
         time_limit: In seconds.
+
+    Raises:
+        InfeasibleError: It is proven that no policy meets `subject_to`.
+        UnboundedError: It is proven that the optimum is infinite.
+        NotCertifiedError: Some arc could not be proven, or time ran out.
 
     >>> process = Process.from_pairs([0, 0, 0], [[1], [1], [1]], {"reward": [1, 5, 7], "cost": [0, 1, 4]})
     >>> [(each.against, each.objective) for each in frontier(process, maximize="reward", against="cost").points]
@@ -327,7 +336,7 @@ def _for_policy(subject: Subject, policy: Any, asked: Question) -> tuple[Process
     return stated(subject, asked, policy=policy)
 
 
-def describe(subject: "Subject | Policy") -> Structure:
+def describe(subject: Subject | Policy) -> Structure:
     """The size, the recurrent classes with their periods, and the transient states.
 
     Args:
@@ -336,7 +345,7 @@ def describe(subject: "Subject | Policy") -> Structure:
     return mdp.describe(subject if isinstance(subject, Policy) else stated(subject)[0])
 
 
-def to_networkx(subject: "Subject | Policy") -> Any:
+def to_networkx(subject: Subject | Policy) -> Any:
     """A `networkx.MultiDiGraph` on the states, with an edge for each action and next state.
 
     An edge's key is its action, and its `probability` is that of the move, times the policy's of the action.
@@ -360,7 +369,7 @@ def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
     return files.to_quantecon(stated(process)[0], reward, discount)
 
 
-def save(subject: "Subject | Solution", path: PathLike) -> None:
+def save(subject: Subject | Solution, path: PathLike) -> None:
     """Write a solution's policy and values, or a process. A warning names whatever the format cannot hold.
 
     Args:

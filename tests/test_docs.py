@@ -46,7 +46,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_place_that_the_architecture_names_exists():
     text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    places = re.findall(r"`(\w+/[\w/.]+)(?:: (\w+))?`", text)
+    places = re.findall(r"`(\w+/[\w/.]+)(?:: (?:\w+\.)?(\w+))?`", text)
     assert len(places) > 40
     assert [path for path, _ in places if not (ROOT / path).exists()] == []
     sources = {path: (ROOT / path).read_text(encoding="utf-8") for path, name in places if name}

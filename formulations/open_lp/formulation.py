@@ -1,5 +1,7 @@
 """The open LP: the occupation measure as a cvxpy variable, for objectives and constraints of the user's own."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial

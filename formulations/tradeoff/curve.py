@@ -1,5 +1,7 @@
 """The trade-off between the objective and a limit on another quantity or ratio."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace

@@ -6,14 +6,14 @@ With substochastic dynamics it must surely end. Otherwise it must have one recur
 import numpy as np
 
 from mdp.dp.equation import SeveralGains
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Mask, indicator, least_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics
 from mdp.kernels.graph import closed_classes, reaching
 
 
 def admissible(
-    workspace: Workspace, cost: Floats, policy: DeterministicPolicy, previous: DeterministicPolicy | None = None
+    workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy, previous: DeterministicPolicy | None = None
 ) -> DeterministicPolicy:
     """The policy, changed where need be. Where it would not end, it goes back to a `previous` admissible one."""
     if workspace.dynamics.substochastic:
@@ -43,7 +43,7 @@ def _can_end(dynamics: Dynamics, policy: DeterministicPolicy) -> Mask:
     return reaching(dynamics.matrix[policy], dynamics.may_end[policy])
 
 
-def _unichain(workspace: Workspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:
+def _unichain(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:
     """Every state heads for the best of its block's classes."""
     equation = workspace.equation
     chain = workspace.recurrent_chain(policy)

@@ -14,7 +14,7 @@ import numpy as np
 from mdp.dp.equation import Equation, Iterate
 from mdp.dp.options import Options
 from mdp.dp.policy_iteration import to_the_last_digit
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import EPSILON, Floats, Mask, largest_magnitude
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Residuals, Values
 
@@ -30,7 +30,7 @@ PADDING_IF_ITERATED = 4
 
 
 def proven(
-    workspace: Workspace, cost: Floats, now: Iterate, options: Options, level_loops: Mask | None
+    workspace: EquationWorkspace, cost: Floats, now: Iterate, options: Options, level_loops: Mask | None
 ) -> tuple[DeterministicPolicy, Values, Floats]:
     """The policy and values, which reshaping may improve, and a lower bound from each state.
 
@@ -87,7 +87,7 @@ def _shifted(equation: Equation, values: Values, found: Residuals, forgiven: Flo
 
 
 def _padded(
-    workspace: Workspace, padding: Floats, cost: Floats, policy: DeterministicPolicy, forgiven: Floats
+    workspace: EquationWorkspace, padding: Floats, cost: Floats, policy: DeterministicPolicy, forgiven: Floats
 ) -> Floats:
     """The second proof. If the chain is so slow that the padded values' own last digits undo it, they get more."""
     base: Floats = np.zeros(len(policy))
@@ -102,7 +102,7 @@ def _padded(
     return lower
 
 
-def _padding(workspace: Workspace, now: Iterate, found: Residuals) -> Floats:
+def _padding(workspace: EquationWorkspace, now: Iterate, found: Residuals) -> Floats:
     """A few times the noise of each pair and of the policy's pair in its state, less for a pair that seldom moves."""
     of_policy = found.noise[now.policy] + np.abs(found.advantage[now.policy])
     if not workspace.chain(now.policy).accurate:

@@ -13,7 +13,7 @@ from mdp.clock import check_time
 from mdp.dp.admissibility import admissible
 from mdp.dp.equation import Equation, Iterate
 from mdp.dp.options import Algorithm, Options
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Ints, Mask, largest_magnitude
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 
@@ -44,7 +44,7 @@ MOST_SWEEPS = 200
 
 
 def iterate_policies(
-    workspace: Workspace, cost: Floats, policy: DeterministicPolicy, guess: Values | None, options: Options
+    workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy, guess: Values | None, options: Options
 ) -> Iterate:
     """From an admissible policy, to one that no action clearly improves or whose bounds meet."""
     largest_cost = largest_magnitude(cost)
@@ -81,11 +81,11 @@ def iterate_policies(
         slack = _next_slack(slack, now, policy, workspace.equation, options)
 
 
-def to_the_last_digit(workspace: Workspace, cost: Floats, policy: DeterministicPolicy) -> Iterate:
+def to_the_last_digit(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> Iterate:
     return iterate_policies(workspace, cost, policy, None, Options(relative=LAST_DIGIT))
 
 
-def improve_once(workspace: Workspace, cost: Floats, last: Iterate) -> tuple[Iterate, DeterministicPolicy]:
+def improve_once(workspace: EquationWorkspace, cost: Floats, last: Iterate) -> tuple[Iterate, DeterministicPolicy]:
     """One step for a new cost: the last policy's iterate at that cost, and the improved policy."""
     chain = workspace.chain(last.policy)
     own_cost = cost[last.policy]
@@ -97,7 +97,7 @@ def improve_once(workspace: Workspace, cost: Floats, last: Iterate) -> tuple[Ite
 
 
 def improved(
-    workspace: Workspace, cost: Floats, now: Iterate, residual: float = 0.0, is_slow: bool = False
+    workspace: EquationWorkspace, cost: Floats, now: Iterate, residual: float = 0.0, is_slow: bool = False
 ) -> DeterministicPolicy:
     """Switch where the improvement is more than rounding and the evaluation's `residual` can explain.
 
@@ -127,7 +127,7 @@ def _clear_of_noise(dynamics: Dynamics, cost: Floats, now: Iterate, states: Ints
     return clear
 
 
-def _sweeps_that_pay(workspace: Workspace, is_slow: bool) -> int:
+def _sweeps_that_pay(workspace: EquationWorkspace, is_slow: bool) -> int:
     """Between two evaluations, where those are dear or many."""
     sweeps = SWEEPS_IF_MANY if is_slow else 0
     if work := workspace.chains.factorisation_work:
@@ -154,7 +154,7 @@ def _is_faint(now: Iterate, policy: DeterministicPolicy) -> bool:
     return bool((now.sweep.improvement[switched] <= error).all())
 
 
-def _escape_from_two_wells(workspace: Workspace, cost: Floats, now: Iterate) -> DeterministicPolicy | None:
+def _escape_from_two_wells(workspace: EquationWorkspace, cost: Floats, now: Iterate) -> DeterministicPolicy | None:
     """If the chain has two wells so deep that its values have no digits left: head for the better from everywhere."""
     bias = now.values.bias
     chain = workspace.chain(now.policy)

@@ -10,7 +10,7 @@ from mdp.dp.options import Algorithm, Options
 from mdp.dp.policy_iteration import improve_once, iterate_policies
 from mdp.dp.starts import cold_start
 from mdp.dp.value_iteration import iterate_values
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, Mask
 from mdp.kernels.bellman import DeterministicPolicy, Values
@@ -30,11 +30,11 @@ class EquationSolver:
     """Solves one equation for one cost after another. Each solve starts where the last one ended."""
 
     def __init__(self, equation: Equation, direct: bool = False) -> None:
-        self.workspace = Workspace(equation, direct)
+        self.workspace = EquationWorkspace(equation, direct)
         self._warm_start: Iterate | None = None
 
     def use_direct_solvers(self) -> None:
-        self.workspace = Workspace(self.workspace.equation, direct=True)
+        self.workspace = EquationWorkspace(self.workspace.equation, direct=True)
 
     def solve(
         self, cost: Floats, options: Options, hint: DeterministicPolicy | None = None, level_loops: Mask | None = None

@@ -9,7 +9,7 @@ import numpy as np
 from mdp.clock import check_time
 from mdp.dp.admissibility import admissible
 from mdp.dp.options import Options
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 
@@ -28,7 +28,7 @@ SLACK_IN_DECISIONS = 0.1
 
 
 def cold_start(
-    workspace: Workspace, cost: Floats, options: Options, hint: DeterministicPolicy | None
+    workspace: EquationWorkspace, cost: Floats, options: Options, hint: DeterministicPolicy | None
 ) -> tuple[DeterministicPolicy, Values | None]:
     """An admissible policy, near the hint if there is one, and perhaps a guess at its values."""
     dynamics = workspace.dynamics
@@ -42,14 +42,14 @@ def cold_start(
     return policy, guess
 
 
-def _is_worth_sweeping(workspace: Workspace) -> bool:
+def _is_worth_sweeping(workspace: EquationWorkspace) -> bool:
     dynamics = workspace.dynamics
     has_one_weight = 0 < dynamics.least_weight == dynamics.most_weight
     return dynamics.size >= WORTH_SWEEPING and has_one_weight and not workspace.chains.direct
 
 
 def _swept(
-    workspace: Workspace, cost: Floats, policy: DeterministicPolicy, options: Options
+    workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy, options: Options
 ) -> tuple[DeterministicPolicy, Values]:
     """The greedy policy after as many sweeps as pay."""
     dynamics = workspace.dynamics
@@ -87,7 +87,7 @@ def _stepped(dynamics: Dynamics, values: Values, change: Floats) -> Values:
     return Values(values.gain + top / dynamics.least_weight, values.bias + change - top)
 
 
-def _ending_soon(workspace: Workspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:
+def _ending_soon(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:
     """The policy, unless it takes ages to end: then the pairs that drift most toward an end."""
     dynamics = workspace.dynamics
     decisions = workspace.chain(policy).values(np.ones(dynamics.size), None, SLACK_IN_DECISIONS).gain

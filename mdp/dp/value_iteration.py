@@ -17,7 +17,7 @@ from mdp.dp.admissibility import admissible
 from mdp.dp.equation import Equation, Iterate
 from mdp.dp.options import Algorithm, Options
 from mdp.dp.policy_iteration import improved
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, compact, largest_magnitude
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
@@ -42,7 +42,7 @@ class _Uniformised(NamedTuple):
     """The original's bias is this times the uniformised one's."""
 
 
-def iterate_values(workspace: Workspace, cost: Floats, options: Options) -> tuple[DeterministicPolicy, Values]:
+def iterate_values(workspace: EquationWorkspace, cost: Floats, options: Options) -> tuple[DeterministicPolicy, Values]:
     """An admissible greedy policy, and the values that it is greedy for."""
     uniform, uniform_cost, step_length = _uniformised(workspace.equation, cost)
     dynamics = uniform.dynamics
@@ -101,7 +101,7 @@ def _advanced(dynamics: Dynamics, values: Values, change: Floats) -> Values:
     return Values(values.gain, moved - moved[0])
 
 
-def _evaluated(workspace: Workspace, cost: Floats, policy: DeterministicPolicy) -> Iterate:
+def _evaluated(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> Iterate:
     values = workspace.chain(policy).values(cost[policy])
     return Iterate(policy, values, workspace.dynamics.sweep(cost, values, policy))
 

@@ -13,7 +13,7 @@ WORTH_ELIMINATING = 24
 """From this many transitions for each state, action elimination saves more than its bookkeeping costs."""
 
 
-class Workspace:
+class EquationWorkspace:
     def __init__(self, equation: Equation, direct: bool = False) -> None:
         self.equation = equation
         self.dynamics = equation.dynamics

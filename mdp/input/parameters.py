@@ -35,7 +35,8 @@ Chance = Annotated[Number, Field(ge=0, le=1)]
 class File:
     """Declares that a parameter may be given as the name of a file: `costs: Annotated[list[float], File(read)]`.
 
-    In a study the name is relative to the study's folder, and a sweep sends the file to its workers.
+    In a study the name is relative to the study's folder, and a sweep sends the file to its workers. A default is
+    relative to the working folder, as a name that is given in Python is.
 
     Args:
         read: A function from a `pathlib.Path` to the parameter's value. If it has any of the keywords `sheet`,
@@ -57,7 +58,7 @@ class Parameters(BaseModel, metaclass=_WithoutMachinery):
 
     def __init__(self, /, **parameters: Any) -> None:
         try:
-            super().__init__(**with_files_read(type(self), parameters))
+            super().__init__(**with_files_read(type(self), _default_files(type(self)) | parameters))
         except ValidationError as error:
             faults = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
             raise InputError(_message(faults[0], list(type(self).model_fields))) from None
@@ -87,6 +88,12 @@ def with_files_read(
         if isinstance(given.get(name), str | os.PathLike):
             found[name] = _read(file, folder / given[name], name, options)
     return found
+
+
+def _default_files(kind: type[Parameters]) -> dict[str, Any]:
+    """Pydantic takes a default as it stands, but one that names a file must be read."""
+    defaults = {name: kind.model_fields[name].default for name in file_parameters(kind)}
+    return {name: each for name, each in defaults.items() if isinstance(each, str | os.PathLike)}
 
 
 def _files_in(annotations: Any) -> Iterator[File]:

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from mdp.chains import RecurrentChain
 from mdp.dp import Equation, Options, SeveralGains
 from mdp.dp.policy_iteration import to_the_last_digit
-from mdp.dp.workspace import Workspace
+from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, indicator, placement
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 from mdp.kernels.graph import first_members
@@ -118,7 +118,7 @@ class AverageSolver(Solver):
         excess = cost[pairs] - gain[state] * dynamics.weight[pairs]
         on_the_way = np.where(settled[pairs], chain.centred_bias(cost[policy])[state], excess)
         equation = Equation(dynamics.rows(pairs).ending_at(settled[pairs]), self.reduction.start)
-        second = Workspace(equation, workspace.chains.direct)
+        second = EquationWorkspace(equation, workspace.chains.direct)
         with np.errstate(all="ignore"):
             better = pairs[to_the_last_digit(second, on_the_way, np.searchsorted(pairs, policy)).policy]
 

@@ -77,6 +77,8 @@ def _continuous(given: Law) -> Continuous:
 class Age(ContinuousModel):
     """Age replacement: the age at which to replace a unit that has not yet failed, at the least cost.
 
+    Its quantities are `cost`, `replacements` and `failures` (the replacements at a failure).
+
     Args:
         lifetime: The distribution of the age at failure, which must be continuous. It is a frozen scipy distribution,
             or a mapping with scipy.stats' names, such as `{"distribution": "weibull_min", "c": 2.5, "scale": 1000}`.

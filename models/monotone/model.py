@@ -93,6 +93,8 @@ class Monotone(RenewalModel):
 
     The objective is the least average cost, net of rewards. Only mean times are given, so there is no discount.
 
+    Its quantities are `cost`, `downtime`, `repairs`, `replacements` and `failures` (the replacements at a failure).
+
     Args:
         mean_uptime: The mean time for which a new system works, λ in the paper.
         mean_repair_time: The mean time of a repair before any ratio divides it, μ.

@@ -90,6 +90,8 @@ class RepairLimit(ContinuousModel):
     A repair leaves the unit's age as it is. The objective is the least cost. A *function of age* is a number, a Python
     function, or arithmetic as text, such as "min(0.02 * age, 0.2)".
 
+    Its quantities are `cost`, `repairs`, `replacements` and `failures` (the replacements at a failure).
+
     Args:
         failure_rate: The failures per unit of time, a function of age.
         replacement_cost: The cost of every replacement, a positive function of the old unit's age.

@@ -79,6 +79,8 @@ class Shock(ContinuousModel):
     Shocks arrive at random and their sizes add up. At each, the unit may fail. A *function of damage* is a number, a
     Python function, or arithmetic as text, such as "1 + damage".
 
+    Its quantities are `cost`, `replacements` and `failures` (the replacements at a failure).
+
     Args:
         shock_rate: The shocks per unit of time, a positive function of damage.
         shock_size: The damage that a shock adds. It is a number, a frozen scipy distribution, a mapping with

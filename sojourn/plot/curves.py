@@ -87,7 +87,9 @@ def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
     """
     if not hasattr(subject, "model"):
         raise InputError(f"plot.curve needs the solution of a named model, not this {type(subject).__name__}")
-    own = subject.model.curve(subject.rule)
+    from models.hooks import Curve, checked
+
+    own = checked(subject.model.curve, (Curve,), subject.rule)
     places = np.asarray(own.x)
     ax = axes(ax)
     ax.plot(places, own.y, _style(len(places)), color=BLUE, markersize=3.5)

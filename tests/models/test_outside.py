@@ -232,3 +232,67 @@ def test_a_condition_model_takes_its_matrix_and_its_states_from_a_file():
     study = sj.load_study(EXAMPLES / "decks.toml").subject
     model = sj.models.Condition(deterioration=str(EXAMPLES / "deck_matrix.csv"), actions=study.actions)
     assert (model.states, model.deterioration.tolist()) == (study.states, study.deterioration.tolist())
+
+
+def test_a_default_may_name_a_file(filed, tmp_path):
+    class Lane(filed):
+        wear: Deterioration = "wear.csv"
+
+    (tmp_path / "wear.csv").write_text("0.5,0.5\n1,0")
+    assert sj.solve(Lane(costs=[3, 6])).objective == pytest.approx(4)
+    assert sj.solve(Lane(costs=[3, 6], wear=[[0, 1], [1, 0]])).objective == pytest.approx(4.5)
+
+
+def with_hook(kind, hook, result):
+    def function(self, *arguments):
+        return result
+
+    function.__qualname__ = f"Mine.{hook}"
+    return type(kind)("Mine", (kind,), {"__module__": __name__, hook: function})(jam=0.05)
+
+
+@pytest.mark.parametrize("objective", [np.inf, -np.inf, np.nan])
+def test_a_direct_route_that_is_not_finite_disagrees(objective, bare):
+    with pytest.raises(sj.NotCertifiedError, match="the routes disagree"):
+        sj.solve(with_hook(bare, "direct_route", Direct(objective)))
+
+
+def test_a_direct_route_s_rule_is_set_beside_the_general_route_s_if_they_differ(hooked):
+    assert sj.solve(with_hook(hooked, "direct_route", Direct(left_alone(0.05), Oiling(0.0)))).notes == ()
+    [note] = sj.solve(with_hook(hooked, "direct_route", Direct(left_alone(0.05), Oiling(1.0)))).notes
+    assert note.endswith("by another: Chance of oiling: 0.")
+
+
+@pytest.mark.parametrize(
+    ("hook", "result", "complaint"),
+    [
+        ("question", {"minimize": "cost"}, "must return the type Question, not dict"),
+        ("adapted_to", None, "must return the type tuple"),
+        ("approximation", None, "must return the type Approximation"),
+        ("cautions", "careful", "must return the type list, not str"),
+        ("assumptions", ["it holds"], "must return the type dict, not list"),
+        ("rule", 6, "must return the type Rule, not int"),
+        ("direct_route", 0.5, "must return the type Direct, not float"),
+        ("direct_route", Direct(Oiling(0), 0.5), "objective is Oiling.*, not a number"),
+        ("direct_route", Direct(left_alone(0.05), 3), "rule is 3, not a Rule"),
+        ("direct_route", Direct(left_alone(0.05), None, "hello"), "notes are not a tuple"),
+        ("curve", None, "must return the type Curve"),
+        ("curve", Curve("x", "y", [0, 1], [1]), "x and y have the shapes"),
+        ("cycles", {}, "must return the type Cycles"),
+        ("cycles", Cycles({"cost": [1, 2]}, 3, 2), "length is not an array"),
+        ("cycles", Cycles({"cost": [1, 2]}, [1, 2, 3], 2), "totals do not all have"),
+    ],
+)
+def test_a_hook_that_returns_the_wrong_thing_is_named(hook, result, complaint, hooked):
+    def use_every_hook(model):
+        solution = sj.solve(model)
+        model.simulate(solution.rule)
+        sj.plot.curve(solution)
+
+    with pytest.raises(sj.InputError, match=f"Mine.{hook} .*{complaint}"):
+        use_every_hook(with_hook(hooked, hook, result))
+
+
+def test_a_class_is_not_taken_for_a_model(bare):
+    with pytest.raises(sj.InputError, match="GarageDoor is a class of models; call it"):
+        sj.solve(bare)
