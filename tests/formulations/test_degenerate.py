@@ -191,6 +191,16 @@ def test_a_ratio_is_unbounded_under_a_limit_that_its_worst_policy_just_meets(met
         solve(process, maximize="jobs / fails", subject_to="jobs <= 10", criterion=Discounted(0.9), method=method)
 
 
+@both_routes
+def test_a_ratio_has_no_value_at_a_limit_that_only_a_policy_with_no_denominator_meets(method):
+    """Idling uses 10 of fuel, and each job one more. So a spare unit of fuel buys a job, at a cost of 11 in all."""
+    process = table("cost jobs fuel\n s idle s 1 1 0 1\n s work s 1 2 1 2")
+    question = {"minimize": "cost / jobs", "criterion": Discounted(0.9), "method": method}
+    assert solve(process, subject_to="fuel <= 11", **question).objective == pytest.approx(11)
+    with pytest.raises(UnboundedError, match="jobs is 0, to within the last digit of a limit"):
+        solve(process, subject_to="fuel <= 10", **question)
+
+
 @pytest.mark.parametrize("method", ["lp", "policy-iteration", "value-iteration"])
 def test_a_slight_policy_with_no_denominator_is_not_lost_beside_a_large_one(method):
     process = table("duration fails jobs\n s a s 1 1310720 1 0\n s b s 1 1 2e9 1")
