@@ -78,6 +78,15 @@ class Problem:
     def equal(self) -> Mask:
         return np.array([each.relation == "==" for each in self.constraints], bool)
 
+    @cached_property
+    def inequalities(self) -> Floats:
+        """The rows, and then each equation's negated, so that all must be at most 0."""
+        return np.vstack([self.rows, -self.rows[self.equal]])
+
+    def lagrangian(self, multipliers: Floats) -> Floats:
+        """The numerator, with each row added at its price."""
+        return self.numerator + multipliers @ self.rows
+
     def priced_terms(self, multipliers: Floats) -> Floats:
         """How much of each quantity the priced rows count, with every term taken as positive."""
         return np.asarray(np.abs(multipliers) @ np.abs(self.rows))

@@ -8,7 +8,8 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
-MOST_LISTED = 8
+from mdp.display import MOST_ITEMS, first_few
+
 MOST_OFFERED = 12
 """The names that are offered if none is near the one that was given."""
 MOST_COMPARED = 10_000
@@ -61,12 +62,9 @@ class SojournWarning(UserWarning):
     """Input was mended or set aside."""
 
 
-def listing(names: Iterable[object], most: int = MOST_LISTED) -> str:
+def listing(names: Iterable[object], most: int = MOST_ITEMS) -> str:
     """The first few names, quoted so that no control character reaches a terminal."""
-    shown = [repr(name) for name in islice(names, most + 1)]
-    if len(shown) > most:
-        shown[-1] = "..."
-    return ", ".join(shown)
+    return first_few(map(repr, names), most)
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:

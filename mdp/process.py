@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdp.display import first_few, html_table, shown
-from mdp.errors import MOST_COMPARED, MOST_LISTED, InputError, listing, unknown
+from mdp.display import MOST_ITEMS, first_few, html_table, shown
+from mdp.errors import MOST_COMPARED, InputError, listing, unknown
 from mdp.input import building, validation
 from mdp.input.sojourns import Outcomes, Shape, Sojourns
 from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, frozen, indicator
@@ -348,7 +348,7 @@ def expectation(start: Floats, values: Floats) -> float:
 
 
 def states_in_words(process: Process, states: Mask) -> str:
-    some = [process.states[each] for each in np.flatnonzero(states)[: MOST_LISTED + 1].tolist()]
+    some = [process.states[each] for each in np.flatnonzero(states)[: MOST_ITEMS + 1].tolist()]
     return f"{'states' if len(some) > 1 else 'state'} {listing(some)}"
 
 

@@ -23,7 +23,7 @@ from mdp.kernels.bellman import Dynamics
 from mdp.kernels.compilation import parts, readable
 from mdp.kernels.graph import closed_classes
 from mdp.kernels.walk import walk
-from mdp.policy import AnyPolicy, Mixture, Policy, as_policy
+from mdp.policy import AnyPolicy, Policy, as_policy, parts_of
 from mdp.process import Process, Start, countable
 from mdp.reductions import PolicyEvaluation, Reduction, reduction_of
 
@@ -167,15 +167,14 @@ class _Walker:
     @cached_property
     def _weights(self) -> Floats:
         """Of the policies that the first coin may pick."""
-        weights = self.policy.weights if isinstance(self.policy, Mixture) else [1]
-        return np.array([each for each in weights if each], float)
+        return np.array([weight for weight, _ in parts_of(self.policy)], float)
 
     @cached_property
     def _stationary(self) -> list[Policy]:
         """Those policies, or the stages."""
-        if isinstance(self.policy, Mixture):
-            return [each for weight, each in zip(self.policy.weights, self.policy.policies) if weight]
-        return [self.policy] if isinstance(self.policy, Policy) else list(self.policy)
+        if isinstance(self.policy, tuple):
+            return list(self.policy)
+        return [part for _, part in parts_of(self.policy) if isinstance(part, Policy)]
 
     @cached_property
     def _supports(self) -> tuple[Ints, Ints, Floats]:

@@ -17,13 +17,13 @@ from formulations import Question
 from formulations.solution import Solution
 from mdp.errors import InputError, unknown
 from mdp.input.parameters import Chance, Label, Number, Parameters
+from mdp.input.validation import MENDED_AT_MOST
 from mdp.kernels.arrays import Floats, Ints, Mask
 from mdp.policy import Policy, as_policy, parts_of
 from mdp.process import Process
 from models.base import Model
 from models.hooks import Rule
 from models.support.deterioration import Deterioration
-from models.support.numerics import SUM_TOLERANCE
 
 ByState = Number | tuple[Number, ...] | dict[Label, Number]
 MOST_INTERVALS = 100_000
@@ -231,7 +231,7 @@ class Condition(Model):
         if target is not None:
             chances = target if isinstance(target, dict) else {target: 1.0}
             after[:] = self._by_state(chances, f"{key}: to")
-            if abs(after[0].sum() - 1) > SUM_TOLERANCE:
+            if abs(after[0].sum() - 1) > MENDED_AT_MOST:
                 raise InputError(f"{key}: the probabilities of 'to' sum to {after[0].sum():.10g}, not 1")
             mean_target = after[0] @ np.arange(size)
             allowed = np.arange(size) > mean_target + LEAST_IMPROVEMENT

@@ -85,7 +85,7 @@ class _Lagrangian:
         self._oracle = oracle
         self._multipliers = multipliers
         self._scale = scale
-        self._functional = problem.numerator + multipliers @ problem.rows
+        self._functional = problem.lagrangian(multipliers)
         self._priced_terms = problem.priced_terms(multipliers)
         self._rounding = float(np.count_nonzero(multipliers) + len(self._functional) + 1) * EPSILON
 

@@ -44,7 +44,7 @@ def check(primal: PrimalEvaluation[Measured], dual: DualCertificate, tolerance: 
 def allowed_gap(problem: Problem, oracle: Oracle, objective: float, scale: Scale, tolerance: float) -> float:
     """How far apart the bounds may be. Only the objective's own terms go in: no multiplier, and no constraint."""
     rounding = _rounding_of_objective(problem, oracle, scale)
-    allowed = max(tolerance * abs(objective), CANCELLATION * rounding)
+    allowed = _ordinary_gap(objective, rounding, tolerance)
     if abs(objective) > rounding:
         return allowed
     return max(allowed, max(ZERO, CANCELLATION * oracle.rounding) * _unconstrained_size(problem, oracle))
@@ -62,7 +62,7 @@ def _tested(primal: PrimalEvaluation[Measured], dual: DualCertificate, tolerance
     gap = max(upper, dual.lower) - lower
 
     rounding = _rounding_of_objective(problem, primal.oracle, primal.scale)
-    allowed = max(tolerance * abs(primal.objective), CANCELLATION * rounding)
+    allowed = _ordinary_gap(primal.objective, rounding, tolerance)
     if gap > allowed and abs(primal.objective) <= rounding and not _is_under_zero(primal, dual):
         allowed = allowed_gap(problem, primal.oracle, primal.objective, primal.scale, tolerance)
     if gap <= allowed:
@@ -86,6 +86,11 @@ def _objection_to_policy(primal: PrimalEvaluation[Any]) -> str | None:
     if not (np.isfinite(primal.objective_error) and primal.is_fit_to_report):
         return "the policy that was found could not be evaluated accurately enough"
     return None
+
+
+def _ordinary_gap(objective: float, rounding: float, tolerance: float) -> float:
+    """What is allowed, unless the objective is 0."""
+    return max(tolerance * abs(objective), CANCELLATION * rounding)
 
 
 def _rounding_of_objective(problem: Problem, oracle: Oracle, scale: Scale) -> float:
@@ -114,7 +119,7 @@ def _unconstrained_size(problem: Problem, oracle: Oracle) -> float:
 def _is_under_zero(primal: PrimalEvaluation[Any], dual: DualCertificate) -> bool:
     """Whether the Lagrangian of the policy, or of the best at its prices, shows an optimum that is tiny but not 0."""
     problem = primal.problem
-    lagrangian = problem.numerator + dual.multipliers @ problem.rows
+    lagrangian = problem.lagrangian(dual.multipliers)
     terms = np.abs(problem.numerator) + problem.priced_terms(dual.multipliers)
     rival = primal.oracle.column(dual.optimum.policy, dual.optimum.loop)
     rounding = CANCELLATION * primal.oracle.rounding

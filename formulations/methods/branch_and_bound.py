@@ -15,7 +15,7 @@ import numpy as np
 
 from formulations.certificate import allowed_gap
 from formulations.methods.decomposition.generation import ColumnGeneration
-from formulations.methods.decomposition.master import Descent, MasterSolution
+from formulations.methods.decomposition.master import Descent, MasterSolution, zero_denominator_in_words
 from formulations.open_lp.milp import solve_milp
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem
@@ -133,7 +133,7 @@ class BranchAndBound:
         if not np.isfinite(found.measurement.outcome).all() or not found.is_feasible or found.surely_exceeds_a_limit:
             return
         if found.denominator == 0 and found.value(problem.numerator) < -found.error(problem.numerator):
-            raise UnboundedError(f"{problem.objective} has no finite optimum: a policy can make its denominator 0")
+            raise UnboundedError(zero_denominator_in_words(problem))
         if lower < np.inf and np.isfinite(found.objective):
             self._least_closed = min(self._least_closed, max(lower, found.objective - found.objective_error))
         upper = found.objective + found.objective_error

@@ -26,13 +26,13 @@ from formulations.solution import Solution
 from mdp.criteria import Average
 from mdp.errors import InputError, NotCertifiedError
 from mdp.input.parameters import Chance, NonNegative, Number, Parameters, Positive
+from mdp.input.validation import MENDED_AT_MOST
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
 from models.monotone.simulation import simulated_lives
 from models.monotone.system import LATEST, GeometricProcess, Kind, System
 from models.support.discretisation import read_limit, replacing_flow
-from models.support.numerics import SUM_TOLERANCE
 from models.support.renewal import MOST_EVENTS, RenewalModel, compiling, never_ending
 
 FIRST_STATES = 64
@@ -133,7 +133,7 @@ class Monotone(RenewalModel):
     def _adds_up(self) -> Self:
         for key in ("working", "failed"):
             total = sum(each.probability for each in getattr(self, key))
-            if abs(total - 1) > SUM_TOLERANCE:
+            if abs(total - 1) > MENDED_AT_MOST:
                 raise InputError(f"{key}: the probabilities sum to {total:.10g}, not 1")
         return self
 

@@ -9,11 +9,10 @@ from numpy.polynomial import legendre
 
 from mdp.clock import check_time
 from mdp.errors import InputError
-from mdp.kernels.arrays import Floats, Sparse
+from mdp.kernels.arrays import TINY, Floats, Sparse
 from models.shock.damage import COARSE_CELLS, LATTICE_ROUNDING, Beyond, Damage, Steps
 from models.support.discretisation import tidy
 from models.support.laws import Continuous, Discrete, Law
-from models.support.numerics import NEAR_UNDERFLOW
 from models.support.quadrature import gauss, radau_nodes
 
 NODES = 8
@@ -174,7 +173,7 @@ class DamageEquation:
         weights = weights * np.nan_to_num(self._size.pdf(sizes), posinf=0)
         total = weights.sum(axis=-1)
         mass = -np.diff(self._size.sf(cuts))
-        scale = np.divide(mass, total, out=np.zeros_like(total), where=total > NEAR_UNDERFLOW)
+        scale = np.divide(mass, total, out=np.zeros_like(total), where=total > TINY)
         return at[:, None, None] + sizes, weights * scale[..., None]
 
     @cached_property

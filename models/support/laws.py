@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator, ValidationInfo
 
 from mdp.errors import InputError, listing, unknown
-from mdp.input.validation import numbers, refuse_negative
-from mdp.kernels.arrays import Floats
+from mdp.input.validation import MENDED_AT_MOST, numbers, refuse_negative
+from mdp.kernels.arrays import TINY, Floats
 from models.support.formulas import Formula
-from models.support.numerics import NEAR_UNDERFLOW, SUM_TOLERANCE
 from models.support.quadrature import gauss, tanh_sinh
 
 TAIL = 1e-15
@@ -233,7 +232,7 @@ def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
     found = Continuous(family, parameters, key)
     if not np.isfinite(found.at_odds(0.0, 1.0)):
         raise InputError(f"{found!r} has a parameter outside its range")
-    negative = float(found.cdf(-NEAR_UNDERFLOW, 1.0))
+    negative = float(found.cdf(-TINY, 1.0))
     if negative > NEGLIGIBLE_NEGATIVE:
         raise InputError(f"{found!r} is negative with chance {negative:.2g}; use one that is not, such as truncnorm")
     if not discrete:
@@ -254,7 +253,7 @@ def _from_atoms(values: Any, chances: Any) -> Discrete:
     chances = numbers(chances, count, "the probability", place)
     refuse_negative(values, "the value", place)
     refuse_negative(chances, "the probability", place)
-    if abs(chances.sum() - 1) > SUM_TOLERANCE:
+    if abs(chances.sum() - 1) > MENDED_AT_MOST:
         raise InputError(f"the probabilities sum to {chances.sum():.10g}, not 1")
     distinct, position = np.unique(values[chances > 0], return_inverse=True)
     return Discrete(distinct, np.bincount(position, chances[chances > 0]) / chances.sum())

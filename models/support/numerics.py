@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 
-SUM_TOLERANCE = 1e-5
-"""Probabilities that a user has typed may miss a sum of 1 by this much."""
+from mdp.kernels.arrays import TINY
+
 FADED = 40
 """Once the discount rate times the time reaches this, the discount is below the rounding of 1."""
-NEAR_UNDERFLOW = 1e-300
-"""Stands for the least positive number."""
 ROOT_TOLERANCE = 1e-13
 """The relative accuracy of a limit that solves a first-order condition."""
 HALVINGS = 64
@@ -18,4 +16,4 @@ def root_between(function: Callable[[float], float], low: float, high: float, sh
     """Where a function changes sign. The tolerance is relative alone, because the user's units may be of any size."""
     from scipy.optimize import brentq
 
-    return float(brentq(function, low, high, xtol=NEAR_UNDERFLOW, rtol=share))
+    return float(brentq(function, low, high, xtol=TINY, rtol=share))

@@ -78,7 +78,7 @@ def _draw_stationary(ax: Axes, rule: Policy, columns: Pools, key: Key) -> list[E
     ax.set_yticks(np.linspace(0, 1, 5))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     name_axes(ax, _across(columns), "chance of the action" if columns.width == 1 else "share of the states")
-    coins = _randomised(rule)
+    coins = rule.support.randomised
     where = f" in {brief(rule.process.states[coins[0]])}" if len(coins) == 1 else f" in {len(coins):,} states"
     return entries + _mark(ax, coins, np.full(len(coins), 1.05), "randomised" + where)
 
@@ -93,7 +93,7 @@ def _draw_rows(ax: Axes, rows: Sequence[Policy], columns: Pools, key: Key, heigh
     if height <= FEW_STATES:
         ax.hlines(np.arange(1.5, height), *extent[:2], color="white", linewidth=1)
     name_axes(ax, _across(columns), "stage")
-    coins = [_randomised(each) for each in rows]
+    coins = [each.support.randomised for each in rows]
     heights = np.repeat(_spread(height, len(rows)) + 1.0, [len(each) for each in coins])
     patches: list[Entry] = [(Patch(color=colour), name) for colour, name in zip(key.colours, key.names)]
     return patches + _mark(ax, np.concatenate(coins), heights, "randomised")
@@ -145,10 +145,6 @@ def _part_states(ax: Axes, columns: Pools) -> None:
 
 def _across(columns: Pools) -> str:
     return "state" if columns.width == 1 else f"state ({columns.width:,} to a column)"
-
-
-def _randomised(rule: Policy) -> Ints:
-    return np.flatnonzero(np.diff(rule.support.offsets) > 1)
 
 
 def _spread(count: int, most: int) -> Ints:

@@ -144,7 +144,7 @@ class ColumnGeneration:
             if mix.value < enough or (mix.value - dual.lower <= 2 * close and dual.optimum.is_final):
                 return mix, dual
 
-            reduced_cost = problem.numerator + mix.multipliers @ problem.rows - mix.value * problem.denominator
+            reduced_cost = problem.lagrangian(mix.multipliers) - mix.value * problem.denominator
             column = self._improving(dual.optimum, reduced_cost, master.leeway * problem.priced_terms(mix.multipliers))
             if column:
                 master.add(column)

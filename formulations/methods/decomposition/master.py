@@ -54,7 +54,7 @@ class Descent(UnboundedError):
     def __init__(self, problem: Problem, oracle: Oracle, ray: MasterSolution) -> None:
         self.ray = ray
         if not ray.loops:
-            super().__init__(f"{problem.objective} has no finite optimum: a policy can make its denominator 0")
+            super().__init__(zero_denominator_in_words(problem))
             return
         steepest = min(ray.loops, key=lambda each: problem.numerator @ each.outcome)
         super().__init__(
@@ -64,6 +64,10 @@ class Descent(UnboundedError):
 
     def __reduce__(self) -> tuple[type[UnboundedError], tuple[str]]:
         return UnboundedError, (str(self),)
+
+
+def zero_denominator_in_words(problem: Problem) -> str:
+    return f"{problem.objective} has no finite optimum: a policy can make its denominator 0"
 
 
 def snapped(functionals: Floats, at: Column | MasterSolution, rounding: float) -> Floats:
@@ -97,8 +101,7 @@ class RestrictedMaster:
         self.leeway = leeway
         self._oracle = oracle
         self._columns: list[Column] = []
-        self._rows = np.vstack([problem.rows, -problem.rows[problem.equal]])
-        self._simplex = ExactSimplex(len(self._rows))
+        self._simplex = ExactSimplex(len(problem.inequalities))
         self._is_phase_one = unit_excess is not None
         if unit_excess is not None:
             self._simplex.add(1.0, -np.r_[unit_excess, unit_excess[problem.equal]], 0.0)
@@ -108,14 +111,14 @@ class RestrictedMaster:
     def add(self, column: Column) -> None:
         problem = self.problem
         rounding = self._oracle.rounding
-        rows = snapped(self._rows, column, rounding)
+        rows = snapped(problem.inequalities, column, rounding)
         if self._is_phase_one:
             cost = 0.0
             normal = column.outcome[-1]
         else:
             cost, normal = snapped(np.array([problem.numerator, problem.denominator]), column, rounding)
         if normal > 0:
-            rows -= np.where(rows != 0, self.leeway * (np.abs(self._rows) @ column.sizes), 0.0)
+            rows -= np.where(rows != 0, self.leeway * (np.abs(problem.inequalities) @ column.sizes), 0.0)
         elif cost:
             cost += rounding * float(np.abs(problem.numerator) @ column.sizes)
         self._simplex.add(cost, rows, max(normal, 0.0))

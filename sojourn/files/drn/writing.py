@@ -120,7 +120,7 @@ def _lines(process: Process, kind: str) -> Iterator[str]:
         yield DURATION_NOTE
     yield f"@type: {kind}\n@value_type: double\n@parameters\n\n@reward_models\n{' '.join(_words(names))}"
     yield f"@nr_states\n{len(process.states)}\n@nr_choices\n{len(process.state_of_pair)}\n@model"
-    offsets = np.searchsorted(process.state_of_pair, np.arange(len(process.states) + 1)).tolist()
+    offsets = process.offsets.tolist()
     choices = _choices(process, kind, names)
     for line, (start, end) in zip(_state_lines(process, kind, offsets[:-1]), pairwise(offsets)):
         yield line
