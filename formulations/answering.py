@@ -9,7 +9,7 @@ from formulations import methods
 from formulations.certificate import GapTest, check
 from formulations.infeasibility import explained
 from formulations.methods.base import Method
-from formulations.methods.decomposition.generation import Infeasible
+from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.prices import shadow_prices
 from formulations.problem import signed_bounds
 from formulations.process_oracle import ProcessMeasurement

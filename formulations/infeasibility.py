@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from formulations.expressions import Constraint, number
-from formulations.methods.decomposition.generation import ColumnGeneration, Infeasible
-from formulations.oracle import Column, Oracle
+from formulations.methods.decomposition.generation import ColumnGeneration
+from formulations.methods.decomposition.phase_one import Infeasible, PhaseOne
+from formulations.methods.decomposition.pool import Pool
+from formulations.oracle import Oracle
 from formulations.problem import Problem
 from mdp.clock import check_time
 from mdp.dp import Options
@@ -31,11 +33,11 @@ def explained(problem: Problem, oracle: Oracle, options: Options) -> InfeasibleE
             f"{texts} can be met only by a policy that pays for ever, so {problem.objective} is infinite or "
             "undefined; name a target, or use the average or a discount"
         )
-    columns: list[Column] = []
+    pool = Pool(oracle)
     for constraint, sign, others in trials(problem.constraints):
         is_rough = len(others) > 1 and oracle.state_count > MOST_STATES_IN_FULL
         accuracy = replace(options, relative=10.0**-ROUGH_DIGITS) if is_rough else options
-        best = _optimum(problem.aiming(constraint.expression, sign).under(others), oracle, accuracy, columns)
+        best = _optimum(problem.aiming(constraint.expression, sign).under(others), oracle, accuracy, pool)
         if best is not None and sign * (best - constraint.bound) > 0:
             together = f" together with {listing(each.text for each in others)}" if others else ""
             return InfeasibleError(
@@ -62,18 +64,18 @@ def _is_feasible_alone(problem: Problem, oracle: Oracle, options: Options) -> bo
     if own_oracle is oracle:
         return False
     try:
-        ColumnGeneration(own_oracle, options).make_feasible(alone)
+        PhaseOne(alone, Pool(own_oracle), options).leeway()
     except Infeasible:
         return False
     return True
 
 
-def _optimum(problem: Problem, oracle: Oracle, options: Options, columns: list[Column]) -> float | None:
-    """None if there is none, or it cannot be proven. It adds to the oracle's `columns`."""
+def _optimum(problem: Problem, oracle: Oracle, options: Options, pool: Pool) -> float | None:
+    """None if there is none, or it cannot be proven. It adds to the oracle's `pool`."""
     problem, own_oracle = oracle.narrowed(problem)
     solver = ColumnGeneration(own_oracle, options)
     if own_oracle is oracle:
-        solver.columns = columns
+        solver.pool = pool
     try:
         mix, dual = solver.solve(problem)
         dual.confirm(own_oracle)

@@ -91,6 +91,10 @@ class Oracle(ABC):
     def largest(self, terms: Floats) -> float:
         """The most that one decision makes of terms·|q|, plus the terms' constant."""
 
+    def sway(self, functional: Floats, policy: Ints) -> float:
+        """The typical size of an advantage, at this policy and for this cost. 0 says nothing."""
+        return 0.0
+
     def is_never_positive(self, functional: Floats) -> bool:
         """Whether no decision adds to it. False says nothing."""
         return False

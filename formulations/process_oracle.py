@@ -11,12 +11,16 @@ from formulations.problem import Problem
 from formulations.process_problem import ProcessProblem, Vectors
 from mdp.chains import Estimate
 from mdp.dp import Options
+from mdp.dp.workspace import LARGE
 from mdp.evaluation import Evaluation
 from mdp.kernels.arrays import Floats, Ints
 from mdp.kernels.bellman import Values
 from mdp.policy import AnyPolicy, coins_of
 from mdp.process import states_in_words
 from mdp.reductions import Optimum, PolicyEvaluation
+
+SLACK_IN_SWAY = 0.1
+"""The share of a cost's range that a residual may be, where only the size of the advantages is wanted."""
 
 
 class ProcessOracle(Oracle):
@@ -52,6 +56,13 @@ class ProcessOracle(Oracle):
 
     def largest(self, terms: Floats) -> float:
         return float(self.vectors.magnitude(terms).max() + terms[-1])
+
+    def sway(self, functional: Floats, policy: Ints) -> float:
+        if self.state_count < LARGE or not self.reduction.every_policy_has_values:
+            return 0.0
+        cost = self.vectors.cost(functional)
+        values = self.evaluate(policy).values(cost, None, SLACK_IN_SWAY * float(np.ptp(cost)))
+        return float(np.abs(self.reduction.dynamics.advantages(cost, values)).mean())
 
     def is_never_positive(self, functional: Floats) -> bool:
         return bool(functional[-1] <= 0 and self.vectors.cost(functional).max() <= 0)

@@ -4,13 +4,16 @@ from __future__ import annotations  # So that `help` shows the names of types, a
 
 from formulations.answering import certified
 from formulations.methods.base import Method
+from formulations.overtime import best_so_far
 from formulations.parsing import as_list
 from formulations.process_oracle import ProcessOracle
+from formulations.process_problem import ProcessProblem
 from formulations.question import Constraints, Objective, Question, problem_of
 from formulations.solution import Solution
 from formulations.steps import Progress
 from formulations.tolerances import TOLERANCE, Budget
 from formulations.workspace import Log, Workspace
+from mdp.clock import OutOfTime
 from mdp.criteria import Criterion
 from mdp.process import Process, Start
 
@@ -49,7 +52,8 @@ def solve(
     Raises:
         InfeasibleError: It is proven that no policy meets the constraints.
         UnboundedError: It is proven that the optimum is infinite.
-        NotCertifiedError: No answer could be proven, or time ran out. It has the best bounds.
+        NotCertifiedError: No answer could be proven, or time ran out. It has the best bounds, and after a time
+            limit the best feasible `solution` that was found.
 
     >>> process = Process.from_pairs([0, 0], [[1], [1]], {"reward": [1, 7], "cost": [0, 4]})
     >>> solve(process, maximize="reward", subject_to="cost <= 1").policy
@@ -75,9 +79,20 @@ def answer(process: Process, question: Question) -> Solution:
     problem = problem_of(process, question)
     log = Log(problem, bool(question.steps), question.progress)
     workspace = Workspace(ProcessOracle(problem), log, Budget(question.tolerance or TOLERANCE))
-    with log.watching(question.time_limit):
-        if not question.deterministic:
-            return certified(problem, question.method, workspace)
-        from formulations.deterministic import best_deterministic  # It loads cvxpy.
+    try:
+        with log.watching(question.time_limit):
+            return _best(problem, question, workspace)
+    except OutOfTime as error:
+        if question.time_limit:
+            error.solution = best_so_far(problem, workspace, question.time_limit, not question.deterministic)
+        if error.solution:
+            error.bounds = error.solution.bounds
+        raise
 
-        return best_deterministic(problem, question.method, workspace)
+
+def _best(problem: ProcessProblem, question: Question, workspace: Workspace) -> Solution:
+    if not question.deterministic:
+        return certified(problem, question.method, workspace)
+    from formulations.deterministic import best_deterministic  # It loads cvxpy.
+
+    return best_deterministic(problem, question.method, workspace)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from formulations.certificate import PrimalEvaluation
+from formulations.methods.decomposition.master import MasterSolution
 from formulations.oracle import Column
 from formulations.problem import signed_bounds
 from formulations.process_oracle import ProcessMeasurement, ProcessOracle
@@ -37,6 +38,9 @@ class Log:
     notes: list[str] = field(default_factory=list)
     closest: Evaluated | None = None
     """The best feasible policy of those that failed the check."""
+    mix: MasterSolution | None = None
+    """The last that column generation found."""
+    last_step: Step | None = None
 
     @property
     def bounds(self) -> Bounds:
@@ -51,11 +55,10 @@ class Log:
     def step(self, method: str, bounds: Bounds, policy: Ints | None = None, values: Floats | None = None) -> None:
         self.narrow(*bounds)
         self.step_count += 1
-        if not (self.keeps_steps or self.progress):
-            return
         sign = self.problem.sign
-        values = None if values is None else sign * values
+        values = sign * values if values is not None and (self.keeps_steps or self.progress) else None
         step = Step(method, self.step_count, signed_bounds(bounds, sign), self.problem.process, policy, values)
+        self.last_step = step
         if self.keeps_steps:
             self.steps.append(step)
         if self.progress:

@@ -29,7 +29,14 @@ class OutOfTime(NotCertifiedError):
 def time_limited(seconds: float | None) -> Iterator[None]:
     if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
         raise InputError(f"time_limit must be a positive number of seconds, not {seconds!r}")
-    token = _deadline.set(min(_deadline.get(), time.monotonic() + (seconds or math.inf)))
+    with overtime(min(time_left(), seconds or math.inf)):
+        yield
+
+
+@contextmanager
+def overtime(seconds: float) -> Iterator[None]:
+    """So long from now, whatever the limit was."""
+    token = _deadline.set(time.monotonic() + seconds)
     try:
         yield
     finally:

@@ -31,10 +31,11 @@ class GapTest(Generic[Measured]):
 
 
 def check(primal: PrimalEvaluation[Measured], dual: DualCertificate, tolerance: float) -> GapTest[Measured]:
-    """If the evaluation's error is most of a gap that is too wide, it is refined, and the answer tested again."""
+    """If the evaluation's error may be all that stands in the way, it is refined, and the answer tested again."""
     test = _tested(primal, dual, tolerance)
     lower, upper = test.bounds
-    if not test.passed and primal.objective - lower < upper - primal.objective < np.inf:
+    is_most_of_gap = primal.objective - lower < upper - primal.objective < np.inf
+    if not test.passed and (is_most_of_gap or (not primal.is_feasible and primal.may_be_feasible)):
         test = _tested(primal.refined(), dual, tolerance)
     if test.passed:
         dual.confirm(primal.oracle)

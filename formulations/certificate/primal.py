@@ -11,7 +11,7 @@ from formulations.oracle import Measurement, Oracle
 from formulations.problem import Problem
 from formulations.tolerances import FEASIBLE_WITHIN
 from mdp.evaluation import is_fit_to_report
-from mdp.kernels.arrays import EPSILON, Floats
+from mdp.kernels.arrays import EPSILON, Floats, Mask
 
 CANCELLATION = 16
 """A small difference of large terms is known only to this many times their rounding."""
@@ -78,17 +78,18 @@ class PrimalEvaluation(Generic[Measured]):
 
     @property
     def is_feasible(self) -> bool:
-        if not self.excess.any():
-            return True
-        if not np.isfinite(self.measurement.outcome).all():
-            return False
-        return bool((self.excess <= (FEASIBLE_WITHIN + 2 * self.oracle.rounding) * self.row_terms).all())
+        return self._is_forgivable(self.excess)
 
     @property
-    def surely_exceeds_a_limit(self) -> bool:
-        """By more than rounding. That is too much where there is no multiplier to say what the excess gains."""
+    def surely_exceeded(self) -> Mask:
+        """The limits that it exceeds by more than rounding: too much, if no multiplier says what the excess gains."""
         least_excess = self.excess - 2 * self._row_errors
-        return bool((least_excess > CANCELLATION * self.oracle.rounding * self.row_terms).any())
+        return np.asarray(least_excess > CANCELLATION * self.oracle.rounding * self.row_terms)
+
+    @property
+    def may_be_feasible(self) -> bool:
+        """Whether it would be, with no error in its evaluation."""
+        return self._is_forgivable(self.excess - 2 * self._row_errors)
 
     @property
     def is_fit_to_report(self) -> bool:
@@ -100,6 +101,13 @@ class PrimalEvaluation(Generic[Measured]):
             is_fit_to_report(found.errors[at], found.sizes[at], self.oracle.largest(alone[at]))
             for at in np.flatnonzero(limited)
         )
+
+    def _is_forgivable(self, excess: Floats) -> bool:
+        if not excess.any():
+            return True
+        if not np.isfinite(self.measurement.outcome).all():
+            return False
+        return bool((excess <= (FEASIBLE_WITHIN + 2 * self.oracle.rounding) * self.row_terms).all())
 
     @cached_property
     def _row_errors(self) -> Floats:

@@ -15,8 +15,8 @@ AUTO = "auto"
 ORDER: tuple[Method, ...] = (
     DynamicProgramming(Algorithm.VALUE_ITERATION),
     DynamicProgramming(Algorithm.MODIFIED_POLICY_ITERATION),
-    LinearProgramming(),
     Newton(),
+    LinearProgramming(),
     DynamicProgramming(Algorithm.POLICY_ITERATION),
     Decomposition(),
     Careful(DynamicProgramming(Algorithm.POLICY_ITERATION)),

@@ -130,7 +130,7 @@ class BranchAndBound:
         """Evaluate a policy exactly. If it is the last in its node, `lower` is the bound that the node had."""
         problem = self._problem
         found = self._workspace.evaluated(problem, problem.reduction.labelled(problem.reduction.rolled_up(policy)))
-        if not np.isfinite(found.measurement.outcome).all() or not found.is_feasible or found.surely_exceeds_a_limit:
+        if not np.isfinite(found.measurement.outcome).all() or not found.is_feasible or found.surely_exceeded.any():
             return
         if found.denominator == 0 and found.value(problem.numerator) < -found.error(problem.numerator):
             raise UnboundedError(zero_denominator_in_words(problem))

@@ -1,9 +1,12 @@
 """The last resort: a method again, with direct linear solvers and a tighter pricing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from formulations.methods.base import Method, Proposal
+from formulations.oracle import Column
 from formulations.process_problem import ProcessProblem
 from formulations.workspace import Workspace
 
@@ -27,7 +30,16 @@ class Careful(Method):
     def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
         workspace.oracle.solver.use_direct_solvers()
         budget = replace(workspace.budget, is_careful=True)
-        return self.method.proposals(problem, replace(workspace, budget=budget))
+        return self.method.proposals(problem, replace(workspace, budget=budget, seeds=_seeds(workspace)))
 
     def __str__(self) -> str:
         return f"{self.method} with direct linear solvers"
+
+
+def _seeds(workspace: Workspace) -> Sequence[Column]:
+    """The last mix's policies are as good as ever. Only their outcomes are in doubt."""
+    mix = workspace.log.mix
+    if mix is None or mix.loops:
+        return workspace.seeds
+    again = (workspace.oracle.column(each.policy.astype(int)) for each in mix.columns)
+    return [*workspace.seeds, *(each for each in again if np.isfinite(each.outcome).all())]

@@ -51,16 +51,15 @@ class DynamicProgramming(Method):
         optimum = dual.optimum
         if optimum.loop is not None:
             raise Descent(problem, oracle, MasterSolution.pure(oracle.column(optimum.policy, optimum.loop)))
-        guess, slack = _head_start(problem, optimum, options.relative)
+        guess, slack = _head_start(problem, optimum, options.relative * oracle.solver.pace)
         measurement = oracle.measure(problem.reduction.labelled(optimum.policy), guess, slack)
         return Proposal(PrimalEvaluation(problem, oracle, measurement), dual, optimum.algorithm)
 
 
-def _head_start(problem: ProcessProblem, optimum: Optimum, accuracy: float) -> tuple[Values | None, float]:
-    """If the objective is one quantity: a guess at its values, and a residual that is within the accuracy."""
+def _head_start(problem: ProcessProblem, optimum: Optimum, share: float) -> tuple[Values | None, float]:
+    """If the objective is one quantity: a guess at its values, and a residual that is this share of it."""
     weights = problem.numerator[:-1]
     if optimum.values is None or len(weights) != 1 or not weights[0]:
         return None, 0.0
     guess = Values(optimum.values.gain / weights[0], optimum.values.bias / weights[0])
-    slack = accuracy * abs(optimum.value) * problem.reduction.dynamics.least_weight
-    return guess, slack / abs(weights[0])
+    return guess, share * abs(optimum.value / weights[0])

@@ -17,6 +17,8 @@ from mdp.errors import NotCertifiedError
 
 MOST_TRANSITIONS = 6_000
 """Up to this size, over all stages, the LP takes some tens of milliseconds."""
+MOST_FOR_EACH_ROW = 800
+"""Rows slow column generation far more than they do the LP, so with many it may have this many for each."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,8 @@ class LinearProgramming(Method):
         return "lp"
 
     def suits(self, problem: ProcessProblem) -> bool:
-        transitions = problem.process.transitions.nnz * (problem.reduction.stages or 1)
-        return bool(problem.constraints) and transitions <= MOST_TRANSITIONS
+        most = max(MOST_TRANSITIONS, MOST_FOR_EACH_ROW * len(problem.constraints))
+        return bool(problem.constraints) and problem.process.transitions.nnz * (problem.reduction.stages or 1) <= most
 
     def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
         from formulations.open_lp.highs import solve_lp  # cvxpy takes a second to load.
@@ -41,8 +43,8 @@ class LinearProgramming(Method):
             workspace.log.step(self.name, (dual.lower, np.inf))
             for flow in answer.flows:
                 primal = workspace.evaluated(problem, problem.reduction.following(flow, dual.optimum.policy))
-                # HiGHS takes a row that is within its tolerance to be met, so its multiplier does not price the excess.
-                if primal.surely_exceeds_a_limit:
+                # HiGHS takes a row within its tolerance to be met, and gives it no multiplier to price the excess.
+                if primal.surely_exceeded[dual.multipliers == 0].any():
                     continue
                 if problem.is_one_cost and check(primal, dual, workspace.budget.tolerance).passed:
                     # It is optimal from the start. The equation's own policy is so from seldom-seen states too.

@@ -28,10 +28,10 @@ from mdp.reductions import PolicyEvaluation
 
 NEAREST = 400
 """The local LP is over this many pairs, those nearest to a tie. The others are settled by the multipliers."""
-FEWEST_STATES = 10 * NEAREST
-"""It treats the states as a continuum, so it needs very many of them, with a choice to make."""
+WORTH_IT = 8_000
+"""With fewer states times constraints than this, another method is quick enough."""
 MOST_STEPS = 16
-STALLED_AFTER = 4
+STALLED_AFTER = 2
 """It gives up if a step misses the constraints by more than each of so many before it."""
 MOST_DUAL_STEPS = 6
 """Within one local problem."""
@@ -41,7 +41,8 @@ FORCING = 1e-2
 """An evaluation's residual is this share of its cost's range, times the share of states that the last step changed."""
 NEAR_TIES = 0.03
 SAMPLING_STRIDE = 7
-"""The dual's curvature is measured on that share of the pairs, whose width is found from every so many."""
+"""The dual's curvature is measured on that share of the pairs, or the nearest if those are more. Its width is found
+from every so many."""
 RIDGE = 1e-9
 """Added to the curvature's diagonal, as a share, so that nearly dependent rows can be factorised."""
 DUST = 1e-12
@@ -64,8 +65,9 @@ class Newton(Method):
     def suits(self, problem: ProcessProblem) -> bool:
         states = len(problem.process.states)
         spare_pairs = len(problem.process.duration) - states
-        is_large = min(states, spare_pairs) >= FEWEST_STATES
-        return is_large and len(problem.constraints) > 1 and not self.objection(problem)
+        rows = len(problem.constraints)
+        is_large = spare_pairs > NEAREST and min(states, spare_pairs) * rows >= WORTH_IT
+        return is_large and rows > 1 and not self.objection(problem)
 
     def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
         oracle = workspace.oracle
@@ -184,6 +186,8 @@ class _LocalProblem:
     def _ranked(self, multipliers: Floats) -> tuple[Ints, Floats]:
         """The best pair of each state at these prices, and how far each other pair is behind its state's best."""
         priced = np.einsum("i,ij->j", np.r_[1, multipliers], self.advantages)
+        if not np.isfinite(priced).all():
+            raise _NoCurvature
         behind = priced - np.minimum.reduceat(priced, self.problem.process.offsets[:-1])[self._state]
         tied = np.flatnonzero(behind == 0)
         best = np.empty(len(self.occupancy), int)
@@ -196,6 +200,7 @@ class _LocalProblem:
         from scipy.optimize import lsq_linear
 
         width = float(np.quantile(behind[np.isfinite(behind)][::SAMPLING_STRIDE], NEAR_TIES))
+        width = max(width, float(np.partition(behind, NEAREST)[NEAREST - 1]))
         near = np.flatnonzero(behind <= width)
         switches = self._switches(near, best)[1:]
         curvature = (switches * self.occupancy[self._state[near]]) @ switches.T / (2 * width)

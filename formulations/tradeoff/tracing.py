@@ -13,8 +13,9 @@ import numpy as np
 from formulations.certificate import Scale, allowed_gap, least
 from formulations.expressions import CONSTANT, Expression
 from formulations.infeasibility import explained
-from formulations.methods.decomposition.generation import ColumnGeneration, Infeasible
+from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import Descent, MasterSolution, snapped
+from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem, Vectors
 from formulations.tolerances import TOLERANCE

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mdp.chains.workspace import ChainWorkspace
 from mdp.kernels.arrays import EPSILON, Floats
 from mdp.kernels.bellman import Dynamics, Values
 
@@ -17,6 +18,8 @@ OVERSHOOT = 0.3
 """A pass aims at this share of the residual that would do, because it measures a preconditioned one."""
 LEAST_RESIDUAL = 4 * EPSILON
 """No correction brings a residual under this share of the values."""
+SLACK_IN_DECISIONS = 0.1
+"""The residual to which a number of decisions is solved for. Any under 1/2 proves a bound of twice that number."""
 EVEN_WEIGHTS = 0.1
 """If the least weight is over this share of the greatest, dividing by it bounds an error well enough."""
 
@@ -31,7 +34,7 @@ class Estimate(NamedTuple):
 class _Chain(Protocol):
     dynamics: Dynamics
 
-    def values(self, cost: Floats) -> Values: ...
+    def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values: ...
 
     def estimate(self, cost: Floats) -> Estimate: ...
 
@@ -41,8 +44,24 @@ def rounding_share(states: int) -> float:
     return (FIXED_ROUNDINGS + 2 * states) * EPSILON
 
 
-def has_even_weights(dynamics: Dynamics) -> bool:
-    return dynamics.least_weight > EVEN_WEIGHTS * dynamics.most_weight
+def rough_decisions(chain: _Chain, workspace: ChainWorkspace) -> Values:
+    """The values if each decision cost 1. Their gain is the number of decisions for each unit of weight."""
+    size = chain.dynamics.size
+    decisions = chain.values(np.ones(size), workspace.decisions or Values.zeros(size), SLACK_IN_DECISIONS)
+    workspace.note_decisions(decisions)
+    return decisions
+
+
+def most_decisions(chain: _Chain, workspace: ChainWorkspace) -> Floats:
+    """From each state, a verified bound on the decisions for each unit of weight. It turns a residual into an error."""
+    dynamics = chain.dynamics
+    if dynamics.least_weight > EVEN_WEIGHTS * dynamics.most_weight:
+        return np.full(dynamics.size, 1 / dynamics.least_weight)
+    decisions = rough_decisions(chain, workspace)
+    found = dynamics.residuals(np.ones(dynamics.size), decisions)
+    if (found.advantage + found.rounding).max() <= 1 / 2:
+        return 2 * decisions.gain
+    return np.full(dynamics.size, np.inf)
 
 
 def corrected(

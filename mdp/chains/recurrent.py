@@ -12,7 +12,7 @@ from mdp.chains.estimates import (
     FINEST_REDUCTION,
     Estimate,
     corrected,
-    has_even_weights,
+    most_decisions,
     refined_estimate,
     rounding_share,
 )
@@ -131,7 +131,9 @@ class RecurrentChain:
         if len(self.references) > 1:
             return False
         (state,) = self.references
-        return bool(self.dynamics.weight[state]) and soon_reached(self.dynamics.matrix, state)
+        return bool(self.dynamics.weight[state]) and soon_reached(
+            self.dynamics.matrix, indicator(state, self.dynamics.size)
+        )
 
     @cached_property
     def _recurrent(self) -> Ints:
@@ -178,7 +180,7 @@ class RecurrentChain:
         if self._workspace.kind is SolverKind.SUBSTITUTION:
             self._cut_open().solver()  # Only trying it shows whether substitution fills in.
         if self._workspace.kind is SolverKind.ITERATION:
-            return Iteration(EmbeddedChain.of(self.dynamics))
+            return self._workspace.iteration_for(EmbeddedChain.of(self.dynamics))
         return None
 
     def _is_absorbed(self) -> bool:
@@ -249,9 +251,11 @@ class RecurrentChain:
         """How far each class's gain can be off: its largest residual, times its decisions per unit of weight."""
         worst = np.zeros(self.class_count)
         np.maximum.at(worst, self.classes[self._recurrent], residual[self._recurrent])
-        if has_even_weights(self.dynamics):
-            return worst / self.dynamics.least_weight
-        return 2 * worst * self._sum_by_class(self.stationary)
+        return np.where(worst > 0, worst * self._most_decisions[self.references], 0.0)
+
+    @cached_property
+    def _most_decisions(self) -> Floats:
+        return most_decisions(self, self._workspace)
 
     def _expected(self, by_class: Floats) -> Floats:
         """For each state, the expected value of the class that the chain settles in."""

@@ -5,17 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mdp.chains.estimates import Estimate, corrected, has_even_weights, refined_estimate, rounding_share
+from mdp.chains.estimates import LEAST_RESIDUAL, Estimate, corrected, most_decisions, refined_estimate, rounding_share
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.iteration import Iteration, Stagnation
 from mdp.chains.linear.substitution import LARGEST_RESULT
 from mdp.chains.workspace import ChainWorkspace, LinearSolver, SolverKind
-from mdp.kernels.arrays import Floats, has_both_signs
+from mdp.kernels.arrays import Floats, has_both_signs, largest_magnitude
 from mdp.kernels.bellman import Dynamics, Values
 from mdp.kernels.graph import reachable, reaching
-
-SLACK_IN_STEPS = 0.01
-"""The residual to which the expected number of decisions is solved for. Any under 1/2 proves a bound of twice that."""
+from mdp.kernels.relaxation import relaxed
 
 
 class TransientChain:
@@ -25,6 +23,7 @@ class TransientChain:
         self.dynamics = dynamics
         self._workspace = workspace
         self._iterates = workspace.kind is SolverKind.ITERATION
+        self._relaxes = workspace.kind is SolverKind.RELAXATION
         self._solver: LinearSolver | None = None
 
     def solver(self) -> LinearSolver:
@@ -36,13 +35,17 @@ class TransientChain:
     @property
     def accurate(self) -> bool:
         """Whether its results come from elimination, and so are right to a few last digits."""
-        return not self._iterates and self.solver().accurate
+        return not (self._relaxes or self._iterates) and self.solver().accurate
 
     def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values:
         return Values.of_totals(self.totals(cost, guess.bias if guess else None, slack))
 
     def totals(self, cost: Floats, guess: Floats | None = None, slack: float = 0.0) -> Floats:
         """The expected total from each state."""
+        if self._relaxes and guess is not None and slack > LEAST_RESIDUAL * largest_magnitude(guess):
+            guess, has_settled = relaxed(self.dynamics, cost, guess, slack)
+            if has_settled:
+                return guess
 
         def residual(totals: Floats) -> Floats:
             return self.dynamics.sweep(cost, Values.of_totals(totals)).best
@@ -82,7 +85,7 @@ class TransientChain:
             return Estimate(totals, self._error_of_elimination(cost, totals))
         found = self.dynamics.residuals(cost, Values.of_totals(totals))
         worst = float((np.abs(found.advantage) + found.rounding).max())
-        error = worst * self._most_steps if worst else np.zeros(len(cost))
+        error = worst * self._most_decisions if worst else np.zeros(len(cost))
         if not totals.all() or self.dynamics.least_weight == 0:
             never_pays = ~reaching(self.dynamics.matrix, cost != 0)
             totals[never_pays] = 0
@@ -102,17 +105,8 @@ class TransientChain:
         return np.where(cut_off, np.inf, rounding_share(len(cost)) * size)
 
     @cached_property
-    def _most_steps(self) -> Floats:
-        """A verified upper bound on the expected number of decisions."""
-        dynamics = self.dynamics
-        if has_even_weights(dynamics):
-            return np.full(dynamics.size, 1 / dynamics.least_weight)
-        ones = np.ones(dynamics.size)
-        steps = self.totals(ones, slack=SLACK_IN_STEPS)
-        found = dynamics.residuals(ones, Values.of_totals(steps))
-        if (found.advantage + found.rounding).max() <= 1 / 2:
-            return 2 * steps
-        return np.full(dynamics.size, np.inf)
+    def _most_decisions(self) -> Floats:
+        return most_decisions(self, self._workspace)
 
     def _solved(
         self,
@@ -122,6 +116,7 @@ class TransientChain:
         correction: Callable[[Floats, float], Floats],
         slack: float,
     ) -> Floats:
+        self._relaxes = False
         if not self._iterates and not isinstance(self.solver(), Iteration):
             return correction(right, 0.0)
         try:

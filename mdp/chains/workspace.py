@@ -14,8 +14,10 @@ from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.factorisation import Factorisation
 from mdp.chains.linear.fronts import Fronts
 from mdp.chains.linear.iteration import Iteration
+from mdp.chains.linear.splitting import Ordering, Splitting
 from mdp.chains.linear.substitution import Substitution
 from mdp.kernels.arrays import Floats, Ints
+from mdp.kernels.bellman import Values
 
 LinearSolver: TypeAlias = Substitution | Iteration | Factorisation
 
@@ -31,6 +33,7 @@ WIDEST_SEPARATOR = 8_000
 
 
 class SolverKind(Enum):
+    RELAXATION = auto()
     SUBSTITUTION = auto()
     ITERATION = auto()
     FACTORISATION = auto()
@@ -46,14 +49,28 @@ class ChainWorkspace:
     def __init__(self, direct: bool = False) -> None:
         self.direct = direct
         self._kind = SolverKind.SUBSTITUTION
+        self._mixes_fast = False
+        self._is_deep = False
+        self._ordering: Ordering | None = None
         self._fronts: Fronts | None = None
         self._references: Ints = np.zeros(1, int)
         self._occupancy: Floats | None = None
+        self._decisions: Values | None = None
 
     @property
     def kind(self) -> SolverKind:
         """The solver that the next chain tries first."""
         return self._kind
+
+    @property
+    def mixes_fast(self) -> bool:
+        """False says nothing."""
+        return self._mixes_fast
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether some states are known to be many steps from the others, as on a grid."""
+        return self._is_deep
 
     @property
     def references(self) -> Ints:
@@ -66,11 +83,18 @@ class ChainWorkspace:
         return self._occupancy
 
     @property
+    def decisions(self) -> Values | None:
+        """Likewise, the last number of decisions."""
+        return self._decisions
+
+    @property
     def factorisation_work(self) -> int:
         """The steps that a factorisation takes, or 0 if none has been planned."""
         return self._fronts.work if self._fronts else 0
 
     def solver_for(self, chain: EmbeddedChain) -> LinearSolver:
+        if self._kind is SolverKind.RELAXATION:
+            self.note_stagnation()
         if self._kind is SolverKind.SUBSTITUTION:
             if found := Substitution.within(chain, _allowance(chain)):
                 return found
@@ -82,21 +106,47 @@ class ChainWorkspace:
             if self._fronts:
                 return Factorisation.of(chain, self._fronts)
             self._kind = SolverKind.ITERATION_TO_THE_END
-        return Iteration(chain, may_give_up=self._kind is SolverKind.ITERATION)
+        return self.iteration_for(chain)
+
+    def iteration_for(self, chain: EmbeddedChain) -> Iteration:
+        return Iteration(chain, self._split, may_give_up=self._kind is SolverKind.ITERATION)
 
     def note_quick_mixing(self) -> None:
         """Sweeps have closed their bounds fast, so iteration will too."""
+        self._mixes_fast = True
         if self._kind is SolverKind.SUBSTITUTION:
             self._kind = SolverKind.ITERATION
 
+    def note_depth(self) -> None:
+        self._is_deep = True
+
+    def note_settling(self) -> None:
+        """Relaxation has settled for the whole process, so it will for its chains."""
+        self._kind = SolverKind.RELAXATION
+
     def note_stagnation(self) -> None:
-        self._kind = SolverKind.FACTORISATION
+        self._kind = SolverKind.SUBSTITUTION if self._kind is SolverKind.RELAXATION else SolverKind.FACTORISATION
 
     def note_references(self, states: Ints) -> None:
         self._references = states
 
+    def note_decisions(self, decisions: Values) -> None:
+        self._decisions = decisions
+
+    def note_like(self, other: "ChainWorkspace") -> None:
+        """The chains to come are like the other's, so substitution would fill in here if it did there."""
+        self._is_deep = other.is_deep
+        if self._kind is SolverKind.SUBSTITUTION:
+            self._kind = other.kind
+
     def note_occupancy(self, occupancy: Floats) -> None:
         self._occupancy = occupancy
+
+    def _split(self, chain: EmbeddedChain) -> Splitting:
+        if self._mixes_fast:
+            return Splitting.plain(chain)
+        splitting, self._ordering = Splitting.best(chain, self._is_deep, self._ordering)
+        return splitting
 
 
 def _allowance(chain: EmbeddedChain) -> int:

@@ -9,7 +9,7 @@ from mdp.dp.equation import SeveralGains
 from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Mask, indicator, least_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics
-from mdp.kernels.graph import closed_classes, reaching
+from mdp.kernels.graph import closed_classes, reaching, soon_reached
 
 
 def admissible(
@@ -17,14 +17,18 @@ def admissible(
 ) -> DeterministicPolicy:
     """The policy, changed where need be. Where it would not end, it goes back to a `previous` admissible one."""
     if workspace.dynamics.substochastic:
-        return _surely_ending(workspace.dynamics, policy, previous)
+        return _surely_ending(workspace, policy, previous)
     return _unichain(workspace, cost, policy)
 
 
 def _surely_ending(
-    dynamics: Dynamics, policy: DeterministicPolicy, previous: DeterministicPolicy | None
+    workspace: EquationWorkspace, policy: DeterministicPolicy, previous: DeterministicPolicy | None
 ) -> DeterministicPolicy:
+    dynamics = workspace.dynamics
     if dynamics.least_weight > 0:
+        return policy
+    chain = workspace.chain(policy).dynamics
+    if soon_reached(chain.matrix, chain.may_end):
         return policy
     ends = _can_end(dynamics, policy)
     if ends.all():

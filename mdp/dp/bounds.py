@@ -5,18 +5,21 @@ gives three ever stronger proofs:
 
 1. *Shift.* The second optimum is at least the least advantage per unit of weight.
 2. *Pad.* Solve for costs lowered by a little more than rounding. The true advantages at those values are then all
-   non-negative, even where there is no weight to shift by.
+   non-negative, even where there is no weight to shift by. A large process is first padded by far more, so that it need
+   not be solved to the last digit.
 3. *Reshape.* Solve the second problem, whose numbers are tiny and so carry further digits, and bound that in turn.
 """
 
 import numpy as np
 
+from mdp.clock import check_time
 from mdp.dp.equation import Equation, Iterate
 from mdp.dp.options import Options
-from mdp.dp.policy_iteration import to_the_last_digit
+from mdp.dp.policy_iteration import improved, to_the_last_digit
 from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import EPSILON, Floats, Mask, largest_magnitude
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Residuals, Values
+from mdp.kernels.relaxation import relaxed
 
 MOST_RESHAPINGS = 4
 """Each gains about as many digits as a float has."""
@@ -27,6 +30,10 @@ PADDING = 3
 """The multiple of the noise by which costs are lowered: once for each of two solves, and once to spare."""
 PADDING_IF_ITERATED = 4
 """Once more, for what an iterative solver leaves."""
+AFFORDABLE_SHARE = 1 / 2
+"""Of the gap that is allowed, generous padding takes up this share."""
+MOST_GENEROUS_POLICIES = 20
+"""If policy iteration has not settled by then, the padding has probably made some loop pay."""
 
 
 def proven(
@@ -47,6 +54,8 @@ def proven(
     def is_tight() -> bool:
         return options.allows(equation.at_start(lower), equation.at_start(values.gain))
 
+    if dynamics.least_weight == 0 and workspace.is_large and not is_tight():
+        lower = np.fmax(lower, _generously_padded(workspace, cost, now, options))
     for reshapings in range(MOST_RESHAPINGS):
         if is_tight():
             break
@@ -84,6 +93,35 @@ def _shifted(equation: Equation, values: Values, found: Residuals, forgiven: Flo
     shift = np.zeros(equation.block_count)
     np.minimum.at(shift, equation.block[dynamics.state_of_pair[short]], least[short] / dynamics.weight[short])
     return _sum_down(values.gain, shift[equation.block])
+
+
+def _generously_padded(workspace: EquationWorkspace, cost: Floats, now: Iterate, options: Options) -> Floats:
+    """The second proof, with all the padding that the tolerance affords. A rough solve then does, ties and all."""
+    equation = workspace.equation
+    dynamics = workspace.dynamics
+    policy = now.policy
+    decisions = workspace.decisions(policy)
+    allowed = options.allowed_gap(equation.at_start(now.values.gain))
+    padding = AFFORDABLE_SHARE * allowed * workspace.pace
+    slack = padding / 4
+    if not slack > EPSILON * largest_magnitude(now.values.bias):
+        return np.full(len(policy), -np.inf)
+    padded = cost - padding
+    values = Values(now.values.gain - padding * decisions.gain, now.values.bias - padding * decisions.bias)
+    has_settled = False
+    if dynamics.substochastic:
+        totals, has_settled = relaxed(dynamics, padded, values.gain, padding - slack)
+        values = Values.of_totals(totals)
+    for _ in range(0 if has_settled else MOST_GENEROUS_POLICIES):
+        check_time()
+        values = workspace.chain(policy).values(padded[policy], values, slack)
+        now = workspace.swept(padded, policy, values)
+        if now.sweep.best.min() >= slack - padding:
+            break
+        policy = improved(workspace, padded, now, slack)
+        if policy is now.policy:
+            break
+    return _shifted(equation, values, dynamics.residuals(cost, values), np.zeros(len(cost)))
 
 
 def _padded(

@@ -44,6 +44,10 @@ class Options:
         allowed = np.maximum(self.absolute, self.relative * np.abs(upper + self.offset))
         return bool(np.all(np.isfinite(allowed) & (upper - lower <= allowed)))
 
+    def allowed_gap(self, optimum: Floats) -> float:
+        """The least, if there are several optima."""
+        return max(self.absolute, self.relative * float(np.abs(optimum + self.offset).min()))
+
     def quiet(self) -> "Options":
         return replace(self, report=None)
 

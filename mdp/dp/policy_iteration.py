@@ -9,9 +9,10 @@ import zlib
 import numpy as np
 
 from mdp.chains import RecurrentChain, rounding_share
+from mdp.chains.workspace import SolverKind
 from mdp.clock import check_time
 from mdp.dp.admissibility import admissible
-from mdp.dp.equation import Equation, Iterate
+from mdp.dp.equation import Iterate
 from mdp.dp.options import Algorithm, Options
 from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Ints, Mask, largest_magnitude
@@ -38,6 +39,8 @@ MEDIAN_STRIDE = 16
 MANY_POLICIES = 12
 """After this many, improvements are evidently spreading a state at a time."""
 SWEEPS_IF_MANY = 2
+EVALUATION_IN_SWEEPS = 8
+"""Setting up the evaluation of a chain that fills in costs about as much as this many sweeps of the chain each way."""
 FACTORISATION_TO_SWEEPS = 15
 """A factorisation may take this many times the steps of the sweeps that follow it."""
 MOST_SWEEPS = 200
@@ -48,8 +51,10 @@ def iterate_policies(
 ) -> Iterate:
     """From an admissible policy, to one that no action clearly improves or whose bounds meet."""
     largest_cost = largest_magnitude(cost)
-    slack = FORCING * float(np.ptp(cost[policy])) if workspace.dynamics.least_weight > 0 else 0.0
-    seen: set[int] = set()  # The policies that were evaluated with no slack.
+    if workspace.pace == 0 and workspace.is_large:
+        workspace.decisions(policy)
+    slack = FORCING * float(np.ptp(cost[policy]) or largest_cost) if workspace.pace else 0.0
+    seen: set[int] = set()  # The policies that were evaluated as exactly as can be.
     faint_steps = 0
     while True:
         check_time()
@@ -61,9 +66,11 @@ def iterate_policies(
         lower, upper = workspace.equation.bounds(now.values, least, now.sweep.current.max(), largest_cost)
         if options.report:
             options.report(Algorithm.POLICY_ITERATION.value, policy, now.values.bias, (lower[0], upper[0]))
-        if not chain.accurate and options.allows(lower, upper):
+        needed = needed_slack(workspace, now.values, options)
+        if not chain.accurate and (options.allows(lower, upper) or _is_ready_for_padding(workspace, now, needed)):
             return now
-        is_exact = chain.accurate or slack == 0
+        residual = 0.0 if chain.accurate else largest_magnitude(now.sweep.current)
+        is_exact = chain.accurate or residual >= slack  # If it fell short of the slack, it can do no better.
         if is_exact:
             seen.add(_fingerprint(policy))
 
@@ -72,13 +79,12 @@ def iterate_policies(
             policy = escape
             slack = 0.0
             continue
-        residual = float(np.abs(now.sweep.current).max()) if is_exact and not chain.accurate else 0.0
-        policy = improved(workspace, cost, now, residual, is_slow=len(seen) > MANY_POLICIES)
+        policy = improved(workspace, cost, now, residual if is_exact else 0.0, is_slow=len(seen) > MANY_POLICIES)
         if is_exact and _is_faint(now, policy):
             faint_steps += 1
         if is_exact and (_fingerprint(policy) in seen or faint_steps > MOST_FAINT_STEPS):
             return now
-        slack = _next_slack(slack, now, policy, workspace.equation, options)
+        slack = _next_slack(slack, needed, now, policy)
 
 
 def to_the_last_digit(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> Iterate:
@@ -94,6 +100,10 @@ def improve_once(workspace: EquationWorkspace, cost: Floats, last: Iterate) -> t
         scale = max(float(np.ptp(chain.dynamics.sweep(own_cost, last.values).best)), scale)
     now = workspace.swept(cost, last.policy, chain.values(own_cost, last.values, FORCING_FOR_ONE_STEP * scale))
     return now, improved(workspace, cost, now)
+
+
+def needed_slack(workspace: EquationWorkspace, values: Values, options: Options) -> float:
+    return SLACK_SHARE * workspace.pace * options.allowed_gap(workspace.equation.at_start(values.gain))
 
 
 def improved(
@@ -129,11 +139,13 @@ def _clear_of_noise(dynamics: Dynamics, cost: Floats, now: Iterate, states: Ints
 
 def _sweeps_that_pay(workspace: EquationWorkspace, is_slow: bool) -> int:
     """Between two evaluations, where those are dear or many."""
+    dynamics = workspace.dynamics
+    chains = workspace.chains
     sweeps = SWEEPS_IF_MANY if is_slow else 0
-    if work := workspace.chains.factorisation_work:
-        affordable = work // (FACTORISATION_TO_SWEEPS * workspace.dynamics.matrix.nnz)
-        return max(sweeps, min(affordable, MOST_SWEEPS))
-    return sweeps
+    if chains.is_deep and chains.kind is not SolverKind.SUBSTITUTION:
+        sweeps = max(sweeps, EVALUATION_IN_SWEEPS * dynamics.size // dynamics.pair_count)
+    affordable = chains.factorisation_work // (FACTORISATION_TO_SWEEPS * dynamics.matrix.nnz)
+    return max(sweeps, min(affordable, MOST_SWEEPS))
 
 
 def _looking_ahead(
@@ -155,21 +167,26 @@ def _is_faint(now: Iterate, policy: DeterministicPolicy) -> bool:
 
 
 def _escape_from_two_wells(workspace: EquationWorkspace, cost: Floats, now: Iterate) -> DeterministicPolicy | None:
-    """If the chain has two wells so deep that its values have no digits left: head for the better from everywhere."""
+    """If the chain has two wells so deep that its values have no digits left: head for the better from elsewhere."""
     bias = now.values.bias
     chain = workspace.chain(now.policy)
     if not isinstance(chain, RecurrentChain) or chain.class_count > 1 or largest_magnitude(bias) < HUGE_BIAS:
         return None
-    better = np.flatnonzero(bias <= -HUGE_BIAS)
-    well = better[[now.sweep.best[better].argmin()]] if len(better) else chain.references
-    return admissible(workspace, cost, workspace.dynamics.drifting_to(well))
+    better = bias <= (bias.min() if bias.min() <= -HUGE_BIAS else bias.max()) / 2
+    heading = workspace.dynamics.drifting_to(np.flatnonzero(better))
+    return admissible(workspace, cost, np.where(better, now.policy, heading))
 
 
-def _next_slack(slack: float, now: Iterate, policy: DeterministicPolicy, equation: Equation, options: Options) -> float:
-    objective = float(np.abs(equation.at_start(now.values.gain) + options.offset).min())
-    needed = max(options.absolute, options.relative * objective) * equation.dynamics.least_weight * SLACK_SHARE
+def _is_ready_for_padding(workspace: EquationWorkspace, now: Iterate, needed: float) -> bool:
+    """Where a weight is 0 a sweep gives no bounds, so the residuals must do. `bounds.py` proves the rest."""
+    if workspace.dynamics.least_weight > 0:
+        return False
+    return bool(max(now.sweep.current.max(), -now.sweep.best.min()) < needed)
+
+
+def _next_slack(slack: float, needed: float, now: Iterate, policy: DeterministicPolicy) -> float:
     wanted = min(slack / 2, FORCING * float(now.sweep.improvement.max()))
-    if wanted > needed and policy is not now.policy:
+    if wanted > needed and not np.array_equal(policy, now.policy):
         return wanted
     if slack > LAST_SLACK_SHARE * needed > 0:
         return min(needed, slack / 2)

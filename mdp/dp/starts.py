@@ -2,6 +2,10 @@
 
 On a large process, a few sweeps show how fast it mixes. While they keep closing the bounds they are cheaper than any
 evaluation, so they go on, and what they learn picks the linear solver.
+
+If it mixes slowly, the sweeps have told most states nothing of where the process ends, or where it is best to be. Their
+greedy actions would circle in many separate places, and such a policy is slow to evaluate and no guide to a better one.
+So those states are sent on their way.
 """
 
 import numpy as np
@@ -9,22 +13,25 @@ import numpy as np
 from mdp.clock import check_time
 from mdp.dp.admissibility import admissible
 from mdp.dp.options import Options
+from mdp.dp.policy_iteration import needed_slack
 from mdp.dp.workspace import EquationWorkspace
-from mdp.kernels.arrays import Floats
+from mdp.kernels.arrays import Floats, Mask, indicator, largest_magnitude
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
+from mdp.kernels.graph import reaching
+from mdp.kernels.relaxation import relaxed
 
-WORTH_SWEEPING = 1_000
-"""The states from which the first sweeps pay."""
 PARTIAL_SWEEPS = 6
 """Of the greedy policy alone, after each full sweep."""
 CONTRACTION = 0.4
 """A full sweep and the partial ones after it must shrink the span of the advantages to this share."""
 WARM_UP_ROUNDS = 2
 """The first rounds need only shrink it at all. A process that lasts longer mixes fast."""
+WITHIN_REACH = PARTIAL_SWEEPS + WARM_UP_ROUNDS
+"""The first sweeps carry values this many steps."""
 MOST_DECISIONS = 1e14
 """A policy that takes more decisions than this to end has values with no digits to compare actions by."""
-SLACK_IN_DECISIONS = 0.1
-"""The residual that shows their number's order of magnitude."""
+ROUGH_SLACK = 1e-3
+"""The share of the largest cost to which totals are first relaxed, to find out how long the process lasts."""
 
 
 def cold_start(
@@ -34,18 +41,55 @@ def cold_start(
     dynamics = workspace.dynamics
     policy = dynamics.cheapest(cost) if hint is None else hint
     guess = None
-    if hint is None and _is_worth_sweeping(workspace):
-        policy, guess = _swept(workspace, cost, policy, options)
+    if hint is None and workspace.is_large:
+        policy, guess = _explored(workspace, cost, policy, options)
     policy = admissible(workspace, cost, policy)
     if dynamics.substochastic and dynamics.least_weight == 0:
         policy = _ending_soon(workspace, cost, policy)
     return policy, guess
 
 
-def _is_worth_sweeping(workspace: EquationWorkspace) -> bool:
+def _explored(
+    workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy, options: Options
+) -> tuple[DeterministicPolicy, Values | None]:
     dynamics = workspace.dynamics
-    has_one_weight = 0 < dynamics.least_weight == dynamics.most_weight
-    return dynamics.size >= WORTH_SWEEPING and has_one_weight and not workspace.chains.direct
+    if dynamics.substochastic and dynamics.least_weight == 0:
+        return _relaxed(workspace, cost, options)
+    if dynamics.least_weight < dynamics.most_weight:
+        rates = np.where(dynamics.weight > 0, cost / dynamics.weight, np.inf)
+        return _bound_for(workspace, policy, indicator(dynamics.state_of_pair[rates.argmin()], dynamics.size)), None
+    policy, values = _swept(workspace, cost, policy, options)
+    if workspace.chains.mixes_fast:
+        return policy, values
+    return _bound_for(workspace, policy, indicator(int(values.bias.argmin()), dynamics.size)), values
+
+
+def _relaxed(workspace: EquationWorkspace, cost: Floats, options: Options) -> tuple[DeterministicPolicy, Values]:
+    """The greedy policy for totals. If they settle, they are taken to the tolerance, and it needs only confirming."""
+    dynamics = workspace.dynamics
+    totals, has_settled = relaxed(dynamics, cost, np.zeros(dynamics.size), ROUGH_SLACK * largest_magnitude(cost))
+    values = Values.of_totals(totals)
+    policy = dynamics.sweep(cost, values).greedy
+    if not has_settled:
+        return _bound_for(workspace, policy, dynamics.may_end[policy]), values
+    workspace.chains.note_settling()
+    workspace.decisions(admissible(workspace, cost, policy))
+    slack = needed_slack(workspace, values, options)
+    values = Values.of_totals(relaxed(dynamics, cost, totals, slack / 2)[0])
+    return dynamics.sweep(cost, values).greedy, values
+
+
+def _bound_for(workspace: EquationWorkspace, policy: DeterministicPolicy, goal: Mask) -> DeterministicPolicy:
+    """The policy, changed in the states far from the goal if its likeliest moves do not lead there."""
+    dynamics = workspace.dynamics
+    skeleton = dynamics.skeleton()
+    steps = skeleton.steps_to(np.flatnonzero(goal))
+    is_far = (steps > WITHIN_REACH) & (steps < dynamics.size)
+    if not is_far.any():
+        return policy
+    workspace.chains.note_depth()
+    is_astray = is_far & ~reaching(skeleton.matrix[policy], steps <= WITHIN_REACH)
+    return np.where(is_astray, dynamics.cheapest(skeleton.matrix @ steps), policy)
 
 
 def _swept(
@@ -90,8 +134,7 @@ def _stepped(dynamics: Dynamics, values: Values, change: Floats) -> Values:
 def _ending_soon(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:
     """The policy, unless it takes ages to end: then the pairs that drift most toward an end."""
     dynamics = workspace.dynamics
-    decisions = workspace.chain(policy).values(np.ones(dynamics.size), None, SLACK_IN_DECISIONS).gain
-    if decisions.max() < MOST_DECISIONS:
+    if workspace.decisions(policy).gain.max() < MOST_DECISIONS:
         return policy
     exits = np.unique(dynamics.state_of_pair[dynamics.may_end])
     return admissible(workspace, cost, dynamics.drifting_to(exits))

@@ -33,6 +33,8 @@ PARTIAL_TO_FULL = 4
 SWEEPS_PER_STATE = 8
 SWEEPS_BETWEEN = 2**12, 2**16
 """It gives up after that many sweeps for each state, but within this range."""
+PATIENCE = 10**8
+"""It also gives up once it has read this many transitions, if twice the sweeps no longer halve the changes."""
 
 
 class _Uniformised(NamedTuple):
@@ -51,6 +53,7 @@ def iterate_values(workspace: EquationWorkspace, cost: Floats, options: Options)
     values = Values.zeros(dynamics.size)
     step = 1.0
     checkpoint = FIRST_CHECKPOINT
+    span = np.inf  # Of the changes, at the last checkpoint.
     for sweeps in count(1):
         check_time()
         best, policy, _ = dynamics.sweep(uniform_cost, values)
@@ -68,7 +71,10 @@ def iterate_values(workspace: EquationWorkspace, cost: Floats, options: Options)
             exact = _evaluated(workspace, cost, admissible(workspace, cost, policy))
             if np.array_equal(improved(workspace, cost, exact), exact.policy):
                 return exact.policy, exact.values
-            if sweeps >= _most_sweeps(dynamics.size, partial_sweeps):
+            work = sweeps * (1 + partial_sweeps // PARTIAL_TO_FULL) * dynamics.matrix.nnz
+            has_stalled = work > PATIENCE and not np.ptp(best) < span / 2
+            span = float(np.ptp(best))
+            if has_stalled or sweeps >= _most_sweeps(dynamics.size, partial_sweeps):
                 raise NotCertifiedError(f"it had not settled in {sweeps:,} sweeps")
             checkpoint *= 2
             if not dynamics.substochastic:

@@ -5,10 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from mdp.chains import Chain, ChainWorkspace, RecurrentChain, chain_of
+from mdp.chains.estimates import rough_decisions
 from mdp.dp.equation import Equation, Iterate
 from mdp.kernels.arrays import Floats
 from mdp.kernels.bellman import ActionElimination, DeterministicPolicy, Values
 
+LARGE = 1_000
+"""The states from which it pays to spare evaluations: by sweeps, by a careful start, and by a rough proof."""
 WORTH_ELIMINATING = 24
 """From this many transitions for each state, action elimination saves more than its bookkeeping costs."""
 
@@ -19,6 +22,10 @@ class EquationWorkspace:
         self.dynamics = equation.dynamics
         self.chains = ChainWorkspace(direct)
         self._last: tuple[DeterministicPolicy, Chain] | None = None
+
+    @property
+    def is_large(self) -> bool:
+        return self.dynamics.size >= LARGE and not self.chains.direct
 
     def chain(self, policy: DeterministicPolicy) -> Chain:
         """The last one is kept, with its factors."""
@@ -31,6 +38,20 @@ class EquationWorkspace:
         chain = self.chain(policy)
         assert isinstance(chain, RecurrentChain)
         return chain
+
+    def decisions(self, policy: DeterministicPolicy) -> Values:
+        return rough_decisions(self.chain(policy), self.chains)
+
+    @property
+    def pace(self) -> float:
+        """The weight of a decision, which turns an error in the gain into a residual.
+
+        If the least is 0, it is the mean under the last policy whose decisions were counted.
+        """
+        decisions = self.chains.decisions
+        if self.dynamics.least_weight > 0 or decisions is None or not self.is_large:
+            return self.dynamics.least_weight
+        return 1 / max(float(self.equation.at_start(decisions.gain).max()), 1.0)
 
     def swept(self, cost: Floats, policy: DeterministicPolicy, values: Values) -> Iterate:
         """The sweep leaves out pairs that cannot have a negative advantage."""

@@ -56,6 +56,20 @@ def least_by(group: Ints, values: NDArray[Any], count: int) -> Ints:
     return position
 
 
+def ranks(order: Ints) -> Ints:
+    """Each item's position in an order."""
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order), dtype=order.dtype)
+    return rank
+
+
+def in_own_order(ranked: Floats, order: Ints) -> Floats:
+    """Undoes `values[order]`."""
+    values = np.empty_like(ranked)
+    values[order] = ranked
+    return values
+
+
 def indicator(positions: Ints | Mask | int, size: int) -> Mask:
     mask = np.zeros(size, bool)
     mask[positions] = True

@@ -21,7 +21,7 @@ import scipy.sparse as sp
 
 from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, Sparse, compact, sum_by
 from mdp.kernels.compilation import Kernel, in_parallel, parts, readable
-from mdp.kernels.graph import Graph, distances
+from mdp.kernels.graph import Graph
 
 DeterministicPolicy: TypeAlias = Ints
 """The position of the pair that is taken in each state."""
@@ -124,6 +124,16 @@ class Dynamics(Graph):
         weight = np.where(ends, 1.0, self.ending_chance)
         return Dynamics(self.state_of_pair, matrix, weight, substochastic=True, factor=self.factor)
 
+    def renumbered(self, pairs: Ints, state_of_pair: Ints, number: Ints) -> "Dynamics":
+        """Substochastic dynamics of these pairs, with -1 for one that ends. States with the same number are merged."""
+        ends = pairs < 0
+        rows = self._gathered(np.maximum(pairs, 0), np.where(ends, 0, self._lengths[pairs]))
+        shape = len(pairs), int(state_of_pair[-1]) + 1
+        matrix = sp.csr_array((rows.data, number.astype(np.int32)[rows.indices], rows.indptr), shape=shape)
+        matrix.sum_duplicates()
+        weight = np.where(ends, 1.0, self.ending_chance[pairs])
+        return Dynamics(state_of_pair.astype(np.int32), matrix, weight, substochastic=True, factor=self.factor)
+
     def sweep(
         self,
         cost: Floats,
@@ -138,11 +148,13 @@ class Dynamics(Graph):
 
     def cheapest(self, cost: Floats) -> DeterministicPolicy:
         """The first pair of least cost in each state."""
-        return _cheapest(readable(self.offsets), readable(cost))
+        policy = self.first_pairs.copy()
+        _cheapest(readable(self.offsets), readable(cost), policy)
+        return policy
 
     def drifting_to(self, goals: Ints) -> DeterministicPolicy:
         """In each state, the pair that leaves the fewest steps to a goal, on average."""
-        return self.cheapest(self.matrix @ (1.0 + distances(self.between_states().T, goals)))
+        return self.cheapest(self.matrix @ (1.0 + self.steps_to(goals)))
 
     def gauss_seidel(self, cost: Floats, values: Values) -> Values:
         """The values after a Gauss-Seidel sweep each way."""
@@ -161,9 +173,11 @@ class Dynamics(Graph):
     def residuals(self, cost: Floats, values: Values, pairs: Ints | None = None) -> Residuals:
         if pairs is None:
             pairs = np.arange(len(cost))
-        places = readable(pairs), readable(self.state_of_pair[pairs])
+        places = readable(pairs.astype(np.uint32)), readable(self.state_of_pair[pairs].astype(np.uint32))
         arguments = *places, *self._model(cost), readable(values.gain), readable(values.bias)
-        return Residuals(*_residuals(*arguments))
+        table = np.empty((3, len(pairs)))
+        in_parallel(_residuals, (*arguments, table), len(pairs), len(pairs) * self.matrix.nnz // self.pair_count)
+        return Residuals(*table)
 
     def rounding(self, largest_cost: float, values: Values) -> float:
         """The most that rounding moves any advantage."""
@@ -262,19 +276,17 @@ def _sweep(
 
 
 @Kernel
-def _cheapest(offsets: Ints, cost: Floats) -> Ints:
-    policy = offsets[:-1].copy()
+def _cheapest(offsets: Ints, cost: Floats, policy: Ints) -> None:
     for state in range(len(policy)):
         for pair in range(offsets[state], offsets[state + 1]):
             if cost[pair] < cost[policy[state]]:
                 policy[state] = pair
-    return policy
 
 
 @Kernel
 def _gauss_seidel(
-    offsets: Ints, indptr: Ints, indices: Ints, data: Floats, factor: float, weight: Floats, cost: Floats,
-    gain: Floats, bias: Floats,
+    offsets: Ints, indptr: Ints, indices: Ints, data: Floats, factor: float, weight: Floats,
+    cost: Floats, gain: Floats, bias: Floats,
 ) -> None:  # fmt: skip
     size = len(bias)
     for position in range(2 * size):
@@ -304,11 +316,10 @@ def _gather(
 
 @Kernel
 def _residuals(
-    pairs: Ints, states: Ints, indptr: Ints, indices: Ints, data: Floats, factor: float, weight: Floats,
-    cost: Floats, gain: Floats, bias: Floats,
-) -> Floats:  # fmt: skip
-    table = np.empty((3, len(pairs)))
-    for column in range(len(pairs)):
+    begin: int, end: int, pairs: Ints, states: Ints, indptr: Ints, indices: Ints, data: Floats, factor: float,
+    weight: Floats, cost: Floats, gain: Floats, bias: Floats, table: Floats,
+) -> None:  # fmt: skip
+    for column in range(begin, end):
         pair = pairs[column]
         state = states[column]
         here = bias[state]
@@ -326,4 +337,3 @@ def _residuals(
         table[0, column] = cost[pair] - charge + factor * rise
         table[1, column] = operations * EPSILON / 2 * terms
         table[2, column] = EPSILON * stored
-    return table

@@ -29,7 +29,11 @@ WORTH_A_THREAD = 150_000
 
 
 class Kernel(Generic[_Arguments, _Result]):
-    """A decorator for a loop over arrays. It may call the other kernels of its own file."""
+    """A decorator for a loop over arrays. It may call the other kernels of its own file.
+
+    Its caller makes the arrays that it fills. Numpy's functions take numba up to seconds each to compile, and numpy
+    allocates large arrays faster.
+    """
 
     seconds_left_to_interpret: ClassVar[float] = LOADING_SECONDS
 
@@ -39,16 +43,10 @@ class Kernel(Generic[_Arguments, _Result]):
 
     @cached_property
     def compiled(self) -> Callable[_Arguments, _Result]:
-        import numba
+        from mdp.kernels.cache import compiled  # It loads numba.
 
         Kernel.seconds_left_to_interpret = 0.0
-        function = self._calling_compiled_kernels()
-        checks_bounds = bool(numba.config.BOUNDSCHECK)  # The cache would hand back loops that do not.
-        result: Callable[_Arguments, _Result]
-        try:
-            result = numba.njit(function, cache=not checks_bounds, nogil=True, error_model="numpy")
-        except RuntimeError:  # There is no writable folder for the cache.
-            result = numba.njit(function, nogil=True, error_model="numpy")
+        result: Callable[_Arguments, _Result] = compiled(self._calling_compiled_kernels())
         return result
 
     def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:

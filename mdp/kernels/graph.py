@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, compact, indicator, least_by, owners
-from mdp.kernels.compilation import Kernel, parts, pattern
+from mdp.kernels.compilation import Kernel, parts, pattern, readable
 
 LIKELY_STEPS = (0.3, 0.03, 1e-4, 0.0)
 """A search for a way to a goal admits the steps whose chance is over each of these in turn, so the way is not slow."""
@@ -48,24 +48,45 @@ def distances(square: Sparse, sources: Ints) -> Ints:
     return np.asarray(np.minimum(steps, square.shape[0]).astype(int))
 
 
-def postorder(square: Sparse) -> Ints:
-    """Each state after those it leads to, but for the ones that close a loop."""
-    return _postorder(*pattern(square))
+def postorder(square: Sparse, share: float = 0.0) -> Ints:
+    """Each state after those it leads to, but for the ones that close a loop. Each strong component is a run.
+
+    Only the transitions with at least this share of the largest chance in their row are followed.
+    """
+    return _depth_first(*parts(square), share)
 
 
-def soon_reached(square: Sparse, state: int) -> bool:
-    """Whether a few quick passes show that every state leads to this one. No says nothing."""
-    return _all_lead_to(*pattern(square), state)
+def _depth_first(indptr: Ints, indices: Ints, data: Floats, share: float) -> Ints:
+    size = len(indptr) - 1
+    order = np.empty(size, np.uint32)
+    scratch = np.zeros(size, np.uint32), np.empty((4, size), np.uint32), np.empty(size)
+    _postorder(indptr, indices, data, share, *scratch, order)
+    return order
+
+
+def soon_reached(square: Sparse, goal: Mask) -> bool:
+    """Whether a few quick passes show that every state leads to the goal. No says nothing."""
+    return _all_lead_to(*pattern(square), goal.copy(), int(np.count_nonzero(~goal)))
 
 
 def reachable(square: Sparse, sources: Mask) -> Mask:
     """The states that some path leads to from the sources."""
-    return _search(*pattern(compact(square)), sources.copy())
+    seen = sources.copy()
+    _search(*pattern(compact(square)), seen, *_queue_of(sources))
+    return seen
 
 
 def reaching(square: Sparse, targets: Mask) -> Mask:
     """The states from which some path leads to the targets."""
     return reachable(square.T, targets) if targets.any() else targets
+
+
+def _queue_of(sources: Mask) -> tuple[Ints, int]:
+    """Room for every state, with the sources first, and their number."""
+    queue = np.empty(len(sources), np.uint32)
+    count = int(np.count_nonzero(sources))
+    queue[:count] = np.flatnonzero(sources)
+    return queue, count
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +129,27 @@ class Graph:
         places = self.state_of_pair[pairs], pairs
         return sp.csr_array((np.ones(len(pairs)), places), shape=(self.size, self.pair_count)) @ self.matrix
 
+    def postorder(self) -> Ints:
+        """Each state after those that its pairs lead to, but for the ones that close a loop."""
+        indptr, indices, data = parts(self.matrix)
+        return _depth_first(readable(indptr[self.offsets]), indices, data, 0.0)
+
+    def steps_to(self, goals: Ints) -> Ints:
+        """The fewest from each state, or the number of states where there is no way."""
+        matrix = self.matrix
+        by_state = sp.csr_array(
+            (matrix.data, matrix.indices, matrix.indptr[self.offsets]), shape=(self.size, self.size)
+        )
+        return distances(by_state.T, goals)
+
+    def skeleton(self) -> "Graph":
+        """The graph in which each pair has only its likeliest move to another state. One with none stays."""
+        targets = self.state_of_pair.astype(np.int32)
+        _likeliest(*parts(self.matrix), targets)
+        indptr = np.arange(self.pair_count + 1, dtype=np.int32)
+        matrix = sp.csr_array((np.ones(self.pair_count), targets, indptr), shape=self.matrix.shape)
+        return Graph(self.state_of_pair, matrix)
+
     def enters(self, states: Mask) -> Mask:
         """The pairs that may lead to one of the states."""
         entering: Mask = self.matrix @ states.astype(float) > 0
@@ -116,16 +158,19 @@ class Graph:
     def toward(self, goal: Mask, allowed: Mask | None = None) -> Ints:
         """For each state, an allowed pair that may bring it nearer the goal: -1 in the goal, and where none does."""
         outside = ~goal[self.state_of_pair]
-        pairs = np.flatnonzero(outside if allowed is None else allowed & outside)
-        backward = compact(self.matrix[pairs].T)
-        found = _search_back(*parts(backward), self.state_of_pair[pairs].astype(np.int64), goal.copy())
-        return np.asarray(np.r_[pairs, -1][found])
+        usable = outside if allowed is None else allowed & outside
+        found = np.full(self.size, -1)
+        if usable.any():
+            _search_back(*self._backward(), usable, goal.copy(), *_queue_of(goal), found)
+        return found
 
     def safe_pairs(self, goal: Mask) -> Mask:
         """The pairs after which some policy still reaches the goal with probability 1."""
         allowed = self.every_pair
         while True:
             lost = (self.toward(goal, allowed) < 0) & ~goal
+            if not lost.any():
+                return allowed
             safe = allowed & ~lost[self.state_of_pair] & ~self.enters(lost)
             if (safe == allowed).all():
                 return safe
@@ -133,16 +178,20 @@ class Graph:
 
     def end_components(self, allowed: Mask) -> tuple[Ints, Mask]:
         """The largest sets that allowed pairs can circle in for ever: each state's set or -1, and the sets' pairs."""
-        entry_pair = owners(self.matrix.indptr)
         while allowed.any():
+            allowed = self._without_dead_ends(allowed, np.zeros(self.size, bool))
+            pairs = np.flatnonzero(allowed)
+            if not len(pairs):
+                break
+            rows = self.matrix[pairs]
+            entry_pair = pairs[owners(rows.indptr)]
             component = strong_components(self.between_states(allowed))
-            strays = component[self.matrix.indices] != component[self.state_of_pair][entry_pair]
-            inside = allowed & ~indicator(entry_pair[strays], len(allowed))
-            if (inside == allowed).all():
-                member = indicator(self.state_of_pair[inside], self.size)
+            strays = component[rows.indices] != component[self.state_of_pair[entry_pair]]
+            if not strays.any():
+                member = indicator(self.state_of_pair[pairs], self.size)
                 number = np.cumsum(indicator(component[member], self.size)) - 1
-                return np.where(member, number[component], -1), inside
-            allowed = self._without_dead_ends(inside, np.zeros(self.size, bool))
+                return np.where(member, number[component], -1), allowed
+            allowed = allowed & ~indicator(entry_pair[strays], len(allowed))
         return np.full(self.size, -1), allowed
 
     def _without_dead_ends(self, allowed: Mask, spared: Mask) -> Mask:
@@ -152,49 +201,85 @@ class Graph:
         live = allowed & moving
         ways_on = np.bincount(self.state_of_pair[live], minlength=self.size)
         ways_on[spared] += len(allowed)
-        backward = compact(self.matrix.T)
-        _cascade(*pattern(backward), self.state_of_pair.astype(np.int64), ways_on, live)
+        if not ways_on.all():
+            indptr, pairs, _, state_of_pair = self._backward()
+            _cascade(indptr, pairs, state_of_pair, ways_on, live, *_queue_of(ways_on == 0))
         return live | (allowed & ~moving)
+
+    def _backward(self) -> tuple[Ints, Ints, Floats, Ints]:
+        """For a kernel: the pairs that lead into each state, with their chances, and then each pair's own state."""
+        return *parts(compact(self.matrix.T)), readable(self.state_of_pair.astype(np.uint32))
 
 
 @Kernel
-def _postorder(indptr: Ints, indices: Ints) -> Ints:
-    size = len(indptr) - 1
-    order = np.empty(size, np.uint32)
-    path = np.empty(size, np.uint32)
-    next_entry = indptr[:-1].copy()
-    seen = np.zeros(size, np.bool_)
-    done = 0
-    for root in range(size):
-        if seen[root]:
+def _postorder(
+    indptr: Ints, indices: Ints, data: Floats, share: float, lowest: Ints, stacks: Ints, least: Floats, order: Ints
+) -> None:
+    """Tarjan's search. `lowest` is the first visit that a state is known to lead back to, or 0 until it is visited.
+
+    States are mostly numbered as they were found from a start, so searches from the last ones are short and local.
+    """
+    path = stacks[0]
+    next_entry = stacks[1]  # This, `visit` and the `least` chance to follow are for each state on the path.
+    visit = stacks[2]
+    finished = stacks[3]  # The `waiting` states, whose component is not yet complete.
+    size = len(order)
+    visits = done = waiting = 0
+    for root in range(size - 1, -1, -1):
+        if lowest[root]:
             continue
-        seen[root] = True
         path[0] = root
         depth = 0
         while depth >= 0:
             state = path[depth]
-            if next_entry[state] == indptr[state + 1]:
-                order[done] = state
-                done += 1
+            if not lowest[state]:
+                visits += 1
+                lowest[state] = visit[depth] = visits
+                next_entry[depth] = indptr[state]
+                least[depth] = 0.0
+                if share:
+                    for entry in range(indptr[state], indptr[state + 1]):
+                        least[depth] = max(least[depth], share * data[entry])
+            for entry in range(next_entry[depth], indptr[state + 1]):
+                if share and data[entry] < least[depth]:
+                    continue
+                if not lowest[indices[entry]]:
+                    next_entry[depth] = entry
+                    depth += 1
+                    path[depth] = indices[entry]
+                    break
+                lowest[state] = min(lowest[state], lowest[indices[entry]])
+            else:
+                finished[waiting] = state
+                waiting += 1
+                if lowest[state] == visit[depth]:
+                    first = waiting - 1
+                    while first and lowest[finished[first - 1]] >= visit[depth]:
+                        first -= 1
+                    for place in range(first, waiting):
+                        order[done] = finished[place]
+                        lowest[finished[place]] = size + 1
+                        done += 1
+                    waiting = first
                 depth -= 1
-                continue
-            target = indices[next_entry[state]]
-            next_entry[state] += 1
-            if not seen[target]:
-                seen[target] = True
-                depth += 1
-                path[depth] = target
-    return order
 
 
 @Kernel
-def _search(indptr: Ints, indices: Ints, seen: Mask) -> Mask:
+def _likeliest(indptr: Ints, indices: Ints, data: Floats, targets: Ints) -> None:
+    """The targets come in as each pair's own state."""
+    for pair in range(len(targets)):
+        state = targets[pair]
+        largest = 0.0
+        for entry in range(indptr[pair], indptr[pair + 1]):
+            if data[entry] > largest and indices[entry] != state:
+                largest = data[entry]
+                targets[pair] = indices[entry]
+
+
+@Kernel
+def _search(indptr: Ints, indices: Ints, seen: Mask, queue: Ints, tail: int) -> None:
     """Breadth first, from the states that are already seen."""
-    sources = np.flatnonzero(seen)
-    queue = np.empty(len(seen), np.uint32)
-    queue[: len(sources)] = sources
     head = 0
-    tail = len(sources)
     while head < tail:
         for entry in range(indptr[queue[head]], indptr[queue[head] + 1]):
             target = indices[entry]
@@ -203,37 +288,30 @@ def _search(indptr: Ints, indices: Ints, seen: Mask) -> Mask:
                 queue[tail] = target
                 tail += 1
         head += 1
-    return seen
 
 
 @Kernel
-def _search_back(indptr: Ints, pairs: Ints, chance: Floats, state_of_pair: Ints, seen: Mask) -> Ints:
-    """Breadth first against the transitions. Gives the pair by which each state was found, or -1."""
-    found = np.full(len(seen), -1)
-    sources = np.flatnonzero(seen)
-    queue = np.empty(len(seen), np.int64)
-    queue[: len(sources)] = sources
-    tail = len(sources)
+def _search_back(
+    indptr: Ints, pairs: Ints, chance: Floats, state_of_pair: Ints, usable: Mask, seen: Mask, queue: Ints, tail: int,
+    found: Ints,
+) -> None:  # fmt: skip
+    """Breadth first against the transitions. It notes the pair by which each state was found."""
     for least in LIKELY_STEPS:
         head = 0
-        while head < tail:
+        while head < tail < len(seen):
             for entry in range(indptr[queue[head]], indptr[queue[head] + 1]):
                 state = state_of_pair[pairs[entry]]
-                if not seen[state] and chance[entry] > least:
+                if not seen[state] and chance[entry] > least and usable[pairs[entry]]:
                     seen[state] = True
                     found[state] = pairs[entry]
                     queue[tail] = state
                     tail += 1
             head += 1
-    return found
 
 
 @Kernel
-def _all_lead_to(indptr: Ints, indices: Ints, goal: int) -> bool:
-    size = len(indptr) - 1
-    leads = np.zeros(size, np.bool_)
-    leads[goal] = True
-    left = size - 1
+def _all_lead_to(indptr: Ints, indices: Ints, leads: Mask, left: int) -> bool:
+    size = len(leads)
     for turn in range(QUICK_PASSES):
         before = left
         for position in range(size):
@@ -245,19 +323,21 @@ def _all_lead_to(indptr: Ints, indices: Ints, goal: int) -> bool:
                     leads[state] = True
                     left -= 1
                     break
-        if left in (0, before):
+        if left == 0 or left == before:
             break
     return left == 0
 
 
 @Kernel
-def _cascade(indptr: Ints, pairs: Ints, state_of_pair: Ints, ways_on: Ints, live: Mask) -> None:
-    stuck = [state for state in range(len(ways_on)) if ways_on[state] == 0]
-    while stuck:
-        end = stuck.pop()
-        for pair in pairs[indptr[end] : indptr[end + 1]]:
+def _cascade(indptr: Ints, pairs: Ints, state_of_pair: Ints, ways_on: Ints, live: Mask, stuck: Ints, tail: int) -> None:
+    head = 0
+    while head < tail:
+        for entry in range(indptr[stuck[head]], indptr[stuck[head] + 1]):
+            pair = pairs[entry]
             if live[pair]:
                 live[pair] = False
                 ways_on[state_of_pair[pair]] -= 1
                 if ways_on[state_of_pair[pair]] == 0:
-                    stuck.append(state_of_pair[pair])
+                    stuck[tail] = state_of_pair[pair]
+                    tail += 1
+        head += 1

@@ -189,6 +189,11 @@ class Solver:
         assert isinstance(policy, Policy)
         return self._evaluate(policy)
 
+    @property
+    def pace(self) -> float:
+        """The residual that puts an error of about 1 into a rate or total, or 0 if that is not known."""
+        return self._equation.workspace.pace
+
     def confirm_bound(self, cost: Floats, optimum: Optimum, negligible: float) -> None:
         """Raise if the optimum's lower bound leaves out some kind of policy that could gain more than `negligible`."""
 

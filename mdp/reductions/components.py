@@ -6,10 +6,10 @@ An *end component* is a largest set of states that some policy never leaves.
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
+from mdp.chains import ChainWorkspace
 from mdp.dp import Bounds, Equation, EquationSolver, Options, Solved
-from mdp.kernels.arrays import Floats, Ints, Mask, compact, indicator, placement
+from mdp.kernels.arrays import Floats, Ints, Mask, compact, indicator, sum_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 
 
@@ -49,6 +49,8 @@ class Quotient:
 
     Moving about in such a component must cost nothing. A pair that stops is added for each of the states `stops`. What
     is left has no free loop, which is what lets its optimality equation have one solution.
+
+    Nodes are numbered from the end of the process backward, so that one sweep carries the values along every path.
     """
 
     def __init__(
@@ -64,21 +66,16 @@ class Quotient:
         self._original = dynamics
         is_live = indicator(dynamics.state_of_pair[allowed], dynamics.size)
         is_alone = is_live & (component < 0)
-        self._node = np.where(is_alone, component.max() + np.cumsum(is_alone), component)
-        nodes = self._node.max() + 1
-        merge = placement(np.maximum(self._node, 0), nodes, is_live.astype(float))
+        node = np.where(is_alone, component.max() + np.cumsum(is_alone), component)
+        self._node = _renumbered(node, dynamics.postorder())
 
         pairs = np.flatnonzero(allowed & ~self._inside)
         states = np.r_[dynamics.state_of_pair[pairs], stops]
         order = np.argsort(self._node[states], kind="stable")
         self._state = states[order]
         self._pair = np.r_[pairs, np.full(len(stops), -1)][order]  # The original of each pair, or -1 for a stop.
-
-        matrix = sp.vstack([dynamics.matrix[pairs] @ merge.T, sp.csr_array((len(stops), nodes))], format="csr")
-        ending_chance = np.r_[dynamics.ending_chance[pairs], np.ones(len(stops))]
-        node_of_pair = self._node[self._state].astype(np.int32)
-        merged = Dynamics(node_of_pair, compact(matrix[order]), ending_chance[order], substochastic=True)
-        self.solver = EquationSolver(Equation(merged, merge @ start), direct)
+        merged = dynamics.renumbered(self._pair, self._node[self._state], self._node)
+        self.solver = EquationSolver(Equation(merged, sum_by(self._node[is_live], start[is_live], merged.size)), direct)
 
     def solve(
         self, cost: Floats, stop_cost: Floats, resting: Ints, options: Options, level_loops: Mask | None = None
@@ -98,6 +95,13 @@ class Quotient:
         values = Values.of_totals(self._by_state(found.values.gain))
         return Solved(self._lifted(found.policy, resting), values, self._by_state(found.lower))
 
+    def inform(self, chains: ChainWorkspace) -> None:
+        """Pass on what its own chains have shown, to the workspace of the original's."""
+        own = self.solver.workspace.chains
+        chains.note_like(own)
+        if own.decisions is not None:
+            chains.note_decisions(Values.of_totals(np.nan_to_num(self._by_state(own.decisions.gain))))
+
     def _by_state(self, values: Floats) -> Floats:
         return np.where(self._node >= 0, values[self._node], np.nan)
 
@@ -105,7 +109,20 @@ class Quotient:
         """In each node, head for the state that takes the chosen pair, or for a state to rest in."""
         pair = self._pair[policy]
         leaves = pair >= 0
-        rests = (self._node >= 0) & ~leaves[self._node] & (resting >= 0)
-        lifted = np.where(rests, resting, -1)
+        lifted = np.full(len(resting), -1)
+        if not leaves.all():
+            lifted = np.where((self._node >= 0) & ~leaves[self._node], resting, -1)
         lifted[self._state[policy[leaves]]] = pair[leaves]
+        if not self._inside.any():
+            return lifted
         return np.where(lifted >= 0, lifted, self._original.toward(lifted >= 0, self._inside))
+
+
+def _renumbered(node: Ints, order: Ints) -> Ints:
+    """Each state's node, with the nodes in the order of their last states. -1 stays."""
+    in_order = node[order]
+    position = np.flatnonzero(in_order >= 0)
+    last = np.empty(node.max() + 1, int)
+    last[in_order[position]] = position
+    number = np.cumsum(indicator(last, len(node)))[last] - 1
+    return np.where(node >= 0, number[node], -1)

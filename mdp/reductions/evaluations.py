@@ -38,7 +38,7 @@ class PolicyEvaluation(ABC):
         return self.estimate(vector)
 
     def values(self, vector: Floats, guess: Values | None, slack: float) -> Values:
-        """The solution of the policy's own equations, under a criterion for which `every_policy_has_values`."""
+        """The solution of the policy's own equations, if it is stationary."""
         raise NotImplementedError
 
     def bias(self, vector: Floats) -> Floats:

@@ -192,7 +192,9 @@ class TotalSolver(Solver):
         allowed = endings.safe & ~loops.falling[total.dynamics.state_of_pair]
         endings.require_finite(allowed)
         stop_cost = np.zeros(total.dynamics.size)
-        found = self._quotient(allowed, cost == 0).solve(cost, stop_cost, endings.resting_pair, options, loops.level)
+        quotient = self._quotient(allowed, cost == 0)
+        found = quotient.solve(cost, stop_cost, endings.resting_pair, options, loops.level)
+        quotient.inform(self._equation.workspace.chains)
         return self._optimum(found._replace(policy=np.where(found.policy >= 0, found.policy, elsewhere)))
 
     def confirm_bound(self, cost: Floats, optimum: Optimum, negligible: float) -> None:

@@ -25,7 +25,13 @@ class TotalEvaluation(PolicyEvaluation):
         self._is_recurrent = self._classes >= 0
 
     def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:
-        return self._with_recurrent_part(vector, self._chain.estimate(self._on_the_way(vector)))
+        if guess is not None:
+            guess = Values.of_totals(np.where(self._is_recurrent, 0.0, np.nan_to_num(guess.gain)))
+        return self._with_recurrent_part(vector, self._chain.estimate(self._on_the_way(vector), guess, slack))
+
+    def values(self, vector: Floats, guess: Values | None, slack: float) -> Values:
+        """Until the chain comes to a recurrent class."""
+        return self._chain.values(self._on_the_way(vector), guess, slack)
 
     def refined(self, vector: Floats) -> Estimate:
         return self._with_recurrent_part(vector, self._chain.refined(self._on_the_way(vector)))

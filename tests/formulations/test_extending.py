@@ -13,7 +13,8 @@ from formulations import Question, formulate, frontier, methods, quantity, solve
 from formulations.certificate import PrimalEvaluation, check, prove
 from formulations.infeasibility import explained
 from formulations.methods.base import Method, Proposal
-from formulations.methods.decomposition.generation import ColumnGeneration, Infeasible
+from formulations.methods.decomposition.generation import ColumnGeneration
+from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.oracle import Column, Measurement, Oracle
 from formulations.prices import shadow_prices
 from formulations.problem import Problem

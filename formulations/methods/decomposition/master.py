@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from formulations.certificate import Scale
-from formulations.methods.decomposition.simplex import ExactSimplex, UnboundedRay
+from formulations.methods.decomposition.simplex import ExactSimplex, Simplex, UnboundedRay
 from formulations.oracle import Column, Oracle
 from formulations.problem import Problem
-from mdp.errors import UnboundedError
+from mdp.errors import NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats
 
 
@@ -96,12 +96,13 @@ class RestrictedMaster:
         columns: Iterable[Column],
         leeway: float = 0.0,
         unit_excess: Floats | None = None,
+        simplex: type[Simplex] = ExactSimplex,
     ) -> None:
         self.problem = problem
         self.leeway = leeway
         self._oracle = oracle
         self._columns: list[Column] = []
-        self._simplex = ExactSimplex(len(problem.inequalities))
+        self._simplex = simplex(len(problem.inequalities))
         self._is_phase_one = unit_excess is not None
         if unit_excess is not None:
             self._simplex.add(1.0, -np.r_[unit_excess, unit_excess[problem.equal]], 0.0)
@@ -136,6 +137,13 @@ class RestrictedMaster:
         multipliers = vertex.multipliers[:count].copy()
         multipliers[self.problem.equal] -= vertex.multipliers[count:]
         return self._mix(vertex.weights, multipliers, vertex.value)
+
+    def best(self) -> MasterSolution:
+        """The same, where some mix should be feasible."""
+        mix = self.solve()
+        if mix is None:
+            raise NotCertifiedError("the constraints can be met only to within rounding")
+        return mix
 
     def _mix(self, weights: Floats, multipliers: Floats, value: float) -> MasterSolution:
         if self._is_phase_one:

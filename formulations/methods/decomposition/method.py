@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from formulations.certificate import allowed_gap
 from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.generation import ColumnGeneration
+from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.recovery import Recovery, policies_without_loops
 from formulations.process_problem import ProcessProblem
 from formulations.workspace import Workspace
@@ -33,7 +34,8 @@ class Decomposition(Method):
         oracle = workspace.oracle
         budget = workspace.budget
 
-        def report(optimum: Optimum, bounds: Bounds) -> None:
+        def report(mix: MasterSolution, optimum: Optimum, bounds: Bounds) -> None:
+            workspace.log.mix = mix
             workspace.log.step(self.name, bounds, optimum.policy)
 
         options = replace(budget.pricing, algorithm=self.pricing)

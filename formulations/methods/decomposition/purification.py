@@ -3,10 +3,12 @@
 Taking a spare pair a little more often, in place of its state's main one, moves the occupation measure along a line.
 With more than k spare pairs, some combination of those lines leaves every constraint as it is, and following it until a
 flow reaches 0 removes a pair. This is Carathéodory's argument, carried out on a batch of states at a time.
+It takes a linear solve for each coin, so very many coins are thinned first.
 """
 
 import numpy as np
 
+from formulations.methods.decomposition.thinning import thinned
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem
 from mdp.clock import check_time
@@ -16,12 +18,13 @@ from mdp.reductions import PolicyEvaluation
 
 BATCH = 48
 """The states that lose their coins for one factorisation."""
-MOST_WORK = 2 * 10**9
+MOST_WORK = 5 * 10**7
 """Spare pairs times transitions, beyond which a policy is left as it is."""
 
 
 def purified(problem: ProcessProblem, oracle: ProcessOracle, policy: Policy) -> Policy:
     allowed = len(problem.constraints)
+    policy = thinned(problem, oracle, policy, BATCH // 2 + allowed)
     if policy.support.coins * policy.process.transitions.nnz > MOST_WORK:
         return policy
     while policy.support.coins > allowed:

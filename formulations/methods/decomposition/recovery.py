@@ -58,7 +58,7 @@ class Recovery:
 
     def _from_mix(self, mix: MasterSolution) -> Iterator[AnyPolicy]:
         reduction = self.problem.reduction
-        flow = self._flow(mix)
+        flow = _flow(self.problem, mix)
         yield from self._with_fewest_coins(flow)
         if mix.loops:
             yield from self._with_detours(flow)
@@ -68,13 +68,9 @@ class Recovery:
             yield self._following(self._with_transient_flow(mix, flow))
             if reduction.is_rate:
                 yield from self._with_classes_joined(mix)
-            yield self._mixture(mix, [each.policy for each in mix.columns])
+            yield _mixture(self.problem, mix, [each.policy for each in mix.columns])
             if reduction.is_rate:
-                yield self._mixture(mix, [self._homing(each) for each in mix.columns])
-
-    def _flow(self, mix: MasterSolution) -> Floats:
-        flow = self.problem.reduction.flow
-        return np.asarray(sum(flow(each.policy, weight * each.occupancy) for weight, each in _weighted(mix)))
+                yield _mixture(self.problem, mix, [self._homing(each) for each in mix.columns])
 
     def _following(self, flow: Floats) -> AnyPolicy:
         return self.problem.reduction.following(flow, self.dual.optimum.policy)
@@ -108,7 +104,7 @@ class Recovery:
         for share in WANDERING_SHARES:
             blended = [replace(each, outcome=(1 - share) * each.outcome + share * outcome) for each in mix.columns]
             if found := self._remixed(blended, mix, self.budget.joining):
-                yield self._following((1 - share) * self._flow(found) + share * wandering)
+                yield self._following((1 - share) * _flow(self.problem, found) + share * wandering)
 
     def _tied_pairs_between(self, mix: MasterSolution) -> Mask | None:
         """The end component of tied pairs that holds all of the columns' classes, if there is one."""
@@ -132,10 +128,6 @@ class Recovery:
     def _wandering(self, pairs: Mask) -> Floats:
         """The flow of the policy that picks evenly among these pairs."""
         return self.oracle.solver.evaluate(self._following(pairs.astype(float))).flow()
-
-    def _mixture(self, mix: MasterSolution, policies: list[Ints]) -> Mixture:
-        weights = tuple((mix.weights / mix.weights.sum()).tolist())
-        return Mixture(weights, tuple(deterministic(self.problem.process, each) for each in policies))
 
     def _homing(self, column: Column) -> Ints:
         """The column's policy where it is at home. Elsewhere it heads there, and so has no second place to linger."""
@@ -163,6 +155,23 @@ class Recovery:
         except Descent:
             return None
         return found if found and found.value <= mix.value + within * abs(mix.value) else None
+
+
+def plain_policies(problem: ProcessProblem, mix: MasterSolution) -> Iterator[AnyPolicy]:
+    """Policies that may attain any mix, with no attempt at few coins."""
+    yield problem.reduction.following(_flow(problem, mix), mix.columns[int(mix.weights.argmax())].policy)
+    if not problem.reduction.counts_every_visit and not mix.loops:
+        yield _mixture(problem, mix, [each.policy for each in mix.columns])
+
+
+def _flow(problem: ProcessProblem, mix: MasterSolution) -> Floats:
+    flow = problem.reduction.flow
+    return np.asarray(sum(flow(each.policy, weight * each.occupancy) for weight, each in _weighted(mix)))
+
+
+def _mixture(problem: ProcessProblem, mix: MasterSolution, policies: list[Ints]) -> Mixture:
+    weights = tuple((mix.weights / mix.weights.sum()).tolist())
+    return Mixture(weights, tuple(deterministic(problem.process, each) for each in policies))
 
 
 def _weighted(mix: MasterSolution) -> Iterator[tuple[float, Column]]:

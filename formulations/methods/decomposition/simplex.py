@@ -7,6 +7,7 @@ which is beyond a solver with absolute tolerances. Floats are fractions, though,
 basis inverse is kept times its determinant (Edmonds, 1967), and each new column costs a pivot or two.
 """
 
+from abc import ABC, abstractmethod
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -32,7 +33,21 @@ class UnboundedRay(Exception):
         self.weights = weights
 
 
-class ExactSimplex:
+class Simplex(ABC):
+    """It starts with no columns, and is solved again as they are added."""
+
+    @abstractmethod
+    def __init__(self, rows: int) -> None: ...
+
+    @abstractmethod
+    def add(self, cost: float, rows: Floats, normal: float) -> None: ...
+
+    @abstractmethod
+    def solve(self) -> Vertex | None:
+        """The optimum over the columns so far, or None if no mix of them is feasible."""
+
+
+class ExactSimplex(Simplex):
     """A column holds its cost, its rows and its normal, as whole numbers: the given ones times its scale.
 
     The slacks come first. The normal's is artificial: it starts in the basis and never returns, and until it has left,
@@ -56,7 +71,6 @@ class ExactSimplex:
         self._scales.append(scale)
 
     def solve(self) -> Vertex | None:
-        """The optimum over the columns so far, or None if no mix of them is feasible."""
         while (entering := self._entering()) is not None:
             self._pivot(entering)
         if not self._is_feasible:

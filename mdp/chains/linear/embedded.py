@@ -29,8 +29,13 @@ class EmbeddedChain:
 
     @classmethod
     def of(cls, chain: Dynamics) -> "EmbeddedChain":
-        data, indices, indptr, outflow = _embed(*parts(chain.matrix), chain.factor, readable(chain.ending_chance))
-        matrix = sp.csr_array((data, indices, indptr), shape=chain.matrix.shape)
+        size = chain.size
+        chances = np.empty(chain.matrix.nnz)
+        targets = np.empty(chain.matrix.nnz, np.int32)
+        offsets = np.zeros(size + 1, np.int32)
+        outflow = np.empty(size)
+        _embed(*parts(chain.matrix), chain.factor, readable(chain.ending_chance), chances, targets, offsets, outflow)
+        matrix = sp.csr_array((chances[: offsets[-1]], targets[: offsets[-1]], offsets), shape=(size, size))
         return cls(matrix, outflow, chain.weight / outflow)
 
     @property
@@ -57,24 +62,21 @@ def is_hub(degree: Ints) -> Mask:
 
 @Kernel
 def _embed(
-    indptr: Ints, indices: Ints, data: Floats, factor: float, ending_chance: Floats
-) -> tuple[Floats, Ints, Ints, Floats]:
-    chances = np.empty(len(data))
-    targets = np.empty(len(data), np.int32)
-    offsets = np.zeros(len(indptr), np.int32)
-    outflow = np.empty(len(ending_chance))
-    count = 0
+    indptr: Ints, indices: Ints, data: Floats, factor: float, ending_chance: Floats,
+    chances: Floats, targets: Ints, offsets: Ints, outflow: Floats,
+) -> None:  # fmt: skip
+    count = np.uint32(0)
     for state in range(len(outflow)):
+        begin = count
         moving = 0.0
         for entry in range(indptr[state], indptr[state + 1]):
             if indices[entry] != state:
                 chances[count] = data[entry]
                 targets[count] = indices[entry]
                 moving += data[entry]
-                count += 1
+                count = np.uint32(count + 1)
         offsets[state + 1] = count
         outflow[state] = factor * moving + ending_chance[state]
         scale = factor / outflow[state]
-        for entry in range(offsets[state], count):
+        for entry in range(begin, count):
             chances[entry] *= scale
-    return chances[:count], targets[:count], offsets, outflow

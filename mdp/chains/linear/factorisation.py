@@ -37,7 +37,11 @@ class Factorisation:
         """The fronts must have been planned for a pattern that holds the chain's."""
         entries = *parts(chain.matrix), *parts(compact(chain.matrix.T)), readable(chain.weight)
         layout = fronts.order, fronts.rank, fronts.members, fronts.table
-        scratch = np.empty(fronts.widest * (fronts.widest + 1)), np.empty(fronts.pending)
+        scratch = (
+            np.empty(fronts.widest * (fronts.widest + 1)),
+            np.empty(fronts.pending),
+            np.empty((2, chain.size), np.uint32),
+        )
         factors = np.empty(fronts.fill), np.empty(fronts.fill), np.empty(chain.size)
 
         def factorise() -> None:
@@ -70,11 +74,11 @@ class Factorisation:
 def _factorise(
     indptr: Ints, indices: Ints, data: Floats, in_indptr: Ints, in_indices: Ints, in_data: Floats,
     ending_chance: Floats, order: Ints, rank: Ints, members: Ints, table: Ints, front: Floats, pending: Floats,
-    upper: Floats, lower: Floats, pivots: Floats,
+    places: Ints, upper: Floats, lower: Floats, pivots: Floats,
 ) -> None:  # fmt: skip
-    slot = np.empty(len(order), np.uint32)  # Each member's place in the front in hand.
-    stack = np.empty(len(table), np.int64)  # The `depth` fronts whose remainders are pending, up to `top`.
-    depth = top = filled = step = 0
+    slot = places[0]  # Each member's place in the front in hand.
+    stack = places[1]  # The `depth` fronts whose remainders are pending, up to `top`.
+    depth = top = filled = step = int(np.int64(0))  # A literal 0 would have the kernels below compiled twice.
     for number in range(len(table)):
         size = table[number, SIZE]
         own = table[number, OWN]

@@ -42,14 +42,17 @@ class Fronts:
     @classmethod
     def planned(cls, matrix: Sparse, earlier: "Fronts | None") -> "Fronts | None":
         """For this matrix and, if they are alike, those of the earlier plan. None if it would not fit in memory."""
-        if earlier and _is_within(*pattern(matrix), *pattern(earlier.pattern)):
+        if earlier and _is_within(*pattern(matrix), *pattern(earlier.pattern), np.full(matrix.shape[0], -1)):
             return earlier
         symmetric = _symmetric_pattern(matrix, earlier)
         order = _minimum_degree(symmetric)
-        order = order[_children_first(_parents(*_ranked(symmetric, order)))]
+        parent = np.full(len(order), -1)
+        _parents(*_ranked(symmetric, order), parent, parent.copy())
+        order = order[_children_first(parent)]
         members = np.empty(min(MOST_FILL, len(order) ** 2) + len(order), np.uint32)
         table = np.empty((len(order), CHILDREN + 1), np.int64)
-        count, pending = _gather_fronts(*_ranked(symmetric, order), members, table)
+        stack, met = np.full((2, len(order)), -1)
+        count, pending = _gather_fronts(*_ranked(symmetric, order), stack, met, members, table)
         table = table[:count]
         size = table[:, SIZE].astype(float)
         own = table[:, OWN].astype(float)
@@ -92,18 +95,15 @@ def _ranked(symmetric: Sparse, order: Ints) -> tuple[Ints, Ints]:
 
 
 def _children_first(parent: Ints) -> Ints:
-    """An order of the elimination tree in which each subtree is a run. Numbered backwards, roots are met first."""
-    last = len(parent) - 1
+    """An order of the elimination tree in which each subtree is a run. A parent is later, so roots are met first."""
     child = np.flatnonzero(parent >= 0)
-    tree = sp.csr_array((np.ones(len(child)), (last - parent[child], last - child)), shape=(last + 1, last + 1))
-    return np.asarray(last - postorder(compact(tree)).astype(int))
+    tree = sp.csr_array((np.ones(len(child)), (parent[child], child)), shape=(len(parent), len(parent)))
+    return postorder(compact(tree))
 
 
 @Kernel
-def _parents(indptr: Ints, indices: Ints) -> Ints:
-    """The elimination tree (Liu, 1990)."""
-    parent = np.full(len(indptr) - 1, -1)
-    ancestor = np.full(len(indptr) - 1, -1)
+def _parents(indptr: Ints, indices: Ints, parent: Ints, ancestor: Ints) -> None:
+    """The elimination tree (Liu, 1990). Both arrays come in as -1."""
     for state in range(len(parent)):
         for entry in range(indptr[state], indptr[state + 1]):
             below = np.int64(indices[entry])
@@ -113,18 +113,16 @@ def _parents(indptr: Ints, indices: Ints) -> Ints:
                 if above < 0:
                     parent[below] = state
                 below = above
-    return parent
 
 
 @Kernel
-def _gather_fronts(indptr: Ints, indices: Ints, members: Ints, table: Ints) -> tuple[int, int]:
+def _gather_fronts(indptr: Ints, indices: Ints, stack: Ints, met: Ints, members: Ints, table: Ints) -> tuple[int, int]:
     """Give each state the members of its children and its own neighbours; if the last child had them all, join it.
 
-    Returns the number of fronts, or 0 if `members` is too short, and the most room that their remainders take.
+    Returns the number of fronts, or 0 if `members` is too short, and the most room that their remainders take. The
+    `stack` holds the `depth` fronts that wait for their parents.
     """
     size = len(table)
-    stack = np.empty(size, np.int64)  # The `depth` fronts that wait for their parents.
-    met = np.full(size, -1)
     count = used = depth = pending = most_pending = 0
     for state in range(size):
         if used + size - state > len(members):
@@ -144,12 +142,14 @@ def _gather_fronts(indptr: Ints, indices: Ints, members: Ints, table: Ints) -> t
             depth -= 1
             children += 1
             pending -= left * (left + 1)
-            for member in members[first : first + left]:
+            for place in range(first, first + left):
+                member = members[place]
                 if met[member] != state:
                     met[member] = state
                     members[end] = member
                     end += 1
-        for member in indices[indptr[state] : indptr[state + 1]]:
+        for entry in range(indptr[state], indptr[state + 1]):
+            member = indices[entry]
             if member > state and met[member] != state:
                 met[member] = state
                 members[end] = member
@@ -160,7 +160,7 @@ def _gather_fronts(indptr: Ints, indices: Ints, members: Ints, table: Ints) -> t
             table[count - 1, OWN] += 1
             table[count - 1, CHILDREN] += children - 1
         else:
-            members[used:end].sort()
+            _sort(members, used, end)
             table[count, BEGIN] = used
             table[count, SIZE] = left + 1
             table[count, OWN] = 1
@@ -176,8 +176,21 @@ def _gather_fronts(indptr: Ints, indices: Ints, members: Ints, table: Ints) -> t
 
 
 @Kernel
-def _is_within(indptr: Ints, indices: Ints, outer_indptr: Ints, outer_indices: Ints) -> bool:
-    met = np.full(len(indptr) - 1, -1)
+def _sort(items: Ints, begin: int, end: int) -> None:
+    """Shell's sort, since numpy's takes numba longer to compile than the rest of this file."""
+    gap = end - begin
+    while gap > 1:
+        gap = gap // 3 | 1
+        for place in range(begin + gap, end):
+            item = items[place]
+            while place - gap >= begin and items[place - gap] > item:
+                items[place] = items[place - gap]
+                place -= gap
+            items[place] = item
+
+
+@Kernel
+def _is_within(indptr: Ints, indices: Ints, outer_indptr: Ints, outer_indices: Ints, met: Ints) -> bool:
     for state in range(len(met)):
         for entry in range(outer_indptr[state], outer_indptr[state + 1]):
             met[outer_indices[entry]] = state

@@ -1,4 +1,4 @@
-"""BiCGSTAB, preconditioned by a Gauss-Seidel pass each way, at the price of one (Eisenstat, 1981).
+"""BiCGSTAB, preconditioned by a pass each way through a `Splitting`, at the price of one (Eisenstat, 1981).
 
 scipy's BiCGSTAB cannot fold the preconditioner into the product in that way, so the loop is our own.
 
@@ -6,16 +6,17 @@ A chain that seldom or never ends has an eigenvalue near 0 that belongs to the c
 solved in the form (I - Q) h + g weight = b with g tied to the mean of h, which moves that eigenvalue to about 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from mdp.chains.linear.embedded import EmbeddedChain
+from mdp.chains.linear.splitting import Splitting
 from mdp.clock import check_time
-from mdp.kernels.arrays import Floats, Ints, Sparse, compact
-from mdp.kernels.compilation import Kernel, parts, readable
+from mdp.kernels.arrays import Floats, Ints, in_own_order
+from mdp.kernels.compilation import Kernel
 
 STEPS_IN_A_ROUND = 40
 """The steps between two looks at the clock."""
@@ -42,33 +43,13 @@ class Stagnation(Exception):
     """Iteration has now cost as much as a factorisation would."""
 
 
-class _System(NamedTuple):
-    triangles: tuple[Ints, Ints, Ints, Floats]
-    """Q's row pointers, the place in each row where its upper triangle begins, its indices and its entries."""
-    weight: Floats
-    """Preconditioned."""
-    tie: float
-    """g is this times the sum of h."""
-
-    @classmethod
-    def of(cls, matrix: Sparse, weight: Floats) -> "_System":
-        matrix.sort_indices()
-        indptr, indices, data = parts(matrix)
-        middle, upper_mass = _middles(indptr, indices, data)
-        triangles = indptr, middle, indices, data
-        weight = _lower_solve(*triangles, readable(weight))
-        if not weight.any():
-            return cls(triangles, weight, 0.0)
-        # The preconditioner turns the constant vector into (I - U) 1, whose mean sets the scale.
-        scale = max(1 - upper_mass / len(weight), LEAST_SCALE)
-        return cls(triangles, weight, scale / float(weight.sum()))
-
-
 @dataclass(frozen=True, eq=False)
 class Iteration:
     """Each solve leaves at most the share `reduction` of its residual."""
 
     chain: EmbeddedChain
+    split: Callable[[EmbeddedChain], Splitting]
+    """It is called only if there is something to solve."""
     may_give_up: bool = True
     accurate = False
 
@@ -78,14 +59,16 @@ class Iteration:
         return gain + bias
 
     def solve_transposed(self, right: Floats, reduction: float) -> Floats:
-        return self._run(self._backward._replace(tie=0.0), right, reduction)[1]
+        return self._flow(right, np.zeros(len(right)), reduction)
 
     def gain_and_bias(self, right: Floats, reduction: float) -> tuple[float, Floats]:
-        return self._run(self._forward, right, reduction)
+        splitting = self._splitting
+        gain, bias = self._run(splitting.scales * right[splitting.order], self._weight, reduction, is_transposed=False)
+        return gain, in_own_order(bias, splitting.order)
 
     def balance(self, right: Floats, reduction: float) -> Floats:
         """A solution of the transposed equations of a chain with one class, for a right side that sums to 0."""
-        return self._run(self._backward, right, reduction)[1]
+        return self._flow(right, self._ones, reduction)
 
     def require_quick_mixing(self) -> None:
         """A small residual says little of a chain that is nearly two, and a random right side shows one up."""
@@ -96,29 +79,50 @@ class Iteration:
         if not np.ptp(bias) < WIDEST_PROBE:
             raise Stagnation
 
-    def _run(self, system: _System, right: Floats, reduction: float) -> tuple[float, Floats]:
-        triangles, weight, tie = system
+    def _flow(self, right: Floats, weight: Floats, reduction: float) -> Floats:
+        splitting = self._splitting
+        _, flow = self._run(right[splitting.order], weight, reduction, is_transposed=True)
+        return in_own_order(splitting.scales * flow, splitting.order)
+
+    def _run(self, right: Floats, weight: Floats, reduction: float, is_transposed: bool) -> tuple[float, Floats]:
+        """In the splitting's order. The weight is preconditioned already."""
+        splitting = self._splitting
+        triangles = splitting.cuts, splitting.columns, splitting.entries
+        # The preconditioner turns the constant vector into (I - U) 1, whose mean sets the scale.
+        tie = max(1 - splitting.upper_mass, LEAST_SCALE) / float(weight.sum()) if weight.any() else 0.0
         scale = float(np.abs(right).max()) or 1.0
-        residual = _lower_solve(*triangles, readable(right / scale))
+        residual = self._preconditioned(right / scale, is_transposed)
         target = reduction**2 * float(np.square(residual).sum())
         solution = np.zeros(len(right))
-        memory = residual.copy(), np.zeros(len(right)), np.zeros(len(right)), np.ones(3)
+        memory = residual.copy(), np.zeros((5, len(right))), np.ones(3)
+        system = *triangles, splitting.scales, weight, tie, is_transposed
         for steps in range(STEPS_IN_A_ROUND, MOST_STEPS, STEPS_IN_A_ROUND):
-            if _bicgstab(*triangles, weight, tie, target, residual, solution, *memory):
+            if _bicgstab(*system, target, residual, solution, *memory):
                 break
             check_time()
             if self.may_give_up and steps > self._steps_worth_a_factorisation:
                 raise Stagnation
-        bias = _upper_solve(*triangles, solution) * scale
-        return tie * float(bias.sum()), bias
+        _backward_pass(*triangles, is_transposed, solution)
+        return tie * scale * float(solution.sum()), scale * solution
+
+    def _preconditioned(self, vector: Floats, is_transposed: bool) -> Floats:
+        """In place."""
+        splitting = self._splitting
+        _forward_pass(splitting.cuts, splitting.columns, splitting.entries, is_transposed, vector)
+        return vector
 
     @cached_property
-    def _forward(self) -> _System:
-        return _System.of(self.chain.matrix, self.chain.weight)
+    def _splitting(self) -> Splitting:
+        return self.split(self.chain)
 
     @cached_property
-    def _backward(self) -> _System:
-        return _System.of(compact(self.chain.matrix.T), np.ones(self.chain.size))
+    def _weight(self) -> Floats:
+        splitting = self._splitting
+        return self._preconditioned(splitting.scales * self.chain.weight[splitting.order], is_transposed=False)
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return self._preconditioned(np.ones(self.chain.size), is_transposed=True)
 
     @cached_property
     def _steps_worth_a_factorisation(self) -> float:
@@ -130,58 +134,54 @@ class Iteration:
 
 
 @Kernel
-def _middles(indptr: Ints, indices: Ints, data: Floats) -> tuple[Ints, float]:
-    """Where each row's upper triangle begins, and that triangle's sum. A branch here would be mispredicted."""
-    middle = indptr[:-1].copy()
-    upper_mass = 0.0
-    for row in range(len(middle)):
-        below = 0
-        above = 0.0
-        for entry in range(indptr[row], indptr[row + 1]):
-            below += int(indices[entry] < row)
-            above += data[entry] * (indices[entry] > row)
-        middle[row] = indptr[row] + below
-        upper_mass += above
-    return middle, upper_mass
+def _forward_pass(cuts: Ints, columns: Ints, entries: Floats, is_transposed: bool, vector: Floats) -> None:
+    """Solve with I - L in place, or with the transpose of I - U."""
+    for row in range(len(vector)):
+        total = vector[row]
+        if is_transposed:
+            for entry in range(cuts[2 * row + 1], cuts[2 * row + 2]):
+                vector[columns[entry]] += entries[entry] * total
+        else:
+            for entry in range(cuts[2 * row], cuts[2 * row + 1]):
+                total += entries[entry] * vector[columns[entry]]
+            vector[row] = total
 
 
 @Kernel
-def _lower_solve(indptr: Ints, middle: Ints, indices: Ints, data: Floats, right: Floats) -> Floats:
-    result = np.empty(len(right))
-    for row in range(len(right)):
-        total = right[row]
-        for entry in range(indptr[row], middle[row]):
-            total += data[entry] * result[indices[entry]]
-        result[row] = total
-    return result
-
-
-@Kernel
-def _upper_solve(indptr: Ints, middle: Ints, indices: Ints, data: Floats, right: Floats) -> Floats:
-    result = np.empty(len(right))
-    for row in range(len(right) - 1, -1, -1):
-        total = right[row]
-        for entry in range(middle[row], indptr[row + 1]):
-            total += data[entry] * result[indices[entry]]
-        result[row] = total
-    return result
+def _backward_pass(cuts: Ints, columns: Ints, entries: Floats, is_transposed: bool, vector: Floats) -> None:
+    """Solve with I - U in place, or with the transpose of I - L."""
+    for row in range(len(vector) - 1, -1, -1):
+        total = vector[row]
+        if is_transposed:
+            for entry in range(cuts[2 * row], cuts[2 * row + 1]):
+                vector[columns[entry]] += entries[entry] * total
+        else:
+            for entry in range(cuts[2 * row + 1], cuts[2 * row + 2]):
+                total += entries[entry] * vector[columns[entry]]
+            vector[row] = total
 
 
 @Kernel
 def _bicgstab(
-    indptr: Ints, middle: Ints, indices: Ints, data: Floats, weight: Floats, tie: float, target: float,
-    residual: Floats, solution: Floats, shadow: Floats, direction: Floats, image: Floats, scalars: Floats,
+    cuts: Ints, columns: Ints, entries: Floats, scales: Floats, weight: Floats, tie: float, is_transposed: bool,
+    target: float, residual: Floats, solution: Floats, shadow: Floats, vectors: Floats, scalars: Floats,
 ) -> bool:  # fmt: skip
-    """Take a round of steps, carrying on from the last six arrays. Say whether there is no more to be had.
+    """Take a round of steps, carrying on from the last five arrays. Say whether there is no more to be had.
 
     A step has two halves that differ only in their vectors: along the direction, and then along the residual.
     """
     size = len(residual)
-    upper = np.empty(size)
-    lower = np.empty(size)
-    image_of_residual = np.empty(size)
-    rho, alpha, omega = scalars
-    next_rho = (shadow * residual).sum()
+    direction = vectors[0]
+    image = vectors[1]
+    image_of_residual = vectors[2]
+    upper = vectors[3]
+    lower = vectors[4]
+    rho = scalars[0]
+    alpha = scalars[1]
+    omega = scalars[2]
+    next_rho = 0.0
+    for row in range(size):
+        next_rho += shadow[row] * residual[row]
     for half in range(2 * STEPS_IN_A_ROUND):
         is_first_half = half % 2 == 0
         if is_first_half:
@@ -194,19 +194,16 @@ def _bicgstab(
         against = shadow if is_first_half else residual
 
         # The preconditioned matrix times the source.
-        gain = along = length = 0.0
-        for row in range(size - 1, -1, -1):
-            total = source[row]
-            for entry in range(middle[row], indptr[row + 1]):
-                total += data[entry] * upper[indices[entry]]
-            upper[row] = total
-            gain += tie * total
         for row in range(size):
-            total = source[row] - upper[row]
-            for entry in range(indptr[row], middle[row]):
-                total += data[entry] * lower[indices[entry]]
-            lower[row] = total
-            total = total + upper[row] + gain * weight[row]
+            upper[row] = source[row]
+        _backward_pass(cuts, columns, entries, is_transposed, upper)
+        gain = along = length = 0.0
+        for row in range(size):
+            lower[row] = source[row] + (scales[row] - 2) * upper[row]
+            gain += tie * upper[row]
+        _forward_pass(cuts, columns, entries, is_transposed, lower)
+        for row in range(size):
+            total = lower[row] + upper[row] + gain * weight[row]
             result[row] = total
             along += total * against[row]
             length += total * total
@@ -222,7 +219,7 @@ def _bicgstab(
         for row in range(size):
             solution[row] += step * source[row]
             residual[row] -= step * result[row]
-            left += residual[row] ** 2
+            left += residual[row] * residual[row]
             next_rho += shadow[row] * residual[row]
         if left <= target:
             return True

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mdp.chains.linear.embedded import EmbeddedChain
-from mdp.kernels.arrays import Floats, Ints
+from mdp.kernels.arrays import Floats, Ints, in_own_order, ranks
 from mdp.kernels.compilation import Kernel, parts, readable
 from mdp.kernels.graph import postorder
 
@@ -19,7 +19,7 @@ LEAST_PIVOT = 1e-140
 """An escape rarer than this is rounded up, so that the values of an absurd policy stay finite."""
 LARGEST_RESULT = 1e150
 """Results are cut off here, for the same reason."""
-FREE_STEPS = 6
+FREE_STEPS = 10
 """The steps for each entry of the matrix that do not count as fill."""
 
 
@@ -43,8 +43,9 @@ class Substitution:
         columns = np.empty(room, np.uint32)
         entries = np.empty(room)
         pivots = np.empty(size)
-        indptr, indices, data = parts(chain.matrix)
-        if _eliminate(indptr, indices, data, readable(chain.weight), order, allowance, cuts, columns, entries, pivots):
+        given = *parts(chain.matrix), readable(chain.weight), order, ranks(order), allowance
+        scratch = np.empty((2, size)), np.full((3, size), size, np.uint32)
+        if _eliminate(*given, *scratch, cuts, columns, entries, pivots):
             return cls(order, cuts, columns, entries, pivots)
         return None
 
@@ -53,25 +54,27 @@ class Substitution:
         return bool(self.pivots.min() > LEAST_PIVOT)
 
     def solve(self, right: Floats, reduction: float) -> Floats:
-        return _solve(self.order, self.cuts, self.columns, self.entries, self.pivots, readable(right))
+        ranked = right[self.order]
+        _solve(self.cuts, self.columns, self.entries, self.pivots, ranked)
+        return in_own_order(ranked, self.order)
 
     def solve_transposed(self, right: Floats, reduction: float) -> Floats:
-        return _solve_transposed(self.order, self.cuts, self.columns, self.entries, self.pivots, readable(right))
+        ranked = right[self.order]
+        _solve_transposed(self.cuts, self.columns, self.entries, self.pivots, ranked)
+        return in_own_order(ranked, self.order)
 
 
 @Kernel
 def _eliminate(
-    indptr: Ints, indices: Ints, data: Floats, ending_chance: Floats, order: Ints, allowance: int,
-    cuts: Ints, columns: Ints, entries: Floats, pivots: Floats,
+    indptr: Ints, indices: Ints, data: Floats, ending_chance: Floats, order: Ints, rank: Ints, allowance: int,
+    amounts: Floats, places: Ints, cuts: Ints, columns: Ints, entries: Floats, pivots: Floats,
 ) -> bool:  # fmt: skip
     size = len(order)
-    rank = np.empty(size, np.uint32)
-    rank[order] = np.arange(size)
-    row = np.zeros(size)  # The row in hand, at the states for which `met` holds its step.
-    met = np.full(size, -1, np.int32)
-    earlier = np.empty(size, np.uint32)  # Its eliminated states, `waiting` of them, with the first one last.
-    later = np.empty(size, np.uint32)  # Its other states, `ahead` of them.
-    ends = np.empty(size)  # Each finished row's chance of ending.
+    row = amounts[0]  # The row in hand, at the states for which `met` holds its step.
+    met = places[0]
+    earlier = places[1]  # Its eliminated states, `waiting` of them, with the first one last.
+    later = places[2]  # Its other states, `ahead` of them.
+    ends = amounts[1]  # Each finished row's chance of ending.
     count = 0
     for step in range(size):
         state = order[step]
@@ -102,6 +105,7 @@ def _eliminate(
                             earlier[slot] = earlier[slot - 1]
                             slot -= 1
                         earlier[slot] = target
+                        allowance -= waiting - slot
                         waiting += 1
                 row[target] += share * entries[entry]
             allowance -= end - begin + 1
@@ -137,35 +141,27 @@ def _eliminate(
 
 
 @Kernel
-def _solve(order: Ints, cuts: Ints, columns: Ints, entries: Floats, pivots: Floats, right: Floats) -> Floats:
-    ranked = np.empty(len(order))
-    result = np.empty(len(order))
-    for step in range(len(order)):
-        total = right[order[step]]
+def _solve(cuts: Ints, columns: Ints, entries: Floats, pivots: Floats, ranked: Floats) -> None:
+    for step in range(len(ranked)):
+        total = ranked[step]
         for entry in range(cuts[2 * step], cuts[2 * step + 1]):
             total += entries[entry] * ranked[columns[entry]]
         ranked[step] = min(max(total / pivots[step], -LARGEST_RESULT), LARGEST_RESULT)
-    for step in range(len(order) - 1, -1, -1):
+    for step in range(len(ranked) - 1, -1, -1):
         total = ranked[step]
         for entry in range(cuts[2 * step + 1], cuts[2 * step + 2]):
             total += entries[entry] * ranked[columns[entry]]
         ranked[step] = min(max(total, -LARGEST_RESULT), LARGEST_RESULT)
-        result[order[step]] = ranked[step]
-    return result
 
 
 @Kernel
-def _solve_transposed(order: Ints, cuts: Ints, columns: Ints, entries: Floats, pivots: Floats, right: Floats) -> Floats:
-    ranked = np.zeros(len(order))
-    result = np.empty(len(order))
-    for step in range(len(order)):
-        flow = ranked[step] + right[order[step]]
-        ranked[step] = flow
+def _solve_transposed(cuts: Ints, columns: Ints, entries: Floats, pivots: Floats, ranked: Floats) -> None:
+    for step in range(len(ranked)):
+        flow = ranked[step]
         for entry in range(cuts[2 * step + 1], cuts[2 * step + 2]):
             ranked[columns[entry]] += entries[entry] * flow
-    for step in range(len(order) - 1, -1, -1):
+    for step in range(len(ranked) - 1, -1, -1):
         flow = min(max(ranked[step] / pivots[step], -LARGEST_RESULT), LARGEST_RESULT)
-        result[order[step]] = flow
+        ranked[step] = flow
         for entry in range(cuts[2 * step], cuts[2 * step + 1]):
             ranked[columns[entry]] += entries[entry] * flow
-    return result

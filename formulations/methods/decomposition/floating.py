@@ -1,0 +1,50 @@
+"""The LP of `simplex.py` in floating point, by HiGHS, which starts each solve from the last one's basis."""
+
+import highspy
+import numpy as np
+
+from formulations.methods.decomposition.simplex import Simplex, Vertex
+from mdp.errors import NotCertifiedError
+from mdp.kernels.arrays import Floats
+
+OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_strategy": 4,  # The primal method, since a new column leaves the basis feasible.
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+
+
+class FloatingSimplex(Simplex):
+    """Its tolerances are absolute, so the cost and each row are divided by the first entry of theirs that is not 0."""
+
+    def __init__(self, rows: int) -> None:
+        self._units = np.zeros(rows + 1)
+        self._highs = highspy.Highs()
+        for name, value in OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        nothing = np.zeros(0, np.int32)
+        self._highs.addRows(
+            rows + 1, np.r_[np.full(rows, -np.inf), 1], np.r_[np.zeros(rows), 1], 0, nothing, nothing, []
+        )
+
+    def add(self, cost: float, rows: Floats, normal: float) -> None:
+        column = np.r_[cost, rows]
+        self._units = np.where(self._units > 0, self._units, np.abs(column))
+        column = np.r_[column / self._divisors, normal]
+        self._highs.addCol(column[0], 0, np.inf, len(rows) + 1, np.arange(len(rows) + 1, dtype=np.int32), column[1:])
+
+    def solve(self) -> Vertex:
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise NotCertifiedError("HiGHS found no best mix")
+        found = self._highs.getSolution()
+        of_cost, of_rows = np.split(self._divisors, [1])
+        multipliers = np.maximum(-np.array(found.row_dual[:-1]), 0) * of_cost / of_rows
+        return Vertex(np.maximum(found.col_value, 0), multipliers, self._highs.getObjectiveValue() * of_cost[0])
+
+    @property
+    def _divisors(self) -> Floats:
+        return np.where(self._units > 0, self._units, 1.0)

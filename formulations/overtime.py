@@ -1,0 +1,55 @@
+"""When time runs out: the best feasible policy so far, which is checked in a little more time."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from formulations.answering import solution_of
+from formulations.methods.decomposition.generation import ColumnGeneration
+from formulations.methods.decomposition.method import Decomposition
+from formulations.methods.decomposition.recovery import plain_policies
+from formulations.process_problem import ProcessProblem
+from formulations.solution import Solution
+from formulations.workspace import Evaluated, Workspace
+from mdp.clock import overtime
+from mdp.errors import SojournError
+from mdp.policy import AnyPolicy, coins_of
+
+LEAST_OVERTIME = 1.0
+OVERTIME_SHARE = 1 / 4
+"""The check gets that many seconds, or this share of the time limit if that is more."""
+
+
+def best_so_far(problem: ProcessProblem, workspace: Workspace, time_limit: float, may_toss: bool) -> Solution | None:
+    """Its bounds are those that were proven, however far apart, and it has no prices."""
+    log = workspace.log
+    with suppress(SojournError), overtime(max(LEAST_OVERTIME, OVERTIME_SHARE * time_limit)), np.errstate(all="ignore"):
+        for policy, found_by in _candidates(problem, workspace):
+            if (may_toss or not coins_of(policy)) and (primal := _if_feasible(workspace.evaluated(problem, policy))):
+                log.notes.append("time ran out, so this policy is feasible but is not proven to be the best")
+                bounds = min(log.lower, primal.objective), primal.objective + primal.objective_error
+                return solution_of(primal, bounds, [None] * len(problem.constraints), found_by, log)
+    return None
+
+
+def _candidates(problem: ProcessProblem, workspace: Workspace) -> Iterator[tuple[AnyPolicy, str]]:
+    """With what found each, the likeliest to be best first.
+
+    A method that works from outside the limits, as HiGHS does, leaves none. Phase one is then run for one.
+    """
+    log = workspace.log
+    step = log.last_step
+    if step and log.closest:
+        yield log.closest.measurement.policy, step.method
+    if step and problem.is_one_cost and problem.reduction.stages is None and (policy := step.policy) is not None:
+        yield policy, step.method
+    mix = log.mix or ColumnGeneration(workspace.oracle, workspace.budget.pricing).first_mix(problem)
+    for each in plain_policies(problem, mix):
+        yield each, Decomposition().name
+
+
+def _if_feasible(primal: Evaluated) -> Evaluated | None:
+    if not primal.is_feasible and primal.may_be_feasible:
+        primal = primal.refined()
+    return primal if primal.is_feasible and np.isfinite(primal.objective_error) else None
