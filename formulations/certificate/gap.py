@@ -33,9 +33,7 @@ class GapTest(Generic[Measured]):
 def check(primal: PrimalEvaluation[Measured], dual: DualCertificate, tolerance: float) -> GapTest[Measured]:
     """If the evaluation's error may be all that stands in the way, it is refined, and the answer tested again."""
     test = _tested(primal, dual, tolerance)
-    lower, upper = test.bounds
-    is_most_of_gap = primal.objective - lower < upper - primal.objective < np.inf
-    if not test.passed and (is_most_of_gap or (not primal.is_feasible and primal.may_be_feasible)):
+    if not test.passed and _may_pass_if_refined(test):
         test = _tested(primal.refined(), dual, tolerance)
     if test.passed:
         dual.confirm(primal.oracle)
@@ -77,6 +75,14 @@ def _tested(primal: PrimalEvaluation[Measured], dual: DualCertificate, tolerance
     else:
         objection = f"the bounds did not meet to the tolerance of {tolerance:g}"
     return GapTest(primal, dual, (lower, upper), objection)
+
+
+def _may_pass_if_refined(test: GapTest[Any]) -> bool:
+    primal = test.primal
+    lower, upper = test.bounds
+    if np.isfinite(upper):
+        return bool(primal.objective - lower < upper - primal.objective)
+    return bool(np.isfinite(primal.objective)) and primal.may_be_feasible
 
 
 def _objection_to_policy(primal: PrimalEvaluation[Any]) -> str | None:

@@ -23,7 +23,7 @@ from mdp.chains.transient import TransientChain
 from mdp.chains.workspace import ChainWorkspace, SolverKind
 from mdp.kernels.arrays import Floats, Ints, indicator, least_by, sum_by
 from mdp.kernels.bellman import Dynamics, Values
-from mdp.kernels.graph import closed_classes, distances, reachable, soon_reached
+from mdp.kernels.graph import closed_classes, distances, pieces, reachable, soon_reached
 
 MOST_VISITS_IN_A_CYCLE = 100
 """A reference state is moved if another state is visited this much more often. It costs the bias two digits."""
@@ -272,7 +272,15 @@ class RecurrentChain:
 
     def _is_certain(self, by_class: Floats) -> bool:
         """Whether each state already tells which of these values the chain will settle on."""
-        return bool(np.ptp(by_class) == 0) or len(self._recurrent) == self.dynamics.size
+        return bool(np.ptp(by_class) == 0) or self._destinies.min() >= 0
+
+    @cached_property
+    def _destinies(self) -> Ints:
+        """The class that each state settles in, where that is plain because the chain falls apart. Or else -1."""
+        piece = pieces(self.dynamics.matrix)
+        if piece.max() + 1 < self.class_count:
+            return self.classes
+        return np.asarray(np.argsort(piece[self.references])[piece])
 
     def _at_references(self, by_class: Floats) -> Floats:
         by_state = np.zeros(self.dynamics.size)
@@ -282,7 +290,7 @@ class RecurrentChain:
     def _of_own_class(self, by_class: Floats) -> Floats:
         if self.class_count == 1:
             return np.full(self.dynamics.size, by_class[0])
-        return by_class[self.classes]
+        return by_class[self._destinies]
 
     def _sum_by_class(self, values: Floats) -> Floats:
         """Of values that are 0 in the transient states."""

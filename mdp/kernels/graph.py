@@ -25,6 +25,12 @@ def strong_components(square: Sparse) -> Ints:
     return labels
 
 
+def pieces(square: Sparse) -> Ints:
+    """The weak components: the sets of states that no transition joins to any other."""
+    labels: Ints = csgraph.connected_components(square, connection="weak")[1]
+    return labels
+
+
 def closed_classes(square: Sparse, may_end: Mask) -> Ints:
     """The number of each state's recurrent class in a chain, or -1 if the state is transient."""
     component = strong_components(square)

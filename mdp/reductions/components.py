@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mdp.chains import ChainWorkspace
+from mdp.chains.estimates import refined_estimate
 from mdp.dp import Bounds, Equation, EquationSolver, Options, Solved
 from mdp.kernels.arrays import Floats, Ints, Mask, compact, indicator, sum_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
@@ -40,7 +41,8 @@ class EndComponents:
     def surely_negative(self, cost: Floats, policy: DeterministicPolicy) -> Mask:
         """The states of the components in which a policy from `least_gains` has a gain under 0, beyond its error."""
         taken = policy[self.states]
-        gain = self.solver.workspace.chain(np.searchsorted(self.pairs, taken)).estimate(cost[taken])
+        chain = self.solver.workspace.chain(np.searchsorted(self.pairs, taken))
+        gain = chain.estimate(cost[taken]) if chain.accurate else refined_estimate(chain, cost[taken])
         return indicator(self.states[gain.value < -gain.error], len(policy))
 
 

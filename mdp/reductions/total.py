@@ -235,8 +235,11 @@ class TotalSolver(Solver):
     def _classified_loops(self, cost: Floats) -> _Loops:
         dynamics = self.reduction.dynamics
         loops = self._loops
-        if not (cost[loops.pairs] < 0).any():
+        component = loops.number[dynamics.state_of_pair]
+        may_fall = np.isin(component, component[loops.inside & (cost < 0)])
+        if not may_fall.any():
             return _Loops(np.zeros(dynamics.size, bool), np.full(dynamics.size, -1), None)
+        cost = np.where(may_fall, cost, 1.0)  # A gain of exactly 0 would be sought to ever more digits.
         found = loops.least_gains(cost, SIGN_OF_GAIN)
         negative = loops.surely_negative(cost, found.policy)
         level = loops.inside & (~negative & (found.lower <= 0))[dynamics.state_of_pair]

@@ -99,9 +99,11 @@ class PhaseOne:
         oracle = self.pool.oracle
         broken = oracle.rounding + PLAINLY_BROKEN
         options = self._inexact
+        looped_at = None  # The multipliers at which the last column was found, if it is a loop.
         while (mix := master.best()).value > 0:
+            is_unmoved = looped_at is not None and np.array_equal(looped_at, mix.multipliers)
             priced = mix.multipliers @ problem.rows
-            optimum, excess = self._least_excess(mix, broken, options)
+            optimum, excess = self._least_excess(mix, broken, options, is_unmoved)
             if excess > 0:
                 oracle.confirm_bound(priced, optimum, 0.0)
                 raise Infeasible
@@ -112,14 +114,18 @@ class PhaseOne:
             elif optimum.is_final:
                 return False
             options = replace(options, inexact=column is not None)
+            looped_at = mix.multipliers if column and column.is_loop else None
         return True
 
-    def _least_excess(self, mix: MasterSolution, broken: float, options: Options) -> tuple[Optimum, float]:
-        """The policy that comes nearest to the priced rows, and a lower bound on what any exceeds them by."""
+    def _least_excess(self, mix: MasterSolution, broken: float, options: Options, is_unmoved: bool) -> tuple[Optimum, float]:
+        """The policy that comes nearest to the priced rows, and a lower bound on what any exceeds them by.
+
+        If the last loop left the prices unmoved, it was level. A large process has no end of such loops.
+        """
         problem = self.problem
         oracle = self.pool.oracle
         optimum = least_excess(problem, oracle, mix.multipliers, broken, options)
-        if optimum.loop is None or not self.pool.has(optimum):
+        if optimum.loop is None or not (is_unmoved or self.pool.has(optimum)):
             return optimum, optimum.lower
         # The loop is level, but for its allowance. So raise the costs instead, and take that off afterwards.
         optimum = least_excess(problem, oracle, mix.multipliers, -broken, options)
