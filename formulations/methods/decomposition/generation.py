@@ -33,6 +33,8 @@ Report: TypeAlias = Callable[[MasterSolution, Optimum, Bounds], None]
 
 MOST_IDLE_STEPS = 3
 """After this many inexact pricings in a row that gain next to nothing, the pricing runs to the end."""
+INEXACT_STEPS_PER_ROW = 24
+"""It does so too after this many steps in all. A policy that creeps along a line is then carried ahead."""
 INCONSISTENT = 1e-9
 """A lower bound that is above a mix's value by this share of its terms shows that a column was evaluated badly."""
 SLIGHT_WEIGHT = 1e-6
@@ -85,12 +87,14 @@ class ColumnGeneration:
     def _generate(self, master: RestrictedMaster, enough: float) -> tuple[MasterSolution, DualCertificate]:
         """Phase two. While steadied prices and inexact pricing yield columns, neither is worth making exact."""
         problem = master.problem
+        inexact_steps = INEXACT_STEPS_PER_ROW * max(len(problem.rows), 1)
         idle_steps = 0
         lower = -np.inf
         while True:
             mix = master.best()
             scale = mix.scale(problem)
-            options = replace(self._options, inexact=idle_steps < MOST_IDLE_STEPS)
+            options = replace(self._options, inexact=idle_steps < MOST_IDLE_STEPS and inexact_steps > 0)
+            inexact_steps -= 1
             multipliers = mix.multipliers if idle_steps else self.pool.steadied(mix)
             dual = prove(problem, self.oracle, multipliers, mix.value, scale, options)
             is_final = dual.optimum.is_final and multipliers is mix.multipliers

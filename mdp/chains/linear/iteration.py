@@ -8,14 +8,14 @@ solved in the form (I - Q) h + g weight = b with g tied to the mean of h, which 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.splitting import Splitting
 from mdp.clock import check_time
-from mdp.kernels.arrays import Floats, Ints, in_own_order
+from mdp.kernels.arrays import Floats, Ints, frozen, in_own_order
 from mdp.kernels.compilation import Kernel
 
 STEPS_IN_A_ROUND = 40
@@ -74,7 +74,7 @@ class Iteration:
         """A small residual says little of a chain that is nearly two, and a random right side shows one up."""
         if not self.may_give_up:
             return
-        noise = np.random.default_rng(0).uniform(-1, 1, self.chain.size)
+        noise = _noise(self.chain.size)
         _, bias = self.gain_and_bias(noise, PROBE_REDUCTION / np.sqrt(len(noise)))
         if not np.ptp(bias) < WIDEST_PROBE:
             raise Stagnation
@@ -94,7 +94,7 @@ class Iteration:
         residual = self._preconditioned(right / scale, is_transposed)
         target = reduction**2 * float(np.square(residual).sum())
         solution = np.zeros(len(right))
-        memory = residual.copy(), np.zeros((5, len(right))), np.ones(3)
+        memory = _noise(len(right)), np.zeros((5, len(right))), np.ones(3)
         system = *triangles, splitting.scales, weight, tie, is_transposed
         for steps in range(STEPS_IN_A_ROUND, MOST_STEPS, STEPS_IN_A_ROUND):
             if _bicgstab(*system, target, residual, solution, *memory):
@@ -131,6 +131,12 @@ class Iteration:
         factorisation = DENSE_COST * width**3 + ORDERING_COST * size * np.log2(width + 1)
         step = ENTRY_COST * self.chain.matrix.nnz + STATE_COST * size
         return float(factorisation / step)
+
+
+@lru_cache(maxsize=1)
+def _noise(size: int) -> Floats:
+    """It serves as BiCGSTAB's shadow. The usual one, the first residual, breaks down if it is mostly zeros."""
+    return frozen(np.random.default_rng(0).uniform(-1, 1, size))
 
 
 @Kernel
