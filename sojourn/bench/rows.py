@@ -10,7 +10,7 @@ class Row:
 
     Attributes:
         problem: The problem's name.
-        task: "constrained", "discounted", "average", or "as stated" for a problem with its own question.
+        task: "constrained", "discounted", "average", "thirty-limits", or "as stated" for a problem's own question.
         solver: The tool, or the name of a user's function.
         method: The tool's method; empty for a user's function.
         status: "ok", or what went wrong, such as "wrong", "poor policy" or "time-out".

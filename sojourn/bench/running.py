@@ -70,10 +70,11 @@ def run(
 
     Args:
         problems: One or several, or a mapping that names them. Each is a family, as "wear" or "wear(5000)"; a file
-            that `load_study` reads; a process, a model or a study. By default, every family at its standard size.
+            that `load_study` reads; a process, a model or a study. By default, every family at its standard sizes.
         solvers: Each is "tool", "tool:method", "module:function", or a function of a `Task` that returns an `Answer`,
             a `Solution` or the least cost. By default, "sojourn:auto" and every peer.
-        tasks: What to ask of a problem that states no objective, among "constrained", "discounted" and "average".
+        tasks: What to ask of a problem that states no objective, among "constrained", "discounted", "average" and
+            "thirty-limits". By default, the first three.
         time_limit: The seconds for each solve. A warm-up or a build has 120, or this if it is more.
         memory_limit: The gigabytes for each run; by default, half of the machine's.
         tolerance: The relative accuracy that every solver must reach; at least 1e-10.

@@ -6,7 +6,7 @@ from functools import partial
 
 from mdp.errors import unknown
 from sojourn.bench import probes, verdicts
-from sojourn.bench.cases import SIZES, TOLERANCE, family_case, is_family
+from sojourn.bench.cases import SIZES, TOLERANCE, calls_of, family_case, is_family
 from sojourn.bench.entrants import PEERS, SOJOURN, Entrant, Solvers, entrants_of
 from sojourn.bench.isolation import Failure, isolated
 from sojourn.bench.results import Bar, Results
@@ -81,7 +81,7 @@ class _Meeting:
 
     def opened(self, family: str, kind: str) -> tuple[Heat | None, Row]:
         """The heat, if it can be held, and Sojourn's row in it."""
-        heat = prepared(family_case(family, kind), self.rules)
+        heat = prepared(family_case(calls_of(family, kind)[0], kind), self.rules)
         if isinstance(heat, Row):
             return None, self._kept([heat])[0]
         return heat, self.raced(heat, entrants_of([SOJOURN]), self.rules.caps.seconds)[0]
