@@ -11,7 +11,7 @@ from formulations.expressions import Constraint
 from formulations.process_problem import ProcessProblem
 from formulations.question import problem_of
 from formulations.values import value_by_state
-from mdp import Evaluation, Mixture, Policy, Process, SojournError, evaluate
+from mdp import Evaluation, Mixture, Policy, Process, evaluate
 from mdp.clock import time_limited
 from mdp.errors import InputError
 from mdp.kernels.arrays import indicator
@@ -59,7 +59,9 @@ class Referee:
             policy_error = None if answer.policy is None else self._policy_error(answer.policy)
         except InputError as error:
             return Finding("wrong", value_error, None, f"its policy is not one: {error}")
-        except SojournError as error:
+        except KeyboardInterrupt:
+            raise
+        except Exception as error:  # Whatever the cause, the other runs must go on.
             message = f"its policy could not be evaluated: {error}"
         decisive = policy_error if value_error is None else value_error
         if decisive is None:

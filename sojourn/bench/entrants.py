@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from formulations import methods
 from formulations.methods.dynamic import DynamicProgramming
+from mdp import Total
 from mdp.errors import InputError, unknown
 from sojourn.bench.peers import own, programming, storm, toolboxes
 from sojourn.bench.tasks import Solver, Task, Unsupported
@@ -28,10 +29,11 @@ class Takes(Flag):
     DISCOUNTS = auto()
     CONSTRAINTS = auto()
     DURATIONS = auto()
+    TOTALS = auto()
     OTHER_CRITERIA = auto()
     PLAIN = AVERAGES | DISCOUNTS
     LINEAR = PLAIN | CONSTRAINTS | DURATIONS
-    ANYTHING = LINEAR | OTHER_CRITERIA
+    ANYTHING = LINEAR | TOTALS | OTHER_CRITERIA
 
 
 @dataclass(frozen=True)
@@ -104,10 +106,11 @@ def _tool(tool: str) -> tuple[tuple[str, ...], dict[str, tuple[Solver, Takes]]]:
         case "cvxpy":
             return ("cvxpy",), {each.lower(): (partial(programming.cvxpy, each), Takes.LINEAR) for each in _backends()}
         case "storm":
+            undiscounted = Takes.AVERAGES | Takes.TOTALS | Takes.CONSTRAINTS | Takes.DURATIONS
             return ("stormpy",), {
-                "default": (partial(storm.storm, "default"), Takes.PLAIN | Takes.CONSTRAINTS),
-                "sound": (partial(storm.storm, "sound"), Takes.AVERAGES | Takes.CONSTRAINTS),
-                "policy-iteration": (partial(storm.storm, "policy-iteration"), Takes.DISCOUNTS),
+                "default": (partial(storm.storm, "default"), undiscounted | Takes.DISCOUNTS),
+                "sound": (partial(storm.storm, "sound"), undiscounted),
+                "policy-iteration": (partial(storm.storm, "policy-iteration"), Takes.DISCOUNTS | Takes.TOTALS),
             }
     return (tool,), _TOOLBOXES[tool]
 
@@ -147,6 +150,8 @@ def _backends() -> list[str]:
 
 def _demands(task: Task) -> Takes:
     constraints = Takes.CONSTRAINTS if task.question.get("subject_to") else Takes(0)
+    if isinstance(task.question.get("criterion"), Total):
+        return constraints | Takes.TOTALS
     try:
         arrays = task.arrays
     except Unsupported:

@@ -8,10 +8,10 @@ from functools import partial
 
 import psutil
 
-from mdp import Average, InputError, SojournError
+from mdp import Average, InputError, Process, SojournError, Total
 from mdp.clock import time_limited
 from mdp.input.parameters import Parameters
-from sojourn.bench.cases import KINDS, SIZES, TOLERANCE, Case, Source, cases_of, parsed, posed
+from sojourn.bench.cases import KINDS, SIZES, TOLERANCE, Case, Keywords, Source, cases_of, parsed, posed
 from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
 from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
@@ -168,21 +168,24 @@ def prepared(case: Case, rules: Rules) -> Heat | Row:
     try:
         with time_limited(seconds):
             process, question = case.posed()
+            rehearsal = Task(*_like(question, parsed(case.small)()), _REHEARSAL_TOLERANCE, epsilon=1.0)
         referee = Referee.of(process, question, tolerance, seconds)
-    except SojournError as error:
-        if isinstance(error, InputError | KeyboardInterrupt):
-            raise
-        return Row(case.problem, case.task, "referee", "", "no optimum", message=str(error))
-    task = Task(process, question, tolerance, tolerance * referee.scale)
-    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), _REHEARSAL_TOLERANCE, epsilon=1.0)
-    return Heat(case, task, rehearsal, referee, rules)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except Exception as error:  # Even a fault in the solver must not stop the other cases.
+        message = str(error) if isinstance(error, SojournError) else f"{type(error).__name__}: {error}"
+        return Row(case.problem, case.task, "referee", "", "no optimum", message=message)
+    return Heat(case, Task(process, question, tolerance, tolerance * referee.scale), rehearsal, referee, rules)
 
 
-def _kind(task: Task) -> str:
-    """The standard task that is most like this one."""
-    if task.question.get("subject_to"):
-        return "constrained"
-    return "average" if isinstance(task.question.get("criterion") or Average(), Average) else "discounted"
+def _like(question: Keywords, small: Process) -> tuple[Process, Keywords]:
+    """A question of the same kind about a small process."""
+    criterion = question.get("criterion") or Average()
+    if isinstance(criterion, Total):
+        return small, {"minimize": "cost", "criterion": Total(until=small.states[-1])}
+    if question.get("subject_to"):
+        return posed(small, "constrained")
+    return posed(small, "average" if isinstance(criterion, Average) else "discounted")
 
 
 def _teams(entrants: Sequence[Entrant]) -> list[list[Entrant]]:

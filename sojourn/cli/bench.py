@@ -12,7 +12,11 @@ if TYPE_CHECKING:
     from sojourn.bench.results import Bar, Results
     from sojourn.bench.rows import Row
 
-_PROBLEMS = "Files, or families: random, wear, components, tandem, bruns, or with a size, as 'wear(5000)'."
+_PROBLEMS = (
+    "Files, or families: random, wear, components, tandem, bruns, gamma_wear, queues, maze, dense, growth, "
+    "or with a size, as 'wear(5000)'."
+)
+_TASKS = "constrained, discounted, average or thirty-limits. Repeatable. The default is the first three."
 _SOLVERS = (
     "sojourn, highs, cvxpy, quantecon, mdpsolver, pymdptoolbox or storm; TOOL:METHOD; or your MODULE:FUNCTION. "
     "Repeatable. The default is sojourn:auto and every peer."
@@ -29,7 +33,7 @@ def _option(metavar: str, text: str, panel: str | None = None) -> Any:
 def bench(
     problems: Annotated[list[str] | None, typer.Argument(help=_PROBLEMS, show_default=False)] = None,
     solver: Annotated[list[str] | None, _option("NAME", _SOLVERS)] = None,
-    task: Annotated[list[str] | None, _option("KIND", "constrained, discounted or average. Repeatable.")] = None,
+    task: Annotated[list[str] | None, _option("KIND", _TASKS)] = None,
     bars: Annotated[bool, typer.Option("--bars", help="Measure Sojourn against its six targets.")] = False,
     bar: Annotated[list[str] | None, _option("NAME", _BARS)] = None,
     time_limit: Annotated[float, _option("SECONDS", "For each solve (60).")] = 60.0,
@@ -40,6 +44,8 @@ def bench(
     maximize: Annotated[str | None, _option("Q", "As for solve.", "For files")] = None,
     subject_to: Annotated[list[str] | None, _option("LIMIT", "As for solve.", "For files")] = None,
     discount: Annotated[float | None, _option("FACTOR", "As for solve.", "For files")] = None,
+    total: Annotated[bool, typer.Option("--total", help="As for solve.", rich_help_panel="For files")] = False,
+    until: Annotated[list[str] | None, _option("TARGET", "As for solve.", "For files")] = None,
     output: Annotated[Path | None, _option("FILE", "Write the rows to .csv or .xlsx as they come.", "Output")] = None,
     plot: Annotated[Path | None, _option("FILE", "Draw the performance profile: .png, .svg, .pdf.", "Output")] = None,
 ) -> None:
@@ -47,7 +53,7 @@ def bench(
     from sojourn import InputError, bench
 
     asked = {"minimize": minimize, "maximize": maximize, "subject_to": subject_to, "discount": discount}
-    flags = {name: value for name, value in asked.items() if value is not None}
+    flags = _given(**asked, total=total or None, until=until)
     _check_outputs(problems or [], output, plot)
     rules: dict[str, Any] = {"time_limit": time_limit, "memory_limit": memory_limit, "exhaustive": exhaustive}
     rules["progress"] = _Reporter(output)
