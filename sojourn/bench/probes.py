@@ -1,8 +1,13 @@
-"""Two measurements of Sojourn alone, each a job for a process of its own."""
+"""Measurements of Sojourn alone, each a job for a process of its own."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,10 +18,11 @@ from mdp.kernels.bellman import Values
 from mdp.kernels.compilation import Kernel, in_parallel
 from mdp.reductions.discounted import DiscountedReduction
 from sojourn.bench.cases import DISCOUNT, generated, posed
-from sojourn.bench.isolation import Announce
+from sojourn.bench.isolation import SOLVING, Announce
 from sojourn.bench.peers.own import sojourn
 from sojourn.bench.tasks import Task
 from sojourn.bench.timing import Stopwatch, load_compiled_loops
+from sojourn.files import save
 
 REPEATS = 15
 
@@ -41,6 +47,31 @@ def small_solves(calls: Sequence[str], tolerance: float, announce: Announce) -> 
         for call in calls
         for kind in ("discounted", "average")
     }
+
+
+def first_and_second_command(call: str, announce: Announce) -> Iterator[tuple[float, float]]:
+    """The seconds for `sojourn solve` with no compiled loop in the cache, and for the same command again."""
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        save(generated(call), folder / "process.csv")
+        (folder / "study.toml").write_text('table = "process.csv"\nminimize = "cost"\n')
+        (folder / "cache").mkdir()
+        command = [sys.executable, "-P", "-m", "sojourn", "solve", str(folder / "study.toml")]
+        variables = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
+
+        def commanded() -> float:
+            announce(SOLVING)
+            return _seconds(partial(_run_to_the_end, command, variables))
+
+        first = commanded()
+        second = commanded()
+    yield first, second
+
+
+def _run_to_the_end(command: list[str], variables: dict[str, str]) -> None:
+    ended = subprocess.run(command, env=variables, capture_output=True, text=True, errors="replace", check=False)
+    if ended.returncode:
+        raise RuntimeError(f"the command ended with status {ended.returncode}: {ended.stderr.strip()}")
 
 
 def _solve_seconds(call: str, kind: str, tolerance: float) -> float:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+COMMON_PACKAGES = ("numpy", "scipy")
+"""Every row has their versions, after those of its solver's own packages."""
+
 
 @dataclass(frozen=True)
 class Row:

@@ -16,7 +16,7 @@ from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
 from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
 from sojourn.bench.results import Results
-from sojourn.bench.rows import Row, fastest
+from sojourn.bench.rows import COMMON_PACKAGES, Row, fastest
 from sojourn.bench.tasks import Task
 from sojourn.bench.timing import timed
 from sojourn.sweeps.shipping import packed
@@ -82,12 +82,12 @@ def run(
         progress: A function to call with each row, as its run ends.
     """
     rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
-    cases = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks)
+    cases = cases_of(named(problems), [tasks] if isinstance(tasks, str) else tasks)
     entrants = entrants_of(solvers)
-    return Results(collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
+    return Results(_collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
 
 
-def collected(rows: Iterable[Row], progress: Progress | None) -> tuple[Row, ...]:
+def _collected(rows: Iterable[Row], progress: Progress | None) -> tuple[Row, ...]:
     kept = []
     for row in rows:
         kept.append(row)
@@ -116,8 +116,7 @@ class Heat:
         rows = tries if fastest(tries.values()) else tries | self._round(unfinished, seconds)
         beaten = fastest(rows.values()) is not None
         for row in rows.values():
-            is_early = beaten and row.was_stopped and (row.solve_seconds or 0) < seconds
-            yield replace(row, status="outpaced") if is_early else row
+            yield marked_if_early(row, seconds) if beaten else row
 
     def ran(self, entrant: Entrant, seconds: float) -> Row:
         row = self._blank(entrant)
@@ -149,7 +148,7 @@ class Heat:
         return rows
 
     def _blank(self, entrant: Entrant) -> Row:
-        versions = [f"{each} {found}" for each in (*entrant.packages, "numpy", "scipy") if (found := version(each))]
+        versions = [f"{each} {found}" for each in (*entrant.packages, *COMMON_PACKAGES) if (found := version(each))]
         states = len(self.task.process.states)
         return Row(
             self.case.problem,
@@ -159,6 +158,12 @@ class Heat:
             states=states,
             versions=", ".join(versions),
         )
+
+
+def marked_if_early(row: Row, time_limit: float) -> Row:
+    """A run that was stopped before the time limit was outpaced, and did not time out."""
+    is_early = row.was_stopped and (row.solve_seconds or 0) < time_limit
+    return replace(row, status="outpaced") if is_early else row
 
 
 def prepared(case: Case, rules: Rules) -> Heat | Row:
@@ -205,7 +210,7 @@ def _contested(case: Case, entrants: Sequence[Entrant], rules: Rules) -> Iterato
         yield from heat.raced(team, rules.caps.seconds)
 
 
-def _named(problems: Iterable[Source] | Mapping[str, Source]) -> list[tuple[str, Source]]:
+def named(problems: Iterable[Source] | Mapping[str, Source]) -> list[tuple[str, Source]]:
     if isinstance(problems, Mapping):
         return list(problems.items())
     several = problems if isinstance(problems, Iterable) and not isinstance(problems, str | Parameters) else [problems]

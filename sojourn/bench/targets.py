@@ -1,23 +1,45 @@
-"""The six bars that Sojourn sets itself, measured in one run."""
+"""The bars that Sojourn sets itself, measured in one run."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
-from mdp.errors import unknown
+from formulations.methods import AUTO
+from mdp.errors import InputError, unknown
 from sojourn.bench import probes, verdicts
-from sojourn.bench.cases import SIZES, TOLERANCE, calls_of, family_case, is_family
-from sojourn.bench.entrants import PEERS, SOJOURN, Entrant, Solvers, entrants_of
+from sojourn.bench.cases import (
+    SIZES,
+    THIRTY_LIMITS,
+    TOLERANCE,
+    Case,
+    Source,
+    calls_of,
+    cases_of,
+    family_case,
+    is_family,
+)
+from sojourn.bench.entrants import PEERS, Entrant, Solvers, Takes, entrants_of
 from sojourn.bench.isolation import Failure, isolated
+from sojourn.bench.meeting import Meeting
 from sojourn.bench.results import Bar, Results
-from sojourn.bench.rows import Row
-from sojourn.bench.running import Heat, Progress, Rules, collected, prepared
+from sojourn.bench.running import Progress, Rules, named
 
 FAMILIES = ("random", "wear", "components", "tandem")
-FAR_BEHIND = 20.0
-"""Where the bar is only 2×, peers get this multiple of Sojourn's time."""
-LONG_ENOUGH = 10.0
-"""They get this many seconds, if that is more."""
+"""Those of the bars "constrained" and "unconstrained"."""
+_SMALL_FAMILIES = (*FAMILIES, "bruns")
+_FIRST_SOLVE = "random(300)"
+_CONTENDERS = (
+    "quantecon:modified-policy-iteration",
+    "quantecon:policy-iteration",
+    "quantecon:modified-policy-iteration-200",
+    "pymdptoolbox:value-iteration",
+    "mdpsolver:modified-policy-iteration",
+    "mdpsolver:value-iteration-serial",
+    "storm:policy-iteration",
+    "storm:default",
+)
+"""With no constraint, the peers' other methods and the general LP solvers are behind these."""
+_FAR_AHEAD = 3
+"""A part of a geometric mean is settled at this ratio, which leaves some over for the parts that are only level."""
 
 # The targets. Each is a ratio of times, unless its name gives a unit.
 _LEAST_CONSTRAINED_SPEED_UP = {"highs": 100, "storm": 10}
@@ -27,13 +49,22 @@ _MOST_FOR_TEN_TIMES_THE_STATES = 15
 _MOST_FOR_FIVE_CONSTRAINTS = 30
 _MOST_GIGABYTES = 2
 _MOST_SMALL_MILLISECONDS = 5
+_MOST_AVERAGE_OVER_DISCOUNTED = 5
+_MOST_FOR_ONE_LIMIT = 15
+_FAMILY_SPARE_SECONDS = 0.2
+_MOST_AUTO_OVER_NAMED = 2
+_AUTO_SPARE_SECONDS = 0.1
+_LEAST_SPEED_UP_ON_THIRTY_LIMITS = 10
+_LEAST_SPEED_UP_ON_A_FILE = 0.5
+_MOST_FIRST_OVER_SECOND = 5
 
 
 def bars(
     only: Sequence[str] | None = None,
     *,
-    families: Sequence[str] = FAMILIES,
-    peers: Solvers = PEERS,
+    families: Sequence[str] | None = None,
+    files: Iterable[Source] | Mapping[str, Source] = (),
+    peers: Solvers | None = None,
     time_limit: float = 60.0,
     memory_limit: float | None = None,
     exhaustive: bool = False,
@@ -42,10 +73,14 @@ def bars(
     """Measure `auto`, with the check of its answer, against each of Sojourn's own targets.
 
     Args:
-        only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints" and "small". By
-            default, all six.
-        families: For the first two bars, the families to run, as "wear" or "wear(5000)". By default, all but "bruns".
-        peers: For the first two bars, the solvers to compare with, as for `run`. By default, every peer.
+        only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints", "small", "families",
+            "thirty-limits", "files" and "first-solve". By default, all.
+        families: For the bars "constrained", "unconstrained" and "families", those to run, as "wear" or "wear(5000)".
+            By default, "random", "wear", "components" and "tandem" for the first two, and every family for the third.
+        files: For the bar "files", the problems to compare with Storm on, as for `run`. One that states no objective
+            is asked for its least average cost.
+        peers: The solvers to compare with, as for `run`. By default, every peer; but unless `exhaustive`, a problem
+            with no constraint is given only to the methods that have a chance.
         time_limit: The seconds for each solve.
         memory_limit: The gigabytes for each run; by default, half of the machine's.
         exhaustive: Whether to give the whole time limit even to a method that is well behind.
@@ -60,73 +95,46 @@ def bars(
     for name in names:
         if name not in _BARS:
             raise unknown("bar", name, _BARS)
-    for family in families:
+    for family in families or ():
         if not is_family(family):
             raise unknown("family", family, SIZES)
-    rivals = [each for each in entrants_of(peers) if each.solver != "sojourn"]
-    meeting = _Meeting(Rules.of(time_limit, memory_limit, TOLERANCE, exhaustive), families, rivals, progress)
+    rules = Rules.of(time_limit, memory_limit, TOLERANCE, exhaustive)
+    problems = named(files)
+    if problems and "files" not in names:
+        raise InputError(f"{problems[0][0]!r} is not a family, and only the bar 'files' takes a file")
+    if not problems and only is not None and "files" in only:
+        raise InputError("the bar 'files' needs at least one file")
+    rivals = [each for each in entrants_of(PEERS if peers is None else peers) if each.solver != "sojourn"]
+    contenders = entrants_of(_CONTENDERS) if peers is None and not exhaustive else rivals
+    meeting = Meeting(rules, families, cases_of(problems, ["average"]), rivals, contenders, progress)
     found = [bar for name in names for bar in _BARS[name](meeting)]
     return Results(tuple(meeting.rows), tuple(found))
 
 
-@dataclass
-class _Meeting:
-    """The runs so far, which the bars share."""
-
-    rules: Rules
-    families: Sequence[str]
-    peers: Sequence[Entrant]
-    progress: Progress | None
-    rows: list[Row] = field(default_factory=list)
-
-    def opened(self, family: str, kind: str) -> tuple[Heat | None, Row]:
-        """The heat, if it can be held, and Sojourn's row in it."""
-        heat = prepared(family_case(calls_of(family, kind)[0], kind), self.rules)
-        if isinstance(heat, Row):
-            return None, self._kept([heat])[0]
-        return heat, self.raced(heat, entrants_of([SOJOURN]), self.rules.caps.seconds)[0]
-
-    def alone(self, call: str, kind: str) -> Row:
-        earlier = (row for row in self.rows if (row.problem, row.task, row.name) == (call, kind, SOJOURN))
-        return next(earlier, None) or self.opened(call, kind)[1]
-
-    def raced(self, heat: Heat | None, rivals: Sequence[Entrant], seconds: float) -> tuple[Row, ...]:
-        return self._kept(heat.raced(rivals, seconds)) if heat else ()
-
-    def _kept(self, rows: Iterable[Row]) -> tuple[Row, ...]:
-        kept = collected(rows, self.progress)
-        self.rows += kept
-        return kept
+def _cases(meeting: Meeting, kind: str, by_default: Iterable[str]) -> list[Case]:
+    families = by_default if meeting.families is None else meeting.families
+    return [family_case(call, kind) for family in families for call in calls_of(family, kind)]
 
 
-def _constrained(meeting: _Meeting) -> Iterator[Bar]:
-    for family in meeting.families:
-        heat, ours = meeting.opened(family, "constrained")
+def _constrained(meeting: Meeting) -> Iterator[Bar]:
+    for case in _cases(meeting, "constrained", FAMILIES):
         for peer, least in _LEAST_CONSTRAINED_SPEED_UP.items():
-            theirs = meeting.raced(
-                heat, [each for each in meeting.peers if each.solver == peer], meeting.rules.caps.seconds
-            )
-            yield verdicts.speed_up("constrained", f"{ours.problem} against {peer}", ours, theirs, least)
+            theirs = meeting.theirs(case, _of(peer, meeting.peers), least)
+            yield verdicts.speed_up("constrained", f"{case.problem} against {peer}", meeting.ours(case), theirs, least)
 
 
-def _unconstrained(meeting: _Meeting) -> Iterator[Bar]:
+def _unconstrained(meeting: Meeting) -> Iterator[Bar]:
+    """Only the best of all the peers counts, so all their methods are rivals."""
     for kind in ("discounted", "average"):
-        parts = [_against_every_peer(meeting, family, kind) for family in meeting.families]
+        parts = []
+        for case in _cases(meeting, kind, FAMILIES):
+            theirs = meeting.theirs(case, meeting.contenders, _FAR_AHEAD)
+            parts.append(verdicts.speed_up("unconstrained", f"{case.problem}, {kind}", meeting.ours(case), theirs, 1))
         yield from parts
         yield verdicts.mean_speed_up("unconstrained", f"{kind}, geometric mean", parts, _LEAST_MEAN_SPEED_UP)
 
 
-def _against_every_peer(meeting: _Meeting, family: str, kind: str) -> Bar:
-    """Only the best of all the peers counts, so all their methods are rivals."""
-    heat, ours = meeting.opened(family, kind)
-    seconds = meeting.rules.caps.seconds
-    if not meeting.rules.exhaustive:
-        seconds = min(seconds, max(FAR_BEHIND * (ours.solve_seconds or seconds), LONG_ENOUGH))
-    theirs = meeting.raced(heat, meeting.peers, seconds)
-    return verdicts.speed_up("unconstrained", f"{ours.problem}, {kind}", ours, theirs, 1)
-
-
-def _sweep(meeting: _Meeting) -> Iterator[Bar]:
+def _sweep(meeting: Meeting) -> Iterator[Bar]:
     call = SIZES["components"].unconstrained
     what = f"{call}: sweep over read"
     target = f"at most {_MOST_SWEEP_OVER_READ}×"
@@ -138,21 +146,21 @@ def _sweep(meeting: _Meeting) -> Iterator[Bar]:
             yield Bar("sweep", what, sweep / read, target, met, f"{sweep:.3g} s and {read:.3g} s")
 
 
-def _scaling(meeting: _Meeting) -> Iterator[Bar]:
+def _scaling(meeting: Meeting) -> Iterator[Bar]:
     small, large = (meeting.alone(call, "constrained") for call in ("wear(100_000)", "wear(1_000_000)"))
     what = f"{large.problem} over {small.problem}"
     yield verdicts.slowdown("scaling", what, large, small, _MOST_FOR_TEN_TIMES_THE_STATES)
     yield verdicts.memory("scaling", large, _MOST_GIGABYTES)
 
 
-def _constraints(meeting: _Meeting) -> Iterator[Bar]:
+def _constraints(meeting: Meeting) -> Iterator[Bar]:
     free = meeting.alone("random(100_000)", "average")
     bound = meeting.alone("random(100_000, risks=5)", "constrained")
     yield verdicts.slowdown("constraints", f"{free.problem}: five over none", bound, free, _MOST_FOR_FIVE_CONSTRAINTS)
 
 
-def _small(meeting: _Meeting) -> Iterator[Bar]:
-    job = partial(probes.small_solves, [sizes.small for sizes in SIZES.values()], meeting.rules.tolerance)
+def _small(meeting: Meeting) -> Iterator[Bar]:
+    job = partial(probes.small_solves, [SIZES[family].small for family in _SMALL_FAMILIES], meeting.rules.tolerance)
     what = "the slowest small process"
     target = f"at most {_MOST_SMALL_MILLISECONDS} ms"
     if isinstance(seconds := isolated(job, meeting.rules.caps), Failure):
@@ -163,6 +171,82 @@ def _small(meeting: _Meeting) -> Iterator[Bar]:
         yield Bar("small", what, milliseconds, target, milliseconds <= _MOST_SMALL_MILLISECONDS, slowest)
 
 
+def _families(meeting: Meeting) -> Iterator[Bar]:
+    for family in SIZES if meeting.families is None else meeting.families:
+        for call in calls_of(family, "discounted"):
+            yield _against_quantecon(meeting, call)
+            yield _average_over_discounted(meeting, call)
+        for call in calls_of(family, "constrained"):
+            yield _one_limit_over_none(meeting, call)
+
+
+def _against_quantecon(meeting: Meeting, call: str) -> Bar:
+    case = family_case(call, "discounted")
+    theirs = meeting.theirs(case, _of("quantecon", meeting.contenders), 1)
+    return verdicts.speed_up("families", f"{call}: discounted against quantecon", meeting.ours(case), theirs, 1)
+
+
+def _average_over_discounted(meeting: Meeting, call: str) -> Bar:
+    discounted = meeting.alone(call, "discounted")
+    average = meeting.alone(call, "average")
+    what = f"{call}: average over discounted"
+    most = _MOST_AVERAGE_OVER_DISCOUNTED
+    return verdicts.slowdown("families", what, average, discounted, most, _FAMILY_SPARE_SECONDS)
+
+
+def _one_limit_over_none(meeting: Meeting, call: str) -> Bar:
+    average = meeting.alone(call, "average")
+    limited = meeting.alone(call, "constrained")
+    what = f"{call}: one limit over none"
+    return verdicts.slowdown("families", what, limited, average, _MOST_FOR_ONE_LIMIT, _FAMILY_SPARE_SECONDS)
+
+
+def _thirty_limits(meeting: Meeting) -> Iterator[Bar]:
+    small, large = (family_case(call, THIRTY_LIMITS) for call in ("random(300)", "random(2_000)"))
+    yield _against_named_methods(meeting, small)
+    yield _against_named_methods(meeting, large)
+    least = _LEAST_SPEED_UP_ON_THIRTY_LIMITS
+    theirs = meeting.theirs(large, _of("highs", meeting.peers), least)
+    yield verdicts.speed_up(THIRTY_LIMITS, f"{large.problem} against highs", meeting.ours(large), theirs, least)
+
+
+def _against_named_methods(meeting: Meeting, case: Case) -> Bar:
+    methods = [each for each in entrants_of(["sojourn"]) if each.method != AUTO and Takes.CONSTRAINTS in each.takes]
+    theirs = meeting.theirs(case, methods, 1)
+    what = f"{case.problem} against the named methods"
+    least = 1 / _MOST_AUTO_OVER_NAMED
+    return verdicts.speed_up(THIRTY_LIMITS, what, meeting.ours(case), theirs, least, _AUTO_SPARE_SECONDS)
+
+
+def _files(meeting: Meeting) -> Iterator[Bar]:
+    sound = [each for each in _of("storm", meeting.peers) if each.method == "sound"]
+    parts = []
+    for case in meeting.files:
+        theirs = meeting.theirs(case, sound, _FAR_AHEAD)
+        what = f"{case.problem} against storm"
+        parts.append(verdicts.speed_up("files", what, meeting.ours(case), theirs, _LEAST_SPEED_UP_ON_A_FILE))
+    yield from parts
+    if parts:
+        yield verdicts.mean_speed_up("files", "geometric mean", parts, 1)
+    else:
+        yield Bar("files", "geometric mean", None, "at least 1×", None, "no file was given")
+
+
+def _first_solve(meeting: Meeting) -> Iterator[Bar]:
+    what = f"{_FIRST_SOLVE}: first command over second"
+    target = f"at most {_MOST_FIRST_OVER_SECOND}×"
+    match isolated(partial(probes.first_and_second_command, _FIRST_SOLVE), meeting.rules.caps):
+        case Failure(message=message):
+            yield Bar("first-solve", what, None, target, False, message)
+        case first, second:
+            met = first <= _MOST_FIRST_OVER_SECOND * second
+            yield Bar("first-solve", what, first / second, target, met, f"{first:.3g} s and {second:.3g} s")
+
+
+def _of(tool: str, entrants: Iterable[Entrant]) -> list[Entrant]:
+    return [each for each in entrants if each.solver == tool]
+
+
 _BARS = {
     "constrained": _constrained,
     "unconstrained": _unconstrained,
@@ -170,4 +254,8 @@ _BARS = {
     "scaling": _scaling,
     "constraints": _constraints,
     "small": _small,
+    "families": _families,
+    THIRTY_LIMITS: _thirty_limits,
+    "files": _files,
+    "first-solve": _first_solve,
 }

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from statistics import geometric_mean
 
 from sojourn.bench.results import Bar
-from sojourn.bench.rows import Row, fastest
+from sojourn.bench.rows import COMMON_PACKAGES, Row, fastest
 
 
-def speed_up(name: str, what: str, ours: Row, peers: Sequence[Row], least: float) -> Bar:
-    """The best peer's time over Sojourn's. A peer that was stopped counts at the time that it had."""
-    target = f"at least {least:g}×"
+def speed_up(name: str, what: str, ours: Row, peers: Sequence[Row], least: float, spare_seconds: float = 0.0) -> Bar:
+    """The best peer's time over Sojourn's. A peer that was stopped counts at the time that it had.
+
+    The verdict leaves `spare_seconds` out of Sojourn's time, and the figure does not.
+    """
+    target = f"at least {least:g}×, {spare_seconds:g} s aside" if spare_seconds else f"at least {least:g}×"
     if not ours.is_right or not ours.solve_seconds:
         return Bar(name, what, None, target, False, f"sojourn: {ours.status}")
     stopped = (row for row in peers if row.was_stopped)
@@ -18,11 +21,8 @@ def speed_up(name: str, what: str, ours: Row, peers: Sequence[Row], least: float
         return Bar(name, what, None, target, None, f"no right answer to compare with: {_why_not(peers)}")
     ratio = theirs.solve_seconds / ours.solve_seconds
     is_bound = theirs.was_stopped
-    their_time = (
-        f"all stopped at {theirs.solve_seconds:.3g} s" if is_bound else f"{theirs.name} {theirs.solve_seconds:.3g} s"
-    )
-    detail = f"sojourn {ours.solve_seconds:.3g} s; {their_time}"
-    return Bar(name, what, ratio, target, _reaches(ratio, least, is_bound), detail, is_bound)
+    met = _reaches(ratio, least * (1 - spare_seconds / ours.solve_seconds), is_bound)
+    return Bar(name, what, ratio, target, met, f"sojourn {ours.solve_seconds:.3g} s; {_told(theirs, peers)}", is_bound)
 
 
 def mean_speed_up(name: str, what: str, parts: Sequence[Bar], least: float) -> Bar:
@@ -37,12 +37,13 @@ def mean_speed_up(name: str, what: str, parts: Sequence[Bar], least: float) -> B
     return Bar(name, what, mean, target, _reaches(mean, least, is_bound), detail, is_bound)
 
 
-def slowdown(name: str, what: str, hard: Row, easy: Row, most: float) -> Bar:
-    target = f"at most {most:g}×"
+def slowdown(name: str, what: str, hard: Row, easy: Row, most: float, spare_seconds: float = 0.0) -> Bar:
+    target = f"at most {most:g}× + {spare_seconds:g} s" if spare_seconds else f"at most {most:g}×"
     if not (hard.is_right and easy.is_right and hard.solve_seconds and easy.solve_seconds):
         return Bar(name, what, None, target, False, _why_not([hard, easy]))
     ratio = hard.solve_seconds / easy.solve_seconds
-    return Bar(name, what, ratio, target, ratio <= most, f"{hard.solve_seconds:.3g} s and {easy.solve_seconds:.3g} s")
+    met = hard.solve_seconds <= most * easy.solve_seconds + spare_seconds
+    return Bar(name, what, ratio, target, met, f"{hard.solve_seconds:.3g} s and {easy.solve_seconds:.3g} s")
 
 
 def memory(name: str, row: Row, most: float) -> Bar:
@@ -50,6 +51,19 @@ def memory(name: str, row: Row, most: float) -> Bar:
     peak = row.peak_gigabytes
     detail = "the whole process" if peak else _why_not([row])
     return Bar(name, what, peak, f"under {most:g} GB", peak is not None and peak < most, detail)
+
+
+def _told(best: Row, peers: Sequence[Row]) -> str:
+    """The time to beat, whose it is, and that tool's version."""
+    if not best.was_stopped:
+        return f"{best.name} {best.solve_seconds:.3g} s{_versions([best])}"
+    return f"all stopped at {best.solve_seconds:.3g} s{_versions([row for row in peers if row.was_stopped])}"
+
+
+def _versions(rows: Sequence[Row]) -> str:
+    listed = (each for row in rows if row.solver != "sojourn" for each in row.versions.split(", ") if each)
+    own = dict.fromkeys(each for each in listed if each.split()[0] not in COMMON_PACKAGES)
+    return f" ({', '.join(own)})" if own else ""
 
 
 def _reaches(ratio: float, least: float, is_lower_bound: bool) -> bool | None:

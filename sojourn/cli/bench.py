@@ -21,7 +21,10 @@ _SOLVERS = (
     "sojourn, highs, cvxpy, quantecon, mdpsolver, pymdptoolbox or storm; TOOL:METHOD; or your MODULE:FUNCTION. "
     "Repeatable. The default is sojourn:auto and every peer."
 )
-_BARS = "One bar: constrained, unconstrained, sweep, scaling, constraints or small. Repeatable."
+_BARS = (
+    "One bar: constrained, unconstrained, sweep, scaling, constraints, small, families, thirty-limits, files or "
+    "first-solve. Repeatable."
+)
 _LONGEST_NOTE = 70
 """Characters of a run's message in the printed table. The saved table has all of it."""
 
@@ -34,7 +37,7 @@ def bench(
     problems: Annotated[list[str] | None, typer.Argument(help=_PROBLEMS, show_default=False)] = None,
     solver: Annotated[list[str] | None, _option("NAME", _SOLVERS)] = None,
     task: Annotated[list[str] | None, _option("KIND", _TASKS)] = None,
-    bars: Annotated[bool, typer.Option("--bars", help="Measure Sojourn against its six targets.")] = False,
+    bars: Annotated[bool, typer.Option("--bars", help="Measure Sojourn against all its targets.")] = False,
     bar: Annotated[list[str] | None, _option("NAME", _BARS)] = None,
     time_limit: Annotated[float, _option("SECONDS", "For each solve (60).")] = 60.0,
     memory_limit: Annotated[float | None, _option("GB", "For each run (half of the machine's).")] = None,
@@ -51,6 +54,7 @@ def bench(
 ) -> None:
     """Time Sojourn, its peers and your own solvers, and check every answer."""
     from sojourn import InputError, bench
+    from sojourn.bench.cases import is_family
 
     asked = {"minimize": minimize, "maximize": maximize, "subject_to": subject_to, "discount": discount}
     flags = _given(**asked, total=total or None, until=until)
@@ -58,9 +62,12 @@ def bench(
     rules: dict[str, Any] = {"time_limit": time_limit, "memory_limit": memory_limit, "exhaustive": exhaustive}
     rules["progress"] = _Reporter(output)
     if bars or bar:
-        if task or flags or tolerance is not None:
+        if task or tolerance is not None:
             raise InputError("the bars have their own tasks and tolerance; leave out the flags that set them")
-        results = bench.bars(bar or None, **_given(families=problems, peers=solver), **rules)
+        sources = _sources(problems or [], flags)
+        families = [name for name in sources if is_family(name)]
+        files = {name: source for name, source in sources.items() if name not in families}
+        results = bench.bars(bar or None, **_given(families=families, files=files, peers=solver), **rules)
     else:
         results = bench.run(
             **_given(problems=_sources(problems or [], flags), solvers=solver, tasks=task, tolerance=tolerance), **rules
@@ -82,7 +89,7 @@ class _Reporter:
         from sojourn.bench import Results
 
         self._rows.append(row)
-        if row.took_part:
+        if row.took_part or row.status == "no optimum":
             typer.echo(
                 printable(f"{row.problem}, {row.task}: {row.name} {row.status} {_solve_time(row) or ''}"), err=True
             )
@@ -169,7 +176,7 @@ def _bar_cells(bar: "Bar") -> list[str | None]:
 def _figure(bar: "Bar") -> str | None:
     if bar.figure is None:
         return None
-    unit = "×" if bar.target.endswith("×") else f" {bar.target.split()[-1]}"
+    unit = "×" if "×" in bar.target else f" {bar.target.split()[-1]}"
     rounded = float(f"{bar.figure:.3g}")
     figure = f"{rounded:,g}{unit}"
     return f"> {figure}" if bar.is_lower_bound else figure
