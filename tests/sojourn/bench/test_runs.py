@@ -2,12 +2,13 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 import sojourn as sj
-from sojourn.bench import entrants, probes
+from sojourn.bench import entrants, probes, running
 from sojourn.cli import app
 from sojourn.files import read_rows
 
@@ -92,6 +93,41 @@ def test_a_problem_without_an_optimum_is_a_row(folder):
     ]
 
 
+def test_a_fault_in_finding_the_optimum_does_not_stop_the_rest(monkeypatch):
+    monkeypatch.setattr(running.Referee, "of", lambda *given: 1 / 0)
+    rows = sj.bench.run(["wear(5)", "wear(6)"], "highs", tasks="average").rows
+    assert [(row.status, row.message) for row in rows] == [("no optimum", "ZeroDivisionError: division by zero")] * 2
+
+
+@pytest.mark.parametrize("question", ["model.drn.gz --maximize duration --until target", "study.toml"])
+def test_storm_takes_a_total_on_a_markov_automaton_from_a_file(folder, question):
+    pytest.importorskip("stormpy")
+    moves = [[0, 1, 0], [0, 0, 1], [0, 0.5, 0.5], [0, 0, 1]]
+    timing = {"duration": [0, 0, 2, 1], "sojourn": "exponential"}
+    sj.save(sj.Process.from_pairs([0, 0, 1, 2], moves, labels={"target": [2]}, **timing), "model.drn.gz")
+    (folder / "study.toml").write_text('table = "model.drn.gz"\nmaximize = "duration"\nuntil = "target"\n')
+    result = CliRunner().invoke(app, ["bench", *question.split(), "--solver=storm:sound", "--output=runs.csv"])
+    assert result.exit_code == 0, result.output
+    assert [(row["task"], row["status"]) for row in read_rows("runs.csv")] == [("as stated", "ok")]
+
+
+def test_only_the_first_command_meets_an_empty_cache(monkeypatch):
+    found = []
+    run = probes._run_to_the_end
+
+    def watched(command, variables):
+        cache = Path(variables["NUMBA_CACHE_DIR"])
+        found.append(any(cache.iterdir()))
+        run(command, variables)
+        (cache / "loop").touch()
+
+    monkeypatch.setattr(probes, "_run_to_the_end", watched)
+    monkeypatch.setenv("PYTHONPATH", str(Path(sj.__file__).parents[1]))
+    ((first, second),) = probes.first_and_second_command("wear(3)", print)
+    assert found == [False, True]
+    assert min(first, second) > 0
+
+
 def test_a_bar_is_the_ratio_of_its_rows():
     results = sj.bench.bars("constrained", families=["bruns(12)"], peers=["highs:simplex"])
     (ours, theirs), (highs, storm) = results.rows, results.bars
@@ -130,6 +166,13 @@ def test_the_harness_imports_no_peer():
         ("one.csv --task=constrained", "needs a quantity 'risk'"),
         ("one.csv --minimize=price", "unknown quantity"),
         ("--bar=fast", "unknown bar"),
+        ("wear --until=3", "is for files"),
+        ("one.csv --minimize=cost --until=down", "'down'"),
+        ("--bars waer", "did you mean 'wear'"),
+        ("--bars --until=up", "is for files"),
+        ("--bar=files", "needs at least one file"),
+        ("--bar=small one.csv", "only the bar 'files'"),
+        ("--bars one.csv --minimize=price", "unknown quantity"),
     ],
 )
 def test_bad_input_is_refused_before_any_run(folder, arguments, complaint):

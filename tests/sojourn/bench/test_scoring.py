@@ -74,6 +74,6 @@ def test_the_bars_on_growth_compare_sojourn_with_itself(monkeypatch):
     def alone(meeting, call, kind):
         return Row(call, kind, "sojourn", "auto", "ok", solve_seconds=seconds[call], peak_gigabytes=1.5)
 
-    monkeypatch.setattr(targets._Meeting, "alone", alone)
+    monkeypatch.setattr(targets.Meeting, "alone", alone)
     found = bars(["scaling", "constraints"], peers=[]).bars
     assert [(each.figure, each.met) for each in found] == [(16, False), (1.5, True), (20, True)]
