@@ -8,15 +8,15 @@ from functools import partial
 
 import psutil
 
-from mdp import Average, InputError, SojournError
+from mdp import Average, InputError, Process, SojournError, Total
 from mdp.clock import time_limited
 from mdp.input.parameters import Parameters
-from sojourn.bench.cases import KINDS, SIZES, TOLERANCE, Case, Source, cases_of, parsed, posed
+from sojourn.bench.cases import KINDS, SIZES, TOLERANCE, Case, Keywords, Source, cases_of, parsed, posed
 from sojourn.bench.checking import Referee
 from sojourn.bench.entrants import Entrant, Solvers, entrants_of, version
 from sojourn.bench.isolation import GIGABYTE, SOLVING, Caps, Failure, isolated
 from sojourn.bench.results import Results
-from sojourn.bench.rows import Row, fastest
+from sojourn.bench.rows import COMMON_PACKAGES, Row, fastest
 from sojourn.bench.tasks import Task
 from sojourn.bench.timing import timed
 from sojourn.sweeps.shipping import packed
@@ -70,10 +70,11 @@ def run(
 
     Args:
         problems: One or several, or a mapping that names them. Each is a family, as "wear" or "wear(5000)"; a file
-            that `load_study` reads; a process, a model or a study. By default, every family at its standard size.
+            that `load_study` reads; a process, a model or a study. By default, every family at its standard sizes.
         solvers: Each is "tool", "tool:method", "module:function", or a function of a `Task` that returns an `Answer`,
             a `Solution` or the least cost. By default, "sojourn:auto" and every peer.
-        tasks: What to ask of a problem that states no objective, among "constrained", "discounted" and "average".
+        tasks: What to ask of a problem that states no objective, among "constrained", "discounted", "average" and
+            "thirty-limits". By default, the first three.
         time_limit: The seconds for each solve. A warm-up or a build has 120, or this if it is more.
         memory_limit: The gigabytes for each run; by default, half of the machine's.
         tolerance: The relative accuracy that every solver must reach; at least 1e-10.
@@ -81,12 +82,12 @@ def run(
         progress: A function to call with each row, as its run ends.
     """
     rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
-    cases = cases_of(_named(problems), [tasks] if isinstance(tasks, str) else tasks)
+    cases = cases_of(named(problems), [tasks] if isinstance(tasks, str) else tasks)
     entrants = entrants_of(solvers)
-    return Results(collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
+    return Results(_collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
 
 
-def collected(rows: Iterable[Row], progress: Progress | None) -> tuple[Row, ...]:
+def _collected(rows: Iterable[Row], progress: Progress | None) -> tuple[Row, ...]:
     kept = []
     for row in rows:
         kept.append(row)
@@ -115,8 +116,7 @@ class Heat:
         rows = tries if fastest(tries.values()) else tries | self._round(unfinished, seconds)
         beaten = fastest(rows.values()) is not None
         for row in rows.values():
-            is_early = beaten and row.was_stopped and (row.solve_seconds or 0) < seconds
-            yield replace(row, status="outpaced") if is_early else row
+            yield marked_if_early(row, seconds) if beaten else row
 
     def ran(self, entrant: Entrant, seconds: float) -> Row:
         row = self._blank(entrant)
@@ -148,7 +148,7 @@ class Heat:
         return rows
 
     def _blank(self, entrant: Entrant) -> Row:
-        versions = [f"{each} {found}" for each in (*entrant.packages, "numpy", "scipy") if (found := version(each))]
+        versions = [f"{each} {found}" for each in (*entrant.packages, *COMMON_PACKAGES) if (found := version(each))]
         states = len(self.task.process.states)
         return Row(
             self.case.problem,
@@ -160,6 +160,12 @@ class Heat:
         )
 
 
+def marked_if_early(row: Row, time_limit: float) -> Row:
+    """A run that was stopped before the time limit was outpaced, and did not time out."""
+    is_early = row.was_stopped and (row.solve_seconds or 0) < time_limit
+    return replace(row, status="outpaced") if is_early else row
+
+
 def prepared(case: Case, rules: Rules) -> Heat | Row:
     """The heat, or a row that says why there is no optimum to judge it by."""
     seconds = rules.caps.other_seconds
@@ -167,21 +173,24 @@ def prepared(case: Case, rules: Rules) -> Heat | Row:
     try:
         with time_limited(seconds):
             process, question = case.posed()
+            rehearsal = Task(*_like(question, parsed(case.small)()), _REHEARSAL_TOLERANCE, epsilon=1.0)
         referee = Referee.of(process, question, tolerance, seconds)
-    except SojournError as error:
-        if isinstance(error, InputError | KeyboardInterrupt):
-            raise
-        return Row(case.problem, case.task, "referee", "", "no optimum", message=str(error))
-    task = Task(process, question, tolerance, tolerance * referee.scale)
-    rehearsal = Task(*posed(parsed(case.small)(), _kind(task)), _REHEARSAL_TOLERANCE, epsilon=1.0)
-    return Heat(case, task, rehearsal, referee, rules)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except Exception as error:  # Even a fault in the solver must not stop the other cases.
+        message = str(error) if isinstance(error, SojournError) else f"{type(error).__name__}: {error}"
+        return Row(case.problem, case.task, "referee", "", "no optimum", message=message)
+    return Heat(case, Task(process, question, tolerance, tolerance * referee.scale), rehearsal, referee, rules)
 
 
-def _kind(task: Task) -> str:
-    """The standard task that is most like this one."""
-    if task.question.get("subject_to"):
-        return "constrained"
-    return "average" if isinstance(task.question.get("criterion") or Average(), Average) else "discounted"
+def _like(question: Keywords, small: Process) -> tuple[Process, Keywords]:
+    """A question of the same kind about a small process."""
+    criterion = question.get("criterion") or Average()
+    if isinstance(criterion, Total):
+        return small, {"minimize": "cost", "criterion": Total(until=small.states[-1])}
+    if question.get("subject_to"):
+        return posed(small, "constrained")
+    return posed(small, "average" if isinstance(criterion, Average) else "discounted")
 
 
 def _teams(entrants: Sequence[Entrant]) -> list[list[Entrant]]:
@@ -201,7 +210,7 @@ def _contested(case: Case, entrants: Sequence[Entrant], rules: Rules) -> Iterato
         yield from heat.raced(team, rules.caps.seconds)
 
 
-def _named(problems: Iterable[Source] | Mapping[str, Source]) -> list[tuple[str, Source]]:
+def named(problems: Iterable[Source] | Mapping[str, Source]) -> list[tuple[str, Source]]:
     if isinstance(problems, Mapping):
         return list(problems.items())
     several = problems if isinstance(problems, Iterable) and not isinstance(problems, str | Parameters) else [problems]
