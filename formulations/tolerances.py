@@ -14,6 +14,8 @@ FEASIBLE_WITHIN = 1e-10
 
 PRICING_SHARE = 1 / 16
 """For each optimality equation. Column generation stops at twice this, which leaves 7/8 for the policy."""
+SOLE_EQUATION_SHARE = 1 / 4
+"""For an equation that is the whole problem. Its policy's evaluation may take twice that."""
 CAREFUL_PRICING_SHARE = 1 / 1024
 """The same, after an attempt has failed the check."""
 BISECTION_SHARE = 1 / 64
@@ -35,6 +37,10 @@ class Budget:
     def pricing(self) -> Options:
         share = CAREFUL_PRICING_SHARE if self.is_careful else PRICING_SHARE
         return Options(relative=share * self.tolerance)
+
+    @property
+    def sole_equation(self) -> Options:
+        return self.pricing if self.is_careful else Options(relative=SOLE_EQUATION_SHARE * self.tolerance)
 
     @property
     def bisection(self) -> float:

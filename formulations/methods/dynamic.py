@@ -46,7 +46,7 @@ class DynamicProgramming(Method):
         def report(algorithm: str, policy: Ints, values: Floats, bounds: Bounds) -> None:
             workspace.log.step(algorithm, (bounds[0] + constant, bounds[1] + constant), policy, values)
 
-        options = replace(workspace.budget.pricing, algorithm=self.algorithm, report=report)
+        options = replace(workspace.budget.sole_equation, algorithm=self.algorithm, report=report)
         dual = prove(problem, oracle, np.zeros(0), 0.0, Scale(problem.unit, 1.0), options)
         optimum = dual.optimum
         if optimum.loop is not None:

@@ -44,10 +44,9 @@ def rounding_share(states: int) -> float:
     return (FIXED_ROUNDINGS + 2 * states) * EPSILON
 
 
-def rough_decisions(chain: _Chain, workspace: ChainWorkspace) -> Values:
+def rough_decisions(chain: _Chain, workspace: ChainWorkspace, by_state: Floats) -> Values:
     """The values if each decision cost 1. Their gain is the number of decisions for each unit of weight."""
-    size = chain.dynamics.size
-    decisions = chain.values(np.ones(size), workspace.decisions or Values.zeros(size), SLACK_IN_DECISIONS)
+    decisions = chain.values(by_state, workspace.decisions or Values.zeros(len(by_state)), SLACK_IN_DECISIONS)
     workspace.note_decisions(decisions)
     return decisions
 
@@ -57,8 +56,9 @@ def most_decisions(chain: _Chain, workspace: ChainWorkspace) -> Floats:
     dynamics = chain.dynamics
     if dynamics.least_weight > EVEN_WEIGHTS * dynamics.most_weight:
         return np.full(dynamics.size, 1 / dynamics.least_weight)
-    decisions = rough_decisions(chain, workspace)
-    found = dynamics.residuals(np.ones(dynamics.size), decisions)
+    ones = np.ones(dynamics.size)
+    decisions = rough_decisions(chain, workspace, ones)
+    found = dynamics.residuals(ones, decisions)
     if (found.advantage + found.rounding).max() <= 1 / 2:
         return 2 * decisions.gain
     return np.full(dynamics.size, np.inf)

@@ -18,12 +18,13 @@ from mdp.chains.estimates import (
 )
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.iteration import Iteration, Stagnation
+from mdp.chains.linear.mixing import spread_flow, swept_values
 from mdp.chains.linear.substitution import LARGEST_RESULT
 from mdp.chains.transient import TransientChain
 from mdp.chains.workspace import ChainWorkspace, SolverKind
 from mdp.kernels.arrays import Floats, Ints, indicator, least_by, sum_by
 from mdp.kernels.bellman import Dynamics, Values
-from mdp.kernels.graph import closed_classes, distances, pieces, reachable, soon_reached
+from mdp.kernels.graph import all_reach, closed_classes, distances, pieces, reachable
 
 MOST_VISITS_IN_A_CYCLE = 100
 """A reference state is moved if another state is visited this much more often. It costs the bias two digits."""
@@ -59,7 +60,9 @@ class RecurrentChain:
     @property
     def accurate(self) -> bool:
         """Whether its results come from elimination, and so are right to a few last digits."""
-        return self._iteration is None and self.to_references.accurate and self._cycle[1].max() < LARGEST_RESULT
+        if self._is_swept or self._iteration:
+            return False
+        return self.to_references.accurate and self._cycle[1].max() < LARGEST_RESULT
 
     @property
     def to_references(self) -> TransientChain:
@@ -74,6 +77,10 @@ class RecurrentChain:
 
     def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values:
         """The gain from each state, and the bias that is 0 in the reference states."""
+        if self._is_swept:
+            guess, has_settled = swept_values(self.dynamics, cost, guess, slack)
+            if has_settled:
+                return Values(guess.gain, guess.bias - guess.bias[self.references[0]])
         if self._iteration:
             try:
                 return self._iterated_values(self._iteration, cost, guess, slack)
@@ -127,11 +134,11 @@ class RecurrentChain:
         return self._most_visited(self.stationary)
 
     def _has_the_last_chain_s_class(self) -> bool:
-        """Whether every state is quickly seen to lead to the one reference state. It spares a search for classes."""
+        """Whether every state leads to the one reference state. It spares a search for classes."""
         if len(self.references) > 1:
             return False
         (state,) = self.references
-        return bool(self.dynamics.weight[state]) and soon_reached(
+        return bool(self.dynamics.weight[state]) and all_reach(
             self.dynamics.matrix, indicator(state, self.dynamics.size)
         )
 
@@ -173,6 +180,10 @@ class RecurrentChain:
         return self._cut
 
     @cached_property
+    def _is_swept(self) -> bool:
+        return self._workspace.mixes_fast and self.class_count == 1 and not self._is_absorbed()
+
+    @cached_property
     def _iteration(self) -> Iteration | None:
         """The iterative solver for the uncut chain, if that is the one to use."""
         if self.class_count > 1 or self._is_absorbed():
@@ -191,6 +202,7 @@ class RecurrentChain:
     def _give_up_iteration(self) -> None:
         self._workspace.note_stagnation()
         self._iteration = None
+        self._is_swept = False
 
     def _iterated_values(self, iteration: Iteration, cost: Floats, guess: Values | None, slack: float) -> Values:
         """The unknowns are packed into one vector: the gain, and then the bias."""
@@ -209,6 +221,12 @@ class RecurrentChain:
         return unpacked(corrected(start, residual, correction, slack))
 
     def _visits_per_cycle(self) -> Floats:
+        earlier = self._workspace.occupancy
+        if self._is_swept and earlier is not None:
+            guess = (self.classes >= 0) * (earlier + LEAST_GUESSED_FLOW * earlier.mean())
+            if (visits := spread_flow(self.dynamics, guess, guess, FLOW_SLACK)) is not None:
+                self._workspace.note_occupancy(visits)
+                return visits
         if self._iteration:
             try:
                 return self._iterated_visits(self._iteration)

@@ -8,6 +8,7 @@ import numpy as np
 from mdp.chains.estimates import LEAST_RESIDUAL, Estimate, corrected, most_decisions, refined_estimate, rounding_share
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.iteration import Iteration, Stagnation
+from mdp.chains.linear.mixing import swept_values
 from mdp.chains.linear.substitution import LARGEST_RESULT
 from mdp.chains.workspace import ChainWorkspace, LinearSolver, SolverKind
 from mdp.kernels.arrays import Floats, has_both_signs, largest_magnitude
@@ -42,6 +43,13 @@ class TransientChain:
 
     def totals(self, cost: Floats, guess: Floats | None = None, slack: float = 0.0) -> Floats:
         """The expected total from each state."""
+        if self._iterates and self._workspace.mixes_fast:
+            values, has_settled = swept_values(
+                self.dynamics, cost, None if guess is None else Values.of_totals(guess), slack
+            )
+            guess = values.gain
+            if has_settled:
+                return guess
         if self._relaxes and guess is not None and slack > LEAST_RESIDUAL * largest_magnitude(guess):
             guess, has_settled = relaxed(self.dynamics, cost, guess, slack)
             if has_settled:

@@ -14,7 +14,7 @@ from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.factorisation import Factorisation
 from mdp.chains.linear.fronts import Fronts
 from mdp.chains.linear.iteration import Iteration
-from mdp.chains.linear.splitting import Ordering, Splitting
+from mdp.chains.linear.splitting import Splitting
 from mdp.chains.linear.substitution import Substitution
 from mdp.kernels.arrays import Floats, Ints
 from mdp.kernels.bellman import Values
@@ -30,6 +30,8 @@ FILL_IN_ALL = 20_000
 """Substitution gives up once fill has cost it so many steps for each entry of the matrix, and this many more."""
 WIDEST_SEPARATOR = 8_000
 """With a separator wider than this, the factors would not fit."""
+WORTH_REORDERING = 0.6
+"""The states' own order is kinder to the processor's cache, so another must cut the neglected mass to this share."""
 
 
 class SolverKind(Enum):
@@ -51,7 +53,8 @@ class ChainWorkspace:
         self._kind = SolverKind.SUBSTITUTION
         self._mixes_fast = False
         self._is_deep = False
-        self._ordering: Ordering | None = None
+        self._reorders = False
+        self._neglected = 0.0
         self._fronts: Fronts | None = None
         self._references: Ints = np.zeros(1, int)
         self._occupancy: Floats | None = None
@@ -65,7 +68,7 @@ class ChainWorkspace:
     @property
     def mixes_fast(self) -> bool:
         """False says nothing."""
-        return self._mixes_fast
+        return self._mixes_fast and self._kind is SolverKind.ITERATION
 
     @property
     def is_deep(self) -> bool:
@@ -143,10 +146,16 @@ class ChainWorkspace:
         self._occupancy = occupancy
 
     def _split(self, chain: EmbeddedChain) -> Splitting:
-        if self._mixes_fast:
-            return Splitting.plain(chain)
-        splitting, self._ordering = Splitting.best(chain, self._is_deep, self._ordering)
-        return splitting
+        """Once following the likely transitions has paid, it is kept to. Until then it is tried if things get worse."""
+        if self._reorders:
+            return Splitting.along_likely(chain, self._is_deep)
+        own = Splitting.in_own_order(chain, self._is_deep)
+        if self._mixes_fast or WORTH_REORDERING * own.neglected <= self._neglected:
+            return own
+        other = Splitting.along_likely(chain, self._is_deep)
+        self._neglected = own.neglected
+        self._reorders = other.neglected < WORTH_REORDERING * own.neglected
+        return other if self._reorders else own
 
 
 def _allowance(chain: EmbeddedChain) -> int:

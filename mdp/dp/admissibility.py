@@ -9,7 +9,7 @@ from mdp.dp.equation import SeveralGains
 from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Mask, indicator, least_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics
-from mdp.kernels.graph import closed_classes, reaching, soon_reached
+from mdp.kernels.graph import all_reach, closed_classes, reaching
 
 
 def admissible(
@@ -28,11 +28,9 @@ def _surely_ending(
     if dynamics.least_weight > 0:
         return policy
     chain = workspace.chain(policy).dynamics
-    if soon_reached(chain.matrix, chain.may_end):
+    if all_reach(chain.matrix, chain.may_end):
         return policy
     ends = _can_end(dynamics, policy)
-    if ends.all():
-        return policy
     if previous is not None:
         # Only rounding closes a loop. A switch that merely leads into one may be a real improvement, so it goes last.
         in_a_loop = closed_classes(dynamics.matrix[policy], dynamics.may_end[policy]) >= 0

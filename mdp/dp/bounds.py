@@ -106,7 +106,7 @@ def _generously_padded(workspace: EquationWorkspace, cost: Floats, now: Iterate,
     slack = padding / 4
     if not slack > EPSILON * largest_magnitude(now.values.bias):
         return np.full(len(policy), -np.inf)
-    padded = cost - padding
+    padded = cost - padding * equation.decisions_of(slice(None))
     values = Values(now.values.gain - padding * decisions.gain, now.values.bias - padding * decisions.bias)
     has_settled = False
     if dynamics.substochastic:

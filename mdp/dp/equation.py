@@ -31,6 +31,8 @@ class Equation:
     """Bounds are for this distribution, or for every state if there is none."""
     components: Ints | None = None
     """Each state's end component, if the dynamics are several that lie side by side."""
+    decisions: Floats | None = None
+    """How many of the process's decisions each pair stands for, if not one."""
 
     @cached_property
     def block(self) -> Ints:
@@ -41,10 +43,17 @@ class Equation:
     def block_count(self) -> int:
         return int(self.block.max()) + 1
 
+    def decisions_of(self, pairs: Ints | slice) -> Floats:
+        return (np.ones(self.dynamics.pair_count) if self.decisions is None else self.decisions)[pairs]
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.flatnonzero(self.start)
+
     def at_start(self, gain: Floats) -> Floats:
         if self.start is None:
             return gain
-        return np.array([(self.start * gain)[self.start > 0].sum()])
+        return np.array([(self.start[self._starts] * gain[self._starts]).sum()])
 
     def bounds(self, values: Values, least: float, most: float, largest_cost: float) -> tuple[Floats, Floats]:
         """Bounds on the optimum, from the least advantage of any pair and the greatest of some policy's."""

@@ -20,6 +20,8 @@ from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 
 FORCING = 0.03
 """The slack is this share of the last step's largest improvement, as in an inexact Newton method."""
+FORCING_WITH_INSTANTS = 1e-4
+"""Where decisions may have no weight, any number of residuals add up in each unit of it."""
 FORCING_FOR_ONE_STEP = FORCING / 3
 """A lone step has no later one to mend its switches."""
 SLACK_SHARE = 1 / 4
@@ -39,7 +41,7 @@ MEDIAN_STRIDE = 16
 MANY_POLICIES = 12
 """After this many, improvements are evidently spreading a state at a time."""
 SWEEPS_IF_MANY = 2
-EVALUATION_IN_SWEEPS = 8
+EVALUATION_IN_SWEEPS = 12
 """Setting up the evaluation of a chain that fills in costs about as much as this many sweeps of the chain each way."""
 FACTORISATION_TO_SWEEPS = 15
 """A factorisation may take this many times the steps of the sweeps that follow it."""
@@ -53,7 +55,8 @@ def iterate_policies(
     largest_cost = largest_magnitude(cost)
     if workspace.pace == 0 and workspace.is_large:
         workspace.decisions(policy)
-    slack = FORCING * float(np.ptp(cost[policy]) or largest_cost) if workspace.pace else 0.0
+    forcing = FORCING if workspace.dynamics.least_weight > 0 else FORCING_WITH_INSTANTS
+    slack = forcing * float(np.ptp(cost[policy]) or largest_cost) if workspace.pace else 0.0
     seen: set[int] = set()  # The policies that were evaluated as exactly as can be.
     faint_steps = 0
     while True:
@@ -84,7 +87,7 @@ def iterate_policies(
             faint_steps += 1
         if is_exact and (_fingerprint(policy) in seen or faint_steps > MOST_FAINT_STEPS):
             return now
-        slack = _next_slack(slack, needed, now, policy)
+        slack = _next_slack(slack, needed, forcing, now, policy)
 
 
 def to_the_last_digit(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> Iterate:
@@ -142,7 +145,8 @@ def _sweeps_that_pay(workspace: EquationWorkspace, is_slow: bool) -> int:
     dynamics = workspace.dynamics
     chains = workspace.chains
     sweeps = SWEEPS_IF_MANY if is_slow else 0
-    if chains.is_deep and chains.kind is not SolverKind.SUBSTITUTION:
+    has_instants = workspace.is_large and dynamics.least_weight == 0
+    if (chains.is_deep or has_instants) and chains.kind is not SolverKind.SUBSTITUTION:
         sweeps = max(sweeps, EVALUATION_IN_SWEEPS * dynamics.size // dynamics.pair_count)
     affordable = chains.factorisation_work // (FACTORISATION_TO_SWEEPS * dynamics.matrix.nnz)
     return max(sweeps, min(affordable, MOST_SWEEPS))
@@ -184,8 +188,8 @@ def _is_ready_for_padding(workspace: EquationWorkspace, now: Iterate, needed: fl
     return bool(max(now.sweep.current.max(), -now.sweep.best.min()) < needed)
 
 
-def _next_slack(slack: float, needed: float, now: Iterate, policy: DeterministicPolicy) -> float:
-    wanted = min(slack / 2, FORCING * float(now.sweep.improvement.max()))
+def _next_slack(slack: float, needed: float, forcing: float, now: Iterate, policy: DeterministicPolicy) -> float:
+    wanted = min(slack / 2, forcing * float(now.sweep.improvement.max()))
     if wanted > needed and not np.array_equal(policy, now.policy):
         return wanted
     if slack > LAST_SLACK_SHARE * needed > 0:

@@ -10,12 +10,13 @@ So those states are sent on their way.
 
 import numpy as np
 
+from mdp.chains.linear.mixing import stepped
 from mdp.clock import check_time
 from mdp.dp.admissibility import admissible
 from mdp.dp.options import Options
-from mdp.dp.policy_iteration import needed_slack
+from mdp.dp.policy_iteration import SLACK_SHARE, needed_slack
 from mdp.dp.workspace import EquationWorkspace
-from mdp.kernels.arrays import Floats, Mask, indicator, largest_magnitude
+from mdp.kernels.arrays import Floats, Mask, indicator
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 from mdp.kernels.graph import reaching
 from mdp.kernels.relaxation import relaxed
@@ -30,8 +31,6 @@ WITHIN_REACH = PARTIAL_SWEEPS + WARM_UP_ROUNDS
 """The first sweeps carry values this many steps."""
 MOST_DECISIONS = 1e14
 """A policy that takes more decisions than this to end has values with no digits to compare actions by."""
-ROUGH_SLACK = 1e-3
-"""The share of the largest cost to which totals are first relaxed, to find out how long the process lasts."""
 
 
 def cold_start(
@@ -67,7 +66,8 @@ def _explored(
 def _relaxed(workspace: EquationWorkspace, cost: Floats, options: Options) -> tuple[DeterministicPolicy, Values]:
     """The greedy policy for totals. If they settle, they are taken to the tolerance, and it needs only confirming."""
     dynamics = workspace.dynamics
-    totals, has_settled = relaxed(dynamics, cost, np.zeros(dynamics.size), ROUGH_SLACK * largest_magnitude(cost))
+    first_slack = SLACK_SHARE * options.relative * float(np.abs(cost).mean())  # It does if decisions cost the mean.
+    totals, has_settled = relaxed(dynamics, cost, np.zeros(dynamics.size), first_slack)
     values = Values.of_totals(totals)
     policy = dynamics.sweep(cost, values).greedy
     if not has_settled:
@@ -75,8 +75,10 @@ def _relaxed(workspace: EquationWorkspace, cost: Floats, options: Options) -> tu
     workspace.chains.note_settling()
     workspace.decisions(admissible(workspace, cost, policy))
     slack = needed_slack(workspace, values, options)
-    values = Values.of_totals(relaxed(dynamics, cost, totals, slack / 2)[0])
-    return dynamics.sweep(cost, values).greedy, values
+    if slack < first_slack:
+        values = Values.of_totals(relaxed(dynamics, cost, totals, slack)[0])
+        policy = dynamics.sweep(cost, values).greedy
+    return policy, values
 
 
 def _bound_for(workspace: EquationWorkspace, policy: DeterministicPolicy, goal: Mask) -> DeterministicPolicy:
@@ -105,30 +107,22 @@ def _swept(
     while np.ptp(best) < (CONTRACTION if rounds >= WARM_UP_ROUNDS else 1) * span:
         check_time()
         span = float(np.ptp(best))
-        values = _stepped(dynamics, values, best)
+        values = stepped(dynamics, values, best)
         if rounds:
             if rounds == 1 or (policy != followed).any():
                 followed = policy
                 chain = dynamics.rows(policy)
                 chain_cost = cost[policy]
             for _ in range(PARTIAL_SWEEPS):
-                values = _stepped(dynamics, values, chain.sweep(chain_cost, values).best)
+                values = stepped(dynamics, values, chain.sweep(chain_cost, values).best)
         best, policy, _ = workspace.swept(cost, policy, values).sweep
         rounds += 1
         gain = workspace.equation.at_start(values.gain)
         if options.allows(gain + 2 * best.min() / dynamics.least_weight, gain):
             break
-    if rounds > WARM_UP_ROUNDS:
+    if rounds > WARM_UP_ROUNDS or 0 < np.ptp(best) < CONTRACTION * span:
         workspace.chains.note_quick_mixing()
     return policy, values
-
-
-def _stepped(dynamics: Dynamics, values: Values, change: Floats) -> Values:
-    """The gain moves to its upper bound, so that no best advantage is positive and action elimination may skip."""
-    top = change.max()
-    if dynamics.substochastic:
-        return Values.of_totals(values.bias + change + (top / dynamics.least_weight - top))
-    return Values(values.gain + top / dynamics.least_weight, values.bias + change - top)
 
 
 def _ending_soon(workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy) -> DeterministicPolicy:

@@ -40,7 +40,7 @@ class EquationWorkspace:
         return chain
 
     def decisions(self, policy: DeterministicPolicy) -> Values:
-        return rough_decisions(self.chain(policy), self.chains)
+        return rough_decisions(self.chain(policy), self.chains, self.equation.decisions_of(policy))
 
     @property
     def pace(self) -> float:

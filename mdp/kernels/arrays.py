@@ -82,6 +82,11 @@ def placement(rows: Ints, size: int, values: Floats | None = None) -> Sparse:
     return sp.csr_array((entries, (rows, np.arange(len(rows)))), shape=(size, len(rows)))
 
 
+def grouped(group: Ints) -> Ints:
+    """The same as a stable `argsort`, by counting."""
+    return np.asarray(placement(group, group.max() + 1).indices)
+
+
 def compact(matrix: Sparse) -> Sparse:
     """The matrix in CSR form with the 32-bit indices that the compiled loops expect."""
     if matrix.format != "csr" or matrix.dtype != float:

@@ -120,6 +120,8 @@ class Dynamics(Graph):
 
     def ending_at(self, ends: Mask) -> "Dynamics":
         """Substochastic dynamics in which these pairs end the process."""
+        if self.substochastic and not ends.any():
+            return self
         matrix = self._gathered(np.arange(len(ends)), np.where(ends, 0, self._lengths))
         weight = np.where(ends, 1.0, self.ending_chance)
         return Dynamics(self.state_of_pair, matrix, weight, substochastic=True, factor=self.factor)
@@ -127,10 +129,13 @@ class Dynamics(Graph):
     def renumbered(self, pairs: Ints, state_of_pair: Ints, number: Ints) -> "Dynamics":
         """Substochastic dynamics of these pairs, with -1 for one that ends. States with the same number are merged."""
         ends = pairs < 0
-        rows = self._gathered(np.maximum(pairs, 0), np.where(ends, 0, self._lengths[pairs]))
+        lengths = self._lengths[pairs]
+        lengths[ends] = 0
+        rows = self._gathered(np.maximum(pairs, 0), lengths)
         shape = len(pairs), int(state_of_pair[-1]) + 1
         matrix = sp.csr_array((rows.data, number.astype(np.int32)[rows.indices], rows.indptr), shape=shape)
-        matrix.sum_duplicates()
+        if np.count_nonzero(number >= 0) > shape[1]:
+            matrix.sum_duplicates()
         weight = np.where(ends, 1.0, self.ending_chance[pairs])
         return Dynamics(state_of_pair.astype(np.int32), matrix, weight, substochastic=True, factor=self.factor)
 
@@ -171,9 +176,9 @@ class Dynamics(Graph):
         return np.asarray(cost + recorded)
 
     def residuals(self, cost: Floats, values: Values, pairs: Ints | None = None) -> Residuals:
-        if pairs is None:
-            pairs = np.arange(len(cost))
-        places = readable(pairs.astype(np.uint32)), readable(self.state_of_pair[pairs].astype(np.uint32))
+        states = self.state_of_pair if pairs is None else self.state_of_pair[pairs]
+        pairs = np.arange(len(cost), dtype=np.uint32) if pairs is None else pairs.astype(np.uint32)
+        places = readable(pairs), readable(states.astype(np.int32, copy=False).view(np.uint32))
         arguments = *places, *self._model(cost), readable(values.gain), readable(values.bias)
         table = np.empty((3, len(pairs)))
         in_parallel(_residuals, (*arguments, table), len(pairs), len(pairs) * self.matrix.nnz // self.pair_count)

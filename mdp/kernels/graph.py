@@ -16,8 +16,10 @@ from mdp.kernels.compilation import Kernel, parts, pattern, readable
 
 LIKELY_STEPS = (0.3, 0.03, 1e-4, 0.0)
 """A search for a way to a goal admits the steps whose chance is over each of these in turn, so the way is not slow."""
-QUICK_PASSES = 12
-"""About as many passes over a chain as its strong components would cost."""
+QUICK_PASSES = 3
+"""About as many full passes over a chain as a search against its transitions would cost."""
+SKIP_TO_READ = 16
+"""Reading a state's row takes about as long as skipping this many states."""
 
 
 def strong_components(square: Sparse) -> Ints:
@@ -70,9 +72,10 @@ def _depth_first(indptr: Ints, indices: Ints, data: Floats, share: float) -> Int
     return order
 
 
-def soon_reached(square: Sparse, goal: Mask) -> bool:
-    """Whether a few quick passes show that every state leads to the goal. No says nothing."""
-    return _all_lead_to(*pattern(square), goal.copy(), int(np.count_nonzero(~goal)))
+def all_reach(square: Sparse, goal: Mask) -> bool:
+    """Whether every state leads to the goal. A few passes mostly show it, and spare transposing the matrix."""
+    leads = goal.copy()
+    return _all_lead_to(*pattern(square), leads, int(np.count_nonzero(~goal))) or bool(reaching(square, leads).all())
 
 
 def reachable(square: Sparse, sources: Mask) -> Mask:
@@ -150,8 +153,7 @@ class Graph:
 
     def skeleton(self) -> "Graph":
         """The graph in which each pair has only its likeliest move to another state. One with none stays."""
-        targets = self.state_of_pair.astype(np.int32)
-        _likeliest(*parts(self.matrix), targets)
+        targets = self._likeliest_moves()
         indptr = np.arange(self.pair_count + 1, dtype=np.int32)
         matrix = sp.csr_array((np.ones(self.pair_count), targets, indptr), shape=self.matrix.shape)
         return Graph(self.state_of_pair, matrix)
@@ -202,8 +204,7 @@ class Graph:
 
     def _without_dead_ends(self, allowed: Mask, spared: Mask) -> Mask:
         """Drop, in one cascade, every pair that may lead into a state that has no way on and is not spared."""
-        entry_pair = owners(self.matrix.indptr)
-        moving = indicator(entry_pair[self.matrix.indices != self.state_of_pair[entry_pair]], len(allowed))
+        moving = self._likeliest_moves() != self.state_of_pair
         live = allowed & moving
         ways_on = np.bincount(self.state_of_pair[live], minlength=self.size)
         ways_on[spared] += len(allowed)
@@ -211,6 +212,11 @@ class Graph:
             indptr, pairs, _, state_of_pair = self._backward()
             _cascade(indptr, pairs, state_of_pair, ways_on, live, *_queue_of(ways_on == 0))
         return live | (allowed & ~moving)
+
+    def _likeliest_moves(self) -> Ints:
+        targets = self.state_of_pair.astype(np.int32)
+        _likeliest(*parts(self.matrix), targets)
+        return targets
 
     def _backward(self) -> tuple[Ints, Ints, Floats, Ints]:
         """For a kernel: the pairs that lead into each state, with their chances, and then each pair's own state."""
@@ -275,7 +281,7 @@ def _likeliest(indptr: Ints, indices: Ints, data: Floats, targets: Ints) -> None
     """The targets come in as each pair's own state."""
     for pair in range(len(targets)):
         state = targets[pair]
-        largest = 0.0
+        largest = -1.0
         for entry in range(indptr[pair], indptr[pair + 1]):
             if data[entry] > largest and indices[entry] != state:
                 largest = data[entry]
@@ -318,8 +324,9 @@ def _search_back(
 @Kernel
 def _all_lead_to(indptr: Ints, indices: Ints, leads: Mask, left: int) -> bool:
     size = len(leads)
-    for turn in range(QUICK_PASSES):
-        before = left
+    work = turn = 0
+    while left and work < QUICK_PASSES * size:
+        work += left + size // SKIP_TO_READ
         for position in range(size):
             state = position if turn % 2 else size - 1 - position
             if leads[state]:
@@ -329,8 +336,7 @@ def _all_lead_to(indptr: Ints, indices: Ints, leads: Mask, left: int) -> bool:
                     leads[state] = True
                     left -= 1
                     break
-        if left == 0 or left == before:
-            break
+        turn += 1
     return left == 0
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mdp.chains import ChainWorkspace
 from mdp.chains.estimates import refined_estimate
 from mdp.dp import Bounds, Equation, EquationSolver, Options, Solved
-from mdp.kernels.arrays import Floats, Ints, Mask, compact, indicator, sum_by
+from mdp.kernels.arrays import Floats, Ints, Mask, compact, grouped, indicator, ranks, sum_by
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 
 
@@ -52,7 +52,9 @@ class Quotient:
     Moving about in such a component must cost nothing. A pair that stops is added for each of the states `stops`. What
     is left has no free loop, which is what lets its optimality equation have one solution.
 
-    Nodes are numbered from the end of the process backward, so that one sweep carries the values along every path.
+    Nodes are numbered from the end of the process backward, so that one sweep carries the values along every path. A state
+    whose only pair is `passing` belongs to the node that it passes to. Such a pair must cost nothing, and have one
+    successor.
     """
 
     def __init__(
@@ -63,21 +65,26 @@ class Quotient:
         stops: Ints,
         start: Floats,
         direct: bool = False,
+        passing: Ints | None = None,
     ) -> None:
         component, self._inside = free
         self._original = dynamics
         is_live = indicator(dynamics.state_of_pair[allowed], dynamics.size)
-        is_alone = is_live & (component < 0)
+        self._passing = np.zeros(0, int) if passing is None else passing
+        head, self._skipped = _passed_to(dynamics, self._passing)
+        is_alone = is_live & (component < 0) & (self._skipped == 0)
         node = np.where(is_alone, component.max() + np.cumsum(is_alone), component)
-        self._node = _renumbered(node, dynamics.postorder())
+        self._node = _renumbered(node.astype(np.int32), dynamics.postorder())[head]
 
-        pairs = np.flatnonzero(allowed & ~self._inside)
+        pairs = np.flatnonzero(allowed & ~self._inside & ~indicator(self._passing, len(allowed)))
         states = np.r_[dynamics.state_of_pair[pairs], stops]
-        order = np.argsort(self._node[states], kind="stable")
+        order = grouped(self._node[states])
         self._state = states[order]
         self._pair = np.r_[pairs, np.full(len(stops), -1)][order]  # The original of each pair, or -1 for a stop.
         merged = dynamics.renumbered(self._pair, self._node[self._state], self._node)
-        self.solver = EquationSolver(Equation(merged, sum_by(self._node[is_live], start[is_live], merged.size)), direct)
+        decisions = 1 + np.append(dynamics.matrix @ self._skipped, 0)[self._pair]
+        merged_start = sum_by(self._node[is_live], start[is_live], merged.size)
+        self.solver = EquationSolver(Equation(merged, merged_start, decisions=decisions), direct)
 
     def solve(
         self, cost: Floats, stop_cost: Floats, resting: Ints, options: Options, level_loops: Mask | None = None
@@ -102,10 +109,10 @@ class Quotient:
         own = self.solver.workspace.chains
         chains.note_like(own)
         if own.decisions is not None:
-            chains.note_decisions(Values.of_totals(np.nan_to_num(self._by_state(own.decisions.gain))))
+            chains.note_decisions(Values.of_totals(np.append(own.decisions.gain, 0)[self._node] + self._skipped))
 
     def _by_state(self, values: Floats) -> Floats:
-        return np.where(self._node >= 0, values[self._node], np.nan)
+        return np.append(values, np.nan)[self._node]
 
     def _lifted(self, policy: DeterministicPolicy, resting: Ints) -> DeterministicPolicy:
         """In each node, head for the state that takes the chosen pair, or for a state to rest in."""
@@ -115,16 +122,31 @@ class Quotient:
         if not leaves.all():
             lifted = np.where((self._node >= 0) & ~leaves[self._node], resting, -1)
         lifted[self._state[policy[leaves]]] = pair[leaves]
+        lifted[self._original.state_of_pair[self._passing]] = self._passing
         if not self._inside.any():
             return lifted
         return np.where(lifted >= 0, lifted, self._original.toward(lifted >= 0, self._inside))
 
 
+def _passed_to(dynamics: Dynamics, passing: Ints) -> tuple[Ints, Floats]:
+    """From each state: the first that has no passing pair, and the decisions on the way. Each round doubles the reach."""
+    states = dynamics.state_of_pair[passing]
+    head = np.arange(dynamics.size, dtype=np.int32)
+    head[states] = dynamics.matrix.indices[dynamics.matrix.indptr[passing]]
+    skipped = indicator(states, dynamics.size).astype(float)
+    while len(states := states[skipped[head[states]] > 0]):
+        skipped[states] += skipped[head[states]]
+        head[states] = head[head[states]]
+    return head, skipped
+
+
 def _renumbered(node: Ints, order: Ints) -> Ints:
     """Each state's node, with the nodes in the order of their last states. -1 stays."""
     in_order = node[order]
-    position = np.flatnonzero(in_order >= 0)
-    last = np.empty(node.max() + 1, int)
-    last[in_order[position]] = position
-    number = np.cumsum(indicator(last, len(node)))[last] - 1
-    return np.where(node >= 0, number[node], -1)
+    in_order = in_order[in_order >= 0]
+    count = node.max() + 1
+    if len(in_order) > count:
+        last = np.empty(count, int)
+        last[in_order] = np.arange(len(in_order))
+        in_order = in_order[indicator(last, len(in_order))]
+    return np.append(ranks(in_order), np.int32(-1))[node]

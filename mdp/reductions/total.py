@@ -16,7 +16,7 @@ from mdp.chains import ChainWorkspace, RecurrentChain
 from mdp.criteria import Total
 from mdp.dp import Options
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError, option
-from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, first, indicator, least_by, placement
+from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, first, indicator, placement
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
 from mdp.kernels.graph import closed_classes, first_members, reachable
 from mdp.policy import Policy
@@ -53,6 +53,11 @@ class TotalReduction(Reduction):
         process = self.process
         endless = Dynamics(process.state_of_pair, process.transitions, process.duration, substochastic=False)
         return endless.ending_at(self.target[process.state_of_pair])
+
+    @cached_property
+    def looping(self) -> Mask:
+        """The pairs that some policy takes for ever."""
+        return self.dynamics.end_components(~self.dynamics.may_end)[1]
 
     @property
     def may_pay_for_ever(self) -> bool:
@@ -110,10 +115,15 @@ class _Endings:
     def resting_pair(self) -> Ints:
         """For each state, a pair with which it rests, or -1."""
         dynamics = self.total.dynamics
-        return np.where(self.rest >= 0, least_by(dynamics.state_of_pair, ~self._rest[1], dynamics.size), -1)
+        pairs = np.flatnonzero(self._rest[1])[::-1]
+        first_pair = np.full(dynamics.size, -1)
+        first_pair[dynamics.state_of_pair[pairs]] = pairs
+        return first_pair
 
     @cached_property
     def safe(self) -> Mask:
+        if not self.total.looping.any():
+            return self.total.dynamics.every_pair
         return self.total.dynamics.safe_pairs(self.total.target | (self.rest >= 0))
 
     @cached_property
@@ -229,16 +239,24 @@ class TotalSolver(Solver):
     @cached_property
     def _loops(self) -> EndComponents:
         dynamics = self.reduction.dynamics
-        allowed = dynamics.every_pair if self._endings.may_fall_for_ever else self._endings.safe & ~dynamics.may_end
+        looping = self.reduction.looping
+        allowed = looping if self._endings.may_fall_for_ever else looping & self._endings.safe
         return EndComponents(dynamics, allowed, np.ones(dynamics.pair_count))
+
+    @cached_property
+    def _only_pass_on(self) -> Mask:
+        """The pairs that are alone in their state and have one successor. Half of a compiled model's may be such."""
+        dynamics = self.reduction.dynamics
+        is_alone = (np.diff(dynamics.offsets) == 1)[dynamics.state_of_pair]
+        return np.asarray(is_alone & (np.diff(dynamics.matrix.indptr) == 1))
 
     def _classified_loops(self, cost: Floats) -> _Loops:
         dynamics = self.reduction.dynamics
         loops = self._loops
+        if not (cost[loops.pairs] < 0).any():
+            return _Loops(np.zeros(dynamics.size, bool), np.full(dynamics.size, -1), None)
         component = loops.number[dynamics.state_of_pair]
         may_fall = np.isin(component, component[loops.inside & (cost < 0)])
-        if not may_fall.any():
-            return _Loops(np.zeros(dynamics.size, bool), np.full(dynamics.size, -1), None)
         cost = np.where(may_fall, cost, 1.0)  # A gain of exactly 0 would be sought to ever more digits.
         found = loops.least_gains(cost, SIGN_OF_GAIN)
         negative = loops.surely_negative(cost, found.policy)
@@ -273,7 +291,7 @@ class TotalSolver(Solver):
 
     def _quotient(self, allowed: Mask, costs_nothing: Mask) -> Quotient:
         """The last one is used again while the same pairs are allowed and free."""
-        free = costs_nothing & allowed & self._loops.inside
+        free = costs_nothing & allowed & (self._loops.inside | self._only_pass_on)
         last = self._last_quotient
         if last and np.array_equal(last[0], allowed) and np.array_equal(last[1], free):
             return last[2]
@@ -281,7 +299,9 @@ class TotalSolver(Solver):
         stops = first_members(self._endings.rest)
         stops = stops[allowed[self._endings.resting_pair[stops]]]
         direct = self._equation.workspace.chains.direct
-        quotient = Quotient(dynamics, allowed, dynamics.end_components(free), stops, self.reduction.start, direct)
+        components, inside = dynamics.end_components(free & self._loops.inside)
+        passing = np.flatnonzero(free & self._only_pass_on & ~inside)
+        quotient = Quotient(dynamics, allowed, (components, inside), stops, self.reduction.start, direct, passing)
         self._last_quotient = allowed, free, quotient
         return quotient
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from mdp.chains import ChainWorkspace, Estimate, TransientChain
-from mdp.kernels.arrays import Floats, sum_by
+from mdp.kernels.arrays import Floats, Ints, sum_by
 from mdp.kernels.bellman import Dynamics, Values
-from mdp.kernels.graph import closed_classes, reaching
+from mdp.kernels.graph import all_reach, closed_classes, reaching
 from mdp.policy import Policy
 from mdp.reductions.evaluations import PolicyEvaluation, flow_of
 
@@ -21,7 +21,9 @@ class TotalEvaluation(PolicyEvaluation):
         self._start = start
         self._has_target = has_target
         self._workspace = workspace
-        self._classes = closed_classes(self._moves.matrix, self._moves.may_end)
+        self._classes: Ints = np.full(dynamics.size, -1)
+        if not all_reach(self._moves.matrix, self._moves.may_end):
+            self._classes = closed_classes(self._moves.matrix, self._moves.may_end)
         self._is_recurrent = self._classes >= 0
 
     def estimate(self, vector: Floats, guess: Values | None = None, slack: float = 0.0) -> Estimate:

@@ -117,7 +117,9 @@ class PhaseOne:
             looped_at = mix.multipliers if column and column.is_loop else None
         return True
 
-    def _least_excess(self, mix: MasterSolution, broken: float, options: Options, is_unmoved: bool) -> tuple[Optimum, float]:
+    def _least_excess(
+        self, mix: MasterSolution, broken: float, options: Options, is_unmoved: bool
+    ) -> tuple[Optimum, float]:
         """The policy that comes nearest to the priced rows, and a lower bound on what any exceeds them by.
 
         If the last loop left the prices unmoved, it was level. A large process has no end of such loops.

@@ -36,12 +36,12 @@ class Pool:
         return column
 
     def steadied(self, mix: MasterSolution) -> Floats:
-        """Multipliers that swing less than the master's, which with several binding rows swing wildly.
+        """Multipliers that swing less than the master's, which with many rows swing wildly.
 
         If outcomes were linear in the prices, the best prices would be those of the mix's columns, mixed in the same
         shares (Wolfe's secant method, 1959). Some of the master's are added, to look beyond those that were tried.
         """
-        if len(mix.columns) <= 2 or mix.loops or not all(each in self.found_at for each in mix.columns):
+        if len(mix.columns) == 1 or mix.loops or not all(each in self.found_at for each in mix.columns):
             return mix.multipliers
         secant = mix.weights @ np.array([self.found_at[each] for each in mix.columns])
         share = min(1 - mix.weights.max(), MOST_OF_MASTER)

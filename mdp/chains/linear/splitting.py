@@ -19,15 +19,6 @@ COMPENSATION = 0.8
 """The share of the neglected mass that counts as staying put. Under 1, it keeps each diagonal entry away from 0."""
 LIKELY_SHARE = 0.25
 """A transition is likely if its chance is at least this share of the likeliest in its row."""
-WORTH_REORDERING = 0.6
-"""The states' own order is kinder to the processor's cache, so another must cut the neglected mass to this share."""
-
-
-class Ordering(NamedTuple):
-    """An order of the states, and the mass that it neglected when it was chosen."""
-
-    order: Ints
-    neglected: float
 
 
 class Splitting(NamedTuple):
@@ -45,30 +36,22 @@ class Splitting(NamedTuple):
     """The mean of LU's."""
 
     @classmethod
-    def plain(cls, chain: EmbeddedChain) -> "Splitting":
-        """For a chain that mixes fast, which no order helps."""
-        return cls._of(chain, np.arange(chain.size, dtype=np.uint32), 0.0)
+    def in_own_order(cls, chain: EmbeddedChain, is_deep: bool) -> "Splitting":
+        return cls._of(chain, np.arange(chain.size, dtype=np.uint32), is_deep)
 
     @classmethod
-    def best(cls, chain: EmbeddedChain, is_deep: bool, earlier: Ordering | None) -> tuple["Splitting", Ordering]:
-        """An earlier chain's order is kept for as long as it does about as well as it did there."""
-        compensation = COMPENSATION if is_deep else 0.0
-        usual = cls._of(chain, earlier.order if earlier else np.arange(chain.size, dtype=np.uint32), compensation)
-        if earlier and WORTH_REORDERING * usual.neglected <= earlier.neglected:
-            return usual, earlier
-        along_likely = cls._of(chain, postorder(chain.matrix, LIKELY_SHARE), compensation)
-        best = along_likely if along_likely.neglected < WORTH_REORDERING * usual.neglected else usual
-        return best, Ordering(best.order, best.neglected)
+    def along_likely(cls, chain: EmbeddedChain, is_deep: bool) -> "Splitting":
+        return cls._of(chain, postorder(chain.matrix, LIKELY_SHARE), is_deep)
 
     @classmethod
-    def _of(cls, chain: EmbeddedChain, order: Ints, compensation: float) -> "Splitting":
+    def _of(cls, chain: EmbeddedChain, order: Ints, is_deep: bool) -> "Splitting":
         size = chain.size
         cuts = np.zeros(2 * size + 1, np.uint32)
         columns = np.empty(chain.matrix.nnz, np.uint32)
         entries = np.empty(chain.matrix.nnz)
         scales = np.empty(size)
         upper_mass = np.zeros(size)
-        arguments = *parts(chain.matrix), order, ranks(order), compensation
+        arguments = *parts(chain.matrix), order, ranks(order), COMPENSATION if is_deep else 0.0
         neglected = _split(*arguments, cuts, columns, entries, scales, upper_mass)
         return cls(order, cuts, columns, entries, scales, float(upper_mass.mean()), neglected / size)
 
