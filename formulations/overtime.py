@@ -16,15 +16,18 @@ from mdp.clock import overtime
 from mdp.errors import SojournError
 from mdp.policy import AnyPolicy, coins_of
 
-LEAST_OVERTIME = 1.0
 OVERTIME_SHARE = 1 / 4
-"""The check gets that many seconds, or this share of the time limit if that is more."""
+"""The check gets this share of the time limit."""
+SHORT_OVERTIME = 1.0
+SHORT_MULTIPLE = 10
+"""Where that is little, it gets up to so many seconds, but no more than this multiple of the limit."""
 
 
 def best_so_far(problem: ProcessProblem, workspace: Workspace, time_limit: float, may_toss: bool) -> Solution | None:
     """Its bounds are those that were proven, however far apart, and it has no prices."""
     log = workspace.log
-    with suppress(SojournError), overtime(max(LEAST_OVERTIME, OVERTIME_SHARE * time_limit)), np.errstate(all="ignore"):
+    seconds = max(OVERTIME_SHARE * time_limit, min(SHORT_OVERTIME, SHORT_MULTIPLE * time_limit))
+    with suppress(SojournError), overtime(seconds), np.errstate(all="ignore"):
         for policy, found_by in _candidates(problem, workspace):
             if (may_toss or not coins_of(policy)) and (primal := _if_feasible(workspace.evaluated(problem, policy))):
                 log.notes.append("time ran out, so this policy is feasible but is not proven to be the best")

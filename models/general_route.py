@@ -78,10 +78,22 @@ class GeneralRoute:
             if refinement.solutions:
                 error.bounds = self._for_question(refinement.widened(refinement.finest.bounds))
                 error.reason = self._with_cautions(error.reason, refinement.finest)
+            if isinstance(error, OutOfTime):
+                error.solution = self._best_on_a_grid(error, refinement)
             raise
         coarse = min((each for each in refinement.solutions if each >= GRID_FOR_CUTS), default=refinement.grid)
         bounds = self._despite_cut(coarse, refinement.solutions[coarse], refinement.widened(solution.bounds))
         return General(solution, bounds, Discretisation(refinement.grid, refinement.error, solution.bounds))
+
+    def _best_on_a_grid(self, error: OutOfTime, refinement: Refinement) -> Solution | None:
+        """The finest grid's that was solved, or else the solver's best on the first."""
+        if self._forbids_coins:
+            return None
+        found: Solution | None = refinement.finest if refinement.solutions else error.solution
+        if found is None:
+            return None
+        note = f"time ran out, and these figures are for a grid of {len(found.process.states):,} states"
+        return replace(found, bounds=error.bounds, notes=(*found.notes, note))
 
     def _refine(self, refinement: Refinement, sizes: list[int], direct: float | None) -> None:
         """Solve on each grid in turn, up to the user's or the first whose estimated error meets the target."""

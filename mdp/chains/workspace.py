@@ -1,8 +1,12 @@
-"""Which of three linear solvers to use, and what else one policy's chain teaches about the next one's.
+"""Which linear solver to use, and what else one policy's chain teaches about the next one's.
 
-*Substitution* is tried first. It finishes in one pass on replacement chains, which are triangular but for the return to
-"new", and on small chains. Where it would fill in, *iteration* is next, which suits chains that mix fast. Once
-iteration has cost what a sparse *factorisation* would, that takes over, unless its factors would not fit in memory.
+Each solver has a budget of work, after which the next takes over for good.
+
+1. *Relaxation* is Gauss-Seidel sweeps. It comes first only where they have settled the totals of the whole process.
+2. *Substitution* finishes in one pass on replacement chains, which are triangular but for the return to "new", and on
+   small chains. It gives up where it would fill in.
+3. *Iteration* suits chains that mix fast. If the process is known to, it begins with plain sweeps.
+4. A sparse *factorisation* takes over once iteration has cost as much, unless its factors would not fit in memory.
 """
 
 from enum import Enum, auto

@@ -32,6 +32,8 @@ PADDING_IF_ITERATED = 4
 """Once more, for what an iterative solver leaves."""
 AFFORDABLE_SHARE = 1 / 2
 """Of the gap that is allowed, generous padding takes up this share."""
+SLACKS_SHORT = 3
+"""After a rough solve, an advantage may be under 0 by one slack for the evaluation, and two for a switch not made."""
 MOST_GENEROUS_POLICIES = 20
 """If policy iteration has not settled by then, the padding has probably made some loop pay."""
 
@@ -98,30 +100,37 @@ def _shifted(equation: Equation, values: Values, found: Residuals, forgiven: Flo
 def _generously_padded(workspace: EquationWorkspace, cost: Floats, now: Iterate, options: Options) -> Floats:
     """The second proof, with all the padding that the tolerance affords. A rough solve then does, ties and all."""
     equation = workspace.equation
-    dynamics = workspace.dynamics
-    policy = now.policy
-    decisions = workspace.decisions(policy)
+    decisions = workspace.decisions(now.policy)
     allowed = options.allowed_gap(equation.at_start(now.values.gain))
     padding = AFFORDABLE_SHARE * allowed * workspace.pace
-    slack = padding / 4
+    slack = padding / (SLACKS_SHORT + 1)  # One is left for rounding.
     if not slack > EPSILON * largest_magnitude(now.values.bias):
-        return np.full(len(policy), -np.inf)
+        return np.full(len(now.policy), -np.inf)
     padded = cost - padding * equation.decisions_of(slice(None))
-    values = Values(now.values.gain - padding * decisions.gain, now.values.bias - padding * decisions.bias)
-    has_settled = False
-    if dynamics.substochastic:
-        totals, has_settled = relaxed(dynamics, padded, values.gain, padding - slack)
+    guess = Values(now.values.gain - padding * decisions.gain, now.values.bias - padding * decisions.bias)
+    values = _roughly_solved(workspace, padded, now.policy, guess, slack)
+    return _shifted(equation, values, workspace.dynamics.residuals(cost, values), np.zeros(len(cost)))
+
+
+def _roughly_solved(
+    workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy, values: Values, slack: float
+) -> Values:
+    """Values at which no advantage is more than a few slacks under 0, if that can be had."""
+    if workspace.dynamics.substochastic:
+        totals, has_settled = relaxed(workspace.dynamics, cost, values.gain, SLACKS_SHORT * slack)
         values = Values.of_totals(totals)
-    for _ in range(0 if has_settled else MOST_GENEROUS_POLICIES):
+        if has_settled:
+            return values
+    for _ in range(MOST_GENEROUS_POLICIES):
         check_time()
-        values = workspace.chain(policy).values(padded[policy], values, slack)
-        now = workspace.swept(padded, policy, values)
-        if now.sweep.best.min() >= slack - padding:
+        values = workspace.chain(policy).values(cost[policy], values, slack)
+        now = workspace.swept(cost, policy, values)
+        if now.sweep.best.min() >= -SLACKS_SHORT * slack:
             break
-        policy = improved(workspace, padded, now, slack)
+        policy = improved(workspace, cost, now, slack)
         if policy is now.policy:
             break
-    return _shifted(equation, values, dynamics.residuals(cost, values), np.zeros(len(cost)))
+    return values
 
 
 def _padded(

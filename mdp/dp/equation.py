@@ -48,6 +48,7 @@ class Equation:
 
     @cached_property
     def _starts(self) -> Ints:
+        assert self.start is not None
         return np.flatnonzero(self.start)
 
     def at_start(self, gain: Floats) -> Floats:

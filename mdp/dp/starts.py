@@ -17,7 +17,7 @@ from mdp.dp.options import Options
 from mdp.dp.policy_iteration import SLACK_SHARE, needed_slack
 from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Mask, indicator
-from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
+from mdp.kernels.bellman import DeterministicPolicy, Values
 from mdp.kernels.graph import reaching
 from mdp.kernels.relaxation import relaxed
 

@@ -31,8 +31,7 @@ WORTH_A_THREAD = 150_000
 class Kernel(Generic[_Arguments, _Result]):
     """A decorator for a loop over arrays. It may call the other kernels of its own file.
 
-    Its caller makes the arrays that it fills. Numpy's functions take numba up to seconds each to compile, and numpy
-    allocates large arrays faster.
+    It cannot make arrays, so its caller makes the ones that it fills. That keeps it quick to compile.
     """
 
     seconds_left_to_interpret: ClassVar[float] = LOADING_SECONDS

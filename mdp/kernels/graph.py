@@ -211,7 +211,7 @@ class Graph:
         if not ways_on.all():
             indptr, pairs, _, state_of_pair = self._backward()
             _cascade(indptr, pairs, state_of_pair, ways_on, live, *_queue_of(ways_on == 0))
-        return live | (allowed & ~moving)
+        return np.asarray(live | (allowed & ~moving))
 
     def _likeliest_moves(self) -> Ints:
         targets = self.state_of_pair.astype(np.int32)

@@ -52,9 +52,8 @@ class Quotient:
     Moving about in such a component must cost nothing. A pair that stops is added for each of the states `stops`. What
     is left has no free loop, which is what lets its optimality equation have one solution.
 
-    Nodes are numbered from the end of the process backward, so that one sweep carries the values along every path. A state
-    whose only pair is `passing` belongs to the node that it passes to. Such a pair must cost nothing, and have one
-    successor.
+    A `passing` pair is the only one in its state, costs nothing and has one successor. Its state is merged into that
+    successor's node. Nodes are numbered back from the end, so that one sweep carries the values along every path.
     """
 
     def __init__(
@@ -129,7 +128,7 @@ class Quotient:
 
 
 def _passed_to(dynamics: Dynamics, passing: Ints) -> tuple[Ints, Floats]:
-    """From each state: the first that has no passing pair, and the decisions on the way. Each round doubles the reach."""
+    """From each state: the first with no passing pair, and the decisions on the way. A round doubles the reach."""
     states = dynamics.state_of_pair[passing]
     head = np.arange(dynamics.size, dtype=np.int32)
     head[states] = dynamics.matrix.indices[dynamics.matrix.indptr[passing]]

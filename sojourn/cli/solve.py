@@ -55,6 +55,8 @@ def solve(
             )
     except sojourn.NotCertifiedError as error:
         if error.solution:
+            if not as_json:
+                typer.echo("Not proven optimal. This is the best policy that was found before the solve ended.")
             print_solution(error.solution, as_json, intervals)
         raise
     print_solution(solution, as_json, intervals)

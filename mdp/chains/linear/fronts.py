@@ -123,7 +123,8 @@ def _gather_fronts(indptr: Ints, indices: Ints, stack: Ints, met: Ints, members:
     `stack` holds the `depth` fronts that wait for their parents.
     """
     size = len(table)
-    count = used = depth = pending = most_pending = 0
+    count = depth = pending = most_pending = 0
+    used = int(np.int64(0))  # A literal 0 would have `_sort` compiled twice.
     for state in range(size):
         if used + size - state > len(members):
             return 0, 0

@@ -1,4 +1,4 @@
-"""Plain sweeps, for a chain that mixes fast and has one weight throughout. They need no copy of its matrix.
+"""Plain sweeps, for a chain that mixes fast. They need no copy of its matrix.
 
 Each goes on only for as long as it gains quickly, and so costs little where the chain turns out to be slow.
 """
@@ -26,6 +26,8 @@ def stepped(dynamics: Dynamics, values: Values, change: Floats) -> Values:
 def swept_values(chain: Dynamics, cost: Floats, guess: Values | None, slack: float) -> tuple[Values, bool]:
     """Better values, and whether their residual is within the slack, or is only rounding."""
     values = guess or Values.zeros(chain.size)
+    if chain.least_weight < chain.most_weight:
+        return values, False
     allowed = np.inf
     while True:
         change = chain.sweep(cost, values).best
