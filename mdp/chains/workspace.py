@@ -17,7 +17,7 @@ import numpy as np
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.factorisation import Factorisation
 from mdp.chains.linear.fronts import Fronts
-from mdp.chains.linear.iteration import Iteration
+from mdp.chains.linear.iteration import Iteration, steps_worth_a_factorisation
 from mdp.chains.linear.splitting import Splitting
 from mdp.chains.linear.substitution import Substitution
 from mdp.kernels.arrays import Floats, Ints
@@ -57,6 +57,7 @@ class ChainWorkspace:
         self._kind = SolverKind.SUBSTITUTION
         self._mixes_fast = False
         self._is_deep = False
+        self._steps_allowed = 0.0
         self._reorders = False
         self._neglected = 0.0
         self._fronts: Fronts | None = None
@@ -116,7 +117,7 @@ class ChainWorkspace:
         return self.iteration_for(chain)
 
     def iteration_for(self, chain: EmbeddedChain) -> Iteration:
-        return Iteration(chain, self._split, may_give_up=self._kind is SolverKind.ITERATION)
+        return Iteration(chain, self._split, self._most_steps if self._kind is SolverKind.ITERATION else None)
 
     def note_quick_mixing(self) -> None:
         """Sweeps have closed their bounds fast, so iteration will too."""
@@ -148,6 +149,11 @@ class ChainWorkspace:
 
     def note_occupancy(self, occupancy: Floats) -> None:
         self._occupancy = occupancy
+
+    def _most_steps(self, chain: EmbeddedChain) -> float:
+        """The first chain's must do for all, since working it out costs as much as a round of steps."""
+        self._steps_allowed = self._steps_allowed or steps_worth_a_factorisation(chain)
+        return self._steps_allowed
 
     def _split(self, chain: EmbeddedChain) -> Splitting:
         """Once following the likely transitions has paid, it is kept to. Until then it is tried if things get worse."""

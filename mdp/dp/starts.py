@@ -82,15 +82,15 @@ def _relaxed(workspace: EquationWorkspace, cost: Floats, options: Options) -> tu
 
 
 def _bound_for(workspace: EquationWorkspace, policy: DeterministicPolicy, goal: Mask) -> DeterministicPolicy:
-    """The policy, changed in the states far from the goal if its likeliest moves do not lead there."""
+    """The policy, changed where its likeliest moves do not lead to the goal, if some states are far from that."""
     dynamics = workspace.dynamics
     skeleton = dynamics.skeleton()
     steps = skeleton.steps_to(np.flatnonzero(goal))
-    is_far = (steps > WITHIN_REACH) & (steps < dynamics.size)
-    if not is_far.any():
+    has_a_way = steps < dynamics.size
+    if steps[has_a_way].max(initial=0) <= WITHIN_REACH:
         return policy
     workspace.chains.note_depth()
-    is_astray = is_far & ~reaching(skeleton.matrix[policy], steps <= WITHIN_REACH)
+    is_astray = has_a_way & ~reaching(skeleton.matrix[policy], goal)
     return np.where(is_astray, dynamics.cheapest(skeleton.matrix @ steps), policy)
 
 

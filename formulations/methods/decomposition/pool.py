@@ -12,6 +12,8 @@ from mdp.reductions import Optimum
 
 MOST_OF_MASTER = 0.3
 """In steadied prices, the master's own have at most this share."""
+NEAR = 0.75
+"""Between two columns the master's price halves the interval. The secant does better if the newest has this weight."""
 
 
 class Pool:
@@ -42,6 +44,9 @@ class Pool:
         shares (Wolfe's secant method, 1959). Some of the master's are added, to look beyond those that were tried.
         """
         if len(mix.columns) == 1 or mix.loops or not all(each in self.found_at for each in mix.columns):
+            return mix.multipliers
+        is_near = mix.columns[-1] is self.columns[-1] and mix.weights[-1] >= NEAR
+        if len(mix.columns) == 2 and not is_near:
             return mix.multipliers
         secant = mix.weights @ np.array([self.found_at[each] for each in mix.columns])
         share = min(1 - mix.weights.max(), MOST_OF_MASTER)

@@ -29,6 +29,8 @@ NEGLIGIBLE = 1e-12
 """A share of a quantity that is a hundredth of what a constraint may be exceeded by."""
 RARE_FLOW = 1e-18
 """Pairs with under this share of the largest flow are first left out, to spare purifying them."""
+SELDOM = 1e-14
+"""An iterated occupancy under this share of the largest may be only its error."""
 AT_HOME = 1e-24
 """A column is at home in the states with over this share of its largest occupancy."""
 MOST_DIFFERENCES = 8
@@ -187,12 +189,16 @@ def _trimmed(mix: MasterSolution) -> MasterSolution:
 
 
 def _halfway(one: Column, other: Column) -> Ints | None:
-    """Each keeps its action where it is the more often, so that neither is spoilt where it matters."""
+    """Each keeps its action where it is the more often, so that neither is spoilt where it matters.
+
+    If most of their differences are in states that are seldom seen, one yields all of those.
+    """
     differing = np.flatnonzero((one.policy != other.policy) & (one.occupancy > 0) & (other.occupancy > 0))
     if len(differing) <= MOST_DIFFERENCES:
         return None
     ranked = differing[np.argsort(np.log(one.occupancy[differing]) - np.log(other.occupancy[differing]))]
-    yielded = ranked[: len(ranked) // 2]
+    is_seldom = np.maximum(one.occupancy, other.occupancy)[ranked] < SELDOM * one.occupancy.max()
+    yielded = ranked[is_seldom] if len(ranked) > is_seldom.sum() > len(ranked) / 2 else ranked[: len(ranked) // 2]
     policy = np.where(one.occupancy > 0, one.policy, other.policy)
     policy[yielded] = other.policy[yielded]
     return policy

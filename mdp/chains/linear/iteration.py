@@ -25,12 +25,14 @@ LEAST_SCALE = 0.05
 """Keeps the tie between g and h from vanishing on a chain that nearly always moves up."""
 PROBE_REDUCTION = 0.01
 """The probe for slow mixing is solved until no entry of its residual can be much over this."""
-WIDEST_PROBE = 500
-"""If costs between -1 and 1 give a bias with a wider range than this, the chain mixes slowly."""
+WIDEST_PROBE = 1e5
+"""If costs between -1 and 1 give a bias with a wider range than this, a small residual no longer gives eight digits."""
 
 # The rough costs, in like units, that decide when iteration has cost as much as a factorisation.
-DENSE_COST = 0.1
-"""Of a factorisation, for the cube of the separator's width."""
+BAND_COST = 0.1
+"""Of a factorisation, for each state times the square of the separator's width."""
+DISSECTION_COST = 8
+"""Of one that does better than a band, as on a grid, for the cube of that width."""
 ORDERING_COST = 100
 """Of a factorisation, for each state and each halving of the separator."""
 ENTRY_COST = 3
@@ -50,7 +52,8 @@ class Iteration:
     chain: EmbeddedChain
     split: Callable[[EmbeddedChain], Splitting]
     """It is called only if there is something to solve."""
-    may_give_up: bool = True
+    most_steps: Callable[[EmbeddedChain], float] | None
+    """After which a solve gives up, if it may. It is called only if a round does not do."""
     accurate = False
 
     def solve(self, right: Floats, reduction: float) -> Floats:
@@ -72,7 +75,7 @@ class Iteration:
 
     def require_quick_mixing(self) -> None:
         """A small residual says little of a chain that is nearly two, and a random right side shows one up."""
-        if not self.may_give_up:
+        if self.most_steps is None:
             return
         noise = _noise(self.chain.size)
         _, bias = self.gain_and_bias(noise, PROBE_REDUCTION / np.sqrt(len(noise)))
@@ -100,7 +103,7 @@ class Iteration:
             if _bicgstab(*system, target, residual, solution, *memory):
                 break
             check_time()
-            if self.may_give_up and steps > self._steps_worth_a_factorisation:
+            if self.most_steps and steps > self.most_steps(self.chain):
                 raise Stagnation
         _backward_pass(*triangles, is_transposed, solution)
         return tie * scale * float(solution.sum()), scale * solution
@@ -124,13 +127,12 @@ class Iteration:
     def _ones(self) -> Floats:
         return self._preconditioned(np.ones(self.chain.size), is_transposed=True)
 
-    @cached_property
-    def _steps_worth_a_factorisation(self) -> float:
-        size = self.chain.size
-        width = float(self.chain.width)
-        factorisation = DENSE_COST * width**3 + ORDERING_COST * size * np.log2(width + 1)
-        step = ENTRY_COST * self.chain.matrix.nnz + STATE_COST * size
-        return float(factorisation / step)
+
+def steps_worth_a_factorisation(chain: EmbeddedChain) -> float:
+    width = float(chain.width)
+    elimination = min(BAND_COST * chain.size * width**2, DISSECTION_COST * width**3)
+    factorisation = elimination + ORDERING_COST * chain.size * np.log2(width + 1)
+    return float(factorisation / (ENTRY_COST * chain.matrix.nnz + STATE_COST * chain.size))
 
 
 @lru_cache(maxsize=1)
