@@ -4,6 +4,7 @@ import math
 from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
+from unittest import mock
 
 import pytest
 from hypothesis import assume, given
@@ -25,6 +26,11 @@ def criterion_for(name, small):
 def on_its_own(name):
     """A discount of 1e-9 is beyond HiGHS's tolerances, and can take value iteration 1e9 sweeps."""
     return nullcontext() if name == "slightly discounted" else without_fallback()
+
+
+def as_if_large():
+    """Sweeps, rough evaluations and a generous padding, which otherwise only large processes get."""
+    return mock.patch("mdp.dp.workspace.LARGE", 1)
 
 
 def assert_brackets(solution, optimum, scale):
@@ -72,6 +78,18 @@ def test_every_method_finds_the_optimum_from_every_state(small, method, name):
     assert_brackets(solution, optimum[0], size_of_terms(small, criterion, optimum[0]))
     found = [each if math.isfinite(each) else math.inf for each in solution.values.values()]
     assert found == pytest.approx(list(map(float, optimum)), rel=1e-7, abs=1e-5 if "slightly" in name else 1e-9)
+
+
+@every_criterion
+@given(small=brute.small_processes(durations=DURATIONS))
+def test_the_paths_for_large_processes_find_the_optimum_too(small, name):
+    criterion = criterion_for(name, small)
+    assume(not isinstance(criterion, Total) or not has_falling_loop(small, criterion))
+    optimum = brute.least_values(small, criterion)[0]
+    assume(optimum < math.inf)
+    with as_if_large():
+        solution = solve(small.process(), minimize="cost", criterion=criterion)
+    assert_brackets(solution, optimum, size_of_terms(small, criterion, optimum))
 
 
 @every_criterion

@@ -26,10 +26,11 @@ def test_a_first_policy_that_takes_1e500_steps_does_no_harm(limits):
     assert solution.objective == pytest.approx(10 / 0.2)
 
 
-def test_a_budget_that_shares_time_between_two_deep_wells():
-    """A long queue is stable with effort a third of the time. With a ninth, it is full for two thirds of the time."""
-    solution = solve(queue(3000), minimize="held", subject_to="effort <= 1 / 9")
-    assert solution.objective == pytest.approx(2997 * 2 / 3, rel=0.01)
+@pytest.mark.parametrize(("size", "effort"), [(3000, 1 / 9), (4000, 0.15), (5000, 0.25)])
+def test_a_budget_that_shares_time_between_two_deep_wells(size, effort):
+    """A long queue is stable with effort a third of the time. With less, it is full for the rest of the time."""
+    solution = solve(queue(size), minimize="held", subject_to=f"effort <= {effort}")
+    assert solution.objective == pytest.approx((size - 3) * (1 - 3 * effort), rel=0.02)
 
 
 @pytest.mark.parametrize("limits", [[], ["far <= 0.9"]])

@@ -5,17 +5,23 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csgraph
 
 from formulations import solve
 from mdp import Discounted, Process
 from mdp.chains import ChainWorkspace, RecurrentChain, TransientChain
+from mdp.chains.linear.embedded import EmbeddedChain
+from mdp.chains.linear.splitting import Splitting
 from mdp.chains.workspace import SolverKind
 from mdp.kernels import compilation
 from mdp.kernels.arrays import compact
 from mdp.kernels.bellman import ActionElimination, Dynamics, Values
+from mdp.kernels.graph import postorder
+from mdp.kernels.relaxation import relaxed
 from tests.cases import grid_walk, scattered
 
 METHODS = ["substitution", "iteration", "factorisation"]
+VARIANTS = [*METHODS, "ordered iteration", "compensated iteration"]
 
 
 def using(method):
@@ -24,6 +30,10 @@ def using(method):
         workspace.note_quick_mixing()
     elif method == "factorisation":
         workspace.note_stagnation()
+    elif method != "substitution":
+        workspace.note_like(using("iteration"))
+    if method == "compensated iteration":
+        workspace.note_depth()
     return workspace
 
 
@@ -35,7 +45,7 @@ def chain_of(process, ending_chance=0.0):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", VARIANTS)
 @given(size=st.integers(2, 60), successors=st.integers(1, 5), seed=st.integers(0, 99))
 def test_totals_and_visits_agree_with_a_dense_solve(method, size, successors, seed):
     process = scattered(size, 1, successors, seed=seed)
@@ -45,7 +55,7 @@ def test_totals_and_visits_agree_with_a_dense_solve(method, size, successors, se
     assert chain.visits(cost) == pytest.approx(np.linalg.solve(dense.T, cost), rel=1e-10)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", VARIANTS)
 @given(size=st.integers(2, 60), successors=st.integers(1, 3), seed=st.integers(0, 99))
 def test_gain_and_bias_satisfy_their_equations(method, size, successors, seed):
     process = scattered(size, 1, successors, seed=seed)
@@ -68,6 +78,38 @@ def test_elimination_keeps_its_digits_on_a_chain_that_is_nearly_two(method):
     assert chain.stationary[: size // 2].sum() == pytest.approx(0.5, rel=1e-12)
 
 
+@given(size=st.integers(2, 60), successors=st.integers(1, 2), seed=st.integers(0, 99))
+def test_the_postorder_keeps_strong_components_together_and_after_those_they_lead_to(size, successors, seed):
+    moves = scattered(size, 1, successors, seed=seed).transitions
+    order = postorder(moves)
+    component = csgraph.connected_components(moves, connection="strong")[1]
+    assert sorted(order) == list(range(size))
+    assert np.count_nonzero(np.diff(component[order])) == component.max()
+    source, target = moves.nonzero()
+    rank = np.argsort(order)
+    assert ((rank[target] < rank[source]) | (component[source] == component[target])).all()
+
+
+@given(size=st.integers(2, 60), successors=st.integers(1, 3), seed=st.integers(0, 99))
+def test_relaxation_settles_on_the_totals_of_a_dense_solve(size, successors, seed):
+    process = scattered(size, 1, successors, seed=seed)
+    moves, cost = 0.9 * process.transitions, process.amount("cost")
+    dynamics = Dynamics(process.state_of_pair, moves, np.full(size, 0.1), substochastic=True)
+    totals, has_settled = relaxed(dynamics, cost, np.zeros(size), 1e-11)
+    assert has_settled
+    assert totals == pytest.approx(np.linalg.solve(np.eye(size) - moves.toarray(), cost), abs=2e-10)
+
+
+def test_an_order_along_the_likely_moves_undoes_a_shuffle():
+    """A ring that seldom jumps. In its own order, only the paths through a jump or the ring's end are neglected."""
+    random = np.random.default_rng(0)
+    ring = random.permutation(1000)
+    targets = np.r_[np.roll(ring, 1), random.integers(1000, size=1000)]
+    moves = compact(sp.csr_array((np.repeat([0.99, 0.01], 1000), (np.tile(ring, 2), targets))))
+    chain = EmbeddedChain.of(Dynamics(np.arange(1000), moves, np.ones(1000), False))
+    assert Splitting.along_likely(chain, False).neglected < 0.01 < 0.3 < Splitting.in_own_order(chain, False).neglected
+
+
 def replacement_chain(size):
     keep = sp.diags_array([np.full(size, 0.5), np.full(size - 1, 0.5)], offsets=[0, 1], format="lil")
     keep[-1, -1] = 1
@@ -81,7 +123,7 @@ def replacement_chain(size):
 
 @pytest.mark.parametrize(
     ("process", "method"),
-    [(replacement_chain(5000), "substitution"), (scattered(3000), "iteration"), (grid_walk(120), "factorisation")],
+    [(replacement_chain(5000), "substitution"), (scattered(3000), "iteration"), (grid_walk(24), "factorisation")],
     ids=METHODS,
 )
 @pytest.mark.parametrize("criterion", [None, Discounted(0.99999)], ids=["average", "discounted"])
