@@ -47,7 +47,8 @@ def rounding_share(states: int) -> float:
 def rough_decisions(chain: _Chain, workspace: ChainWorkspace, by_state: Floats) -> Values:
     """The values if each decision cost 1. Their gain is the number of decisions for each unit of weight."""
     decisions = chain.values(by_state, workspace.decisions or Values.zeros(len(by_state)), SLACK_IN_DECISIONS)
-    workspace.note_decisions(decisions)
+    if decisions.gain.max() < 1 / EPSILON:  # A greater number would swamp the next policy's.
+        workspace.note_decisions(decisions)
     return decisions
 
 

@@ -62,10 +62,10 @@ def test_the_way_out_of_a_maze_begins_with_a_policy_that_heads_out():
 
 def test_a_limit_on_a_maze_is_approached_without_hiding_from_the_hazards(monkeypatch):
     factorisations = counting(monkeypatch, Factorisation, "of")
-    process = families.maze(11, 3)
-    solution = solve(process, minimize="cost", subject_to="risk <= 0.03")
+    process = families.maze(35, 2)
+    solution = solve(process, minimize="cost", subject_to="risk <= 0.05")
     assert not factorisations
-    assert solution.objective == pytest.approx(by_linprog(process, {"risk": 0.03}), rel=1e-8)
+    assert solution.objective == pytest.approx(by_linprog(process, {"risk": 0.05}), rel=1e-8)
 
 
 def test_a_limit_on_a_rare_failure_passes_the_check_after_an_iterated_evaluation():
@@ -176,3 +176,12 @@ def test_a_threshold_that_creeps_a_state_at_a_time_is_carried_ahead():
     solution = solve(process, minimize="held", subject_to=f"served >= {float(0.4 * (1 - law[0]))!r}", steps=True)
     assert solution.objective == pytest.approx(law @ np.arange(6), rel=1e-8)
     assert len(solution.steps) < 60
+
+
+def test_iteration_gives_way_to_a_factorisation_between_two_wells(monkeypatch):
+    """The optimum shares its time between empty and full queues, so it lies on the chord between two policies."""
+    factorisations = counting(monkeypatch, Factorisation, "of")
+    process = families.tandem(50)
+    objectives = [solve(process, minimize="cost", subject_to=f"risk <= {each}").objective for each in (0.2, 0.21, 0.22)]
+    assert factorisations
+    assert objectives[1] == pytest.approx((objectives[0] + objectives[2]) / 2, rel=1e-3)
