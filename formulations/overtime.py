@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,9 +31,10 @@ def best_so_far(problem: ProcessProblem, workspace: Workspace, time_limit: float
     with suppress(SojournError), overtime(seconds), np.errstate(all="ignore"):
         for policy, found_by in _candidates(problem, workspace):
             if (may_toss or not coins_of(policy)) and (primal := _if_feasible(workspace.evaluated(problem, policy))):
-                log.notes.append("time ran out, so this policy is feasible but is not proven to be the best")
-                bounds = min(log.lower, primal.objective), primal.objective + primal.objective_error
-                return solution_of(primal, bounds, [None] * len(problem.constraints), found_by, log)
+                upper = np.inf if primal.surely_exceeded.any() else primal.objective + primal.objective_error
+                bounds = min(log.lower, primal.objective), upper
+                found = solution_of(primal, bounds, [None] * len(problem.constraints), found_by, log)
+                return replace(found, notes=(*log.notes, "time ran out before this policy could be proven the best"))
     return None
 
 
@@ -47,9 +49,11 @@ def _candidates(problem: ProcessProblem, workspace: Workspace) -> Iterator[tuple
         yield log.closest.measurement.policy, step.method
     if step and problem.is_one_cost and problem.reduction.stages is None and (policy := step.policy) is not None:
         yield policy, step.method
-    mix = log.mix or ColumnGeneration(workspace.oracle, workspace.budget.pricing).first_mix(problem)
-    for each in plain_policies(problem, mix):
-        yield each, Decomposition().name
+    found_by = Decomposition().name
+    if log.mix:
+        yield from ((each, found_by) for each in plain_policies(problem, log.mix))
+    first_mix = ColumnGeneration(workspace.oracle, workspace.budget.pricing).first_mix(problem)
+    yield from ((each, found_by) for each in plain_policies(problem, first_mix))
 
 
 def _if_feasible(primal: Evaluated) -> Evaluated | None:

@@ -39,7 +39,7 @@ class Log:
     closest: Evaluated | None = None
     """The best feasible policy of those that failed the check."""
     mix: MasterSolution | None = None
-    """The last that column generation found."""
+    """The last that column generation found with no loop in it."""
     last_step: Step | None = None
 
     @property

@@ -39,7 +39,7 @@ class Careful(Method):
 def _seeds(workspace: Workspace) -> Sequence[Column]:
     """The last mix's policies are as good as ever. Only their outcomes are in doubt."""
     mix = workspace.log.mix
-    if mix is None or mix.loops:
+    if mix is None:
         return workspace.seeds
     again = (workspace.oracle.column(each.policy.astype(int)) for each in mix.columns)
     return [*workspace.seeds, *(each for each in again if np.isfinite(each.outcome).all())]

@@ -22,6 +22,9 @@ HIGHS_OPTIONS = {
     "small_matrix_value": LEAST_ENTRY,
 }
 """The tightest that HiGHS takes."""
+MOST_PIVOTS = 3
+FIRST_PIVOTS = 1_000
+"""The simplex method gets so many pivots for each row and variable, and this many more. It needs more if it stalls."""
 MANY_ACTIONS = 8
 FOR_MANY_ACTIONS = {"presolve": "off", "simplex_strategy": 4}
 """The primal simplex method, which is ten times as fast as the default where a state has dozens of actions."""
@@ -54,7 +57,9 @@ def solve_lp(problem: ProcessProblem) -> Answer | None:
     lp = ScaledLP(problem)
     polytope = lp.polytope
     rows, variables = polytope.layout.matrix.shape
-    options = FOR_MANY_ACTIONS if variables > MANY_ACTIONS * rows else {}
+    options: dict[str, Any] = {"simplex_iteration_limit": MOST_PIVOTS * (rows + variables) + FIRST_PIVOTS}
+    if variables > MANY_ACTIONS * rows:
+        options |= FOR_MANY_ACTIONS
     if not solved(cp.Problem(lp.objective, lp.constraints), options) or not np.isfinite(polytope.amounts()).all():
         return None
     occupation = polytope.layout.counted @ polytope.amounts()
@@ -78,6 +83,7 @@ def solved(program: Any, options: dict[str, Any], share_of_time: float = 1.0) ->
         check_time()
         clock = {"time_limit": share_of_time * max(time_left(), 0.0)}
         found = chain.solve_via_data(program, data, solver_opts=HIGHS_OPTIONS | clock | options)
+        check_time()
         program.unpack_results(found, chain, inverse)
 
     with warnings.catch_warnings():

@@ -17,9 +17,10 @@ import numpy as np
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.factorisation import Factorisation
 from mdp.chains.linear.fronts import Fronts
-from mdp.chains.linear.iteration import Iteration, steps_worth_a_factorisation
+from mdp.chains.linear.iteration import Iteration, cost_of_a_factorisation, cost_of_a_step
 from mdp.chains.linear.splitting import Splitting
 from mdp.chains.linear.substitution import Substitution
+from mdp.clock import time_left
 from mdp.kernels.arrays import Floats, Ints
 from mdp.kernels.bellman import Values
 
@@ -34,6 +35,8 @@ FILL_IN_ALL = 20_000
 """Substitution gives up once fill has cost it so many steps for each entry of the matrix, and this many more."""
 WIDEST_SEPARATOR = 8_000
 """With a separator wider than this, the factors would not fit."""
+COST_IN_A_SECOND = 2e9
+"""About how much of a factorisation's cost is done in a second."""
 WORTH_REORDERING = 0.6
 """The states' own order is kinder to the processor's cache, so another must cut the neglected mass to this share."""
 
@@ -109,7 +112,7 @@ class ChainWorkspace:
             is_direct = self.direct or chain.size <= FEWEST_ITERATED
             self._kind = SolverKind.FACTORISATION if is_direct else SolverKind.ITERATION
         if self._kind is SolverKind.FACTORISATION:
-            if self._fronts or chain.width < WIDEST_SEPARATOR:
+            if self._fronts or _is_within_reach(chain):
                 self._fronts = Fronts.planned(chain.matrix, self._fronts)
             if self._fronts:
                 return Factorisation.of(chain, self._fronts)
@@ -152,7 +155,7 @@ class ChainWorkspace:
 
     def _most_steps(self, chain: EmbeddedChain) -> float:
         """The first chain's must do for all, since working it out costs as much as a round of steps."""
-        self._steps_allowed = self._steps_allowed or steps_worth_a_factorisation(chain)
+        self._steps_allowed = self._steps_allowed or cost_of_a_factorisation(chain) / cost_of_a_step(chain)
         return self._steps_allowed
 
     def _split(self, chain: EmbeddedChain) -> Splitting:
@@ -166,6 +169,11 @@ class ChainWorkspace:
         self._neglected = own.neglected
         self._reorders = other.neglected < WORTH_REORDERING * own.neglected
         return other if self._reorders else own
+
+
+def _is_within_reach(chain: EmbeddedChain) -> bool:
+    """Whether a factorisation may fit in memory and in the time left. Its ordering cannot be interrupted."""
+    return chain.width < WIDEST_SEPARATOR and cost_of_a_factorisation(chain) < COST_IN_A_SECOND * time_left()
 
 
 def _allowance(chain: EmbeddedChain) -> int:

@@ -25,7 +25,7 @@ def assert_carries_a_policy(error, process, **question):
     assert found.objective == pytest.approx(attained["cost"], rel=1e-9)
     assert error.bounds == found.bounds
     assert found.bounds[0] <= optimum * (1 + 1e-8) and optimum * (1 - 1e-8) <= found.objective <= found.bounds[1]
-    assert "not proven" in found.notes[-1]
+    assert "time ran out" in found.notes[-1]
     return attained
 
 

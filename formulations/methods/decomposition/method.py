@@ -35,7 +35,8 @@ class Decomposition(Method):
         budget = workspace.budget
 
         def report(mix: MasterSolution, optimum: Optimum, bounds: Bounds) -> None:
-            workspace.log.mix = mix
+            if not mix.loops:
+                workspace.log.mix = mix
             workspace.log.step(self.name, bounds, optimum.policy)
 
         options = replace(budget.pricing, algorithm=self.pricing)

@@ -128,11 +128,14 @@ class Iteration:
         return self._preconditioned(np.ones(self.chain.size), is_transposed=True)
 
 
-def steps_worth_a_factorisation(chain: EmbeddedChain) -> float:
+def cost_of_a_factorisation(chain: EmbeddedChain) -> float:
     width = float(chain.width)
     elimination = min(BAND_COST * chain.size * width**2, DISSECTION_COST * width**3)
-    factorisation = elimination + ORDERING_COST * chain.size * np.log2(width + 1)
-    return float(factorisation / (ENTRY_COST * chain.matrix.nnz + STATE_COST * chain.size))
+    return float(elimination + ORDERING_COST * chain.size * np.log2(width + 1))
+
+
+def cost_of_a_step(chain: EmbeddedChain) -> float:
+    return float(ENTRY_COST * chain.matrix.nnz + STATE_COST * chain.size)
 
 
 @lru_cache(maxsize=1)
