@@ -224,7 +224,7 @@ class RecurrentChain:
         earlier = self._workspace.occupancy
         if self._is_swept and earlier is not None:
             guess = (self.classes >= 0) * (earlier + LEAST_GUESSED_FLOW * earlier.mean())
-            if (visits := spread_flow(self.dynamics, guess, guess, FLOW_SLACK)) is not None:
+            if (visits := spread_flow(self.dynamics, guess, FLOW_SLACK)) is not None:
                 self._workspace.note_occupancy(visits)
                 return visits
         if self._iteration:

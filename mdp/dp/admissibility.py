@@ -30,12 +30,12 @@ def _surely_ending(
     chain = workspace.chain(policy).dynamics
     if all_reach(chain.matrix, chain.may_end):
         return policy
-    ends = _can_end(dynamics, policy)
     if previous is not None:
         # Only rounding closes a loop. A switch that merely leads into one may be a real improvement, so it goes last.
         in_a_loop = closed_classes(dynamics.matrix[policy], dynamics.may_end[policy]) >= 0
         policy = np.where(in_a_loop, previous, policy)
         return np.where(_can_end(dynamics, policy), policy, previous)
+    ends = reaching(chain.matrix, chain.may_end)
     exits = least_by(dynamics.state_of_pair, -dynamics.weight, dynamics.size)
     heading = dynamics.toward(ends | dynamics.may_end[exits])
     return np.where(ends, policy, np.where(heading < 0, exits, heading))

@@ -61,14 +61,10 @@ def postorder(square: Sparse, share: float = 0.0) -> Ints:
 
     Only the transitions with at least this share of the largest chance in their row are followed.
     """
-    return _depth_first(*parts(square), share)
-
-
-def _depth_first(indptr: Ints, indices: Ints, data: Floats, share: float) -> Ints:
-    size = len(indptr) - 1
+    size = square.shape[0]
     order = np.empty(size, np.uint32)
     scratch = np.zeros(size, np.uint32), np.empty((4, size), np.uint32), np.empty(size)
-    _postorder(indptr, indices, data, share, *scratch, order)
+    _postorder(*parts(square), share, *scratch, order)
     return order
 
 
@@ -140,16 +136,11 @@ class Graph:
 
     def postorder(self) -> Ints:
         """Each state after those that its pairs lead to, but for the ones that close a loop."""
-        indptr, indices, data = parts(self.matrix)
-        return _depth_first(readable(indptr[self.offsets]), indices, data, 0.0)
+        return postorder(self._by_state())
 
     def steps_to(self, goals: Ints) -> Ints:
         """The fewest from each state, or the number of states where there is no way."""
-        matrix = self.matrix
-        by_state = sp.csr_array(
-            (matrix.data, matrix.indices, matrix.indptr[self.offsets]), shape=(self.size, self.size)
-        )
-        return distances(by_state.T, goals)
+        return distances(self._by_state().T, goals)
 
     def skeleton(self) -> "Graph":
         """The graph in which each pair has only its likeliest move to another state. One with none stays."""
@@ -212,6 +203,11 @@ class Graph:
             indptr, pairs, _, state_of_pair = self._backward()
             _cascade(indptr, pairs, state_of_pair, ways_on, live, *_queue_of(ways_on == 0))
         return np.asarray(live | (allowed & ~moving))
+
+    def _by_state(self) -> Sparse:
+        """Each state's rows, end to end, with no copy of them. A successor may stand in a row more than once."""
+        matrix = self.matrix
+        return sp.csr_array((matrix.data, matrix.indices, matrix.indptr[self.offsets]), shape=(self.size, self.size))
 
     def _likeliest_moves(self) -> Ints:
         targets = self.state_of_pair.astype(np.int32)

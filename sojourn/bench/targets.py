@@ -1,6 +1,6 @@
 """The bars that Sojourn sets itself, measured in one run."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from formulations.methods import AUTO
@@ -18,7 +18,7 @@ from sojourn.bench.cases import (
     is_family,
 )
 from sojourn.bench.entrants import PEERS, Entrant, Solvers, Takes, entrants_of
-from sojourn.bench.isolation import Failure, isolated
+from sojourn.bench.isolation import Announce, Failure, isolated
 from sojourn.bench.meeting import Meeting
 from sojourn.bench.results import Bar, Results
 from sojourn.bench.running import Progress, Rules, named
@@ -136,14 +136,8 @@ def _unconstrained(meeting: Meeting) -> Iterator[Bar]:
 
 def _sweep(meeting: Meeting) -> Iterator[Bar]:
     call = SIZES["components"].unconstrained
-    what = f"{call}: sweep over read"
-    target = f"at most {_MOST_SWEEP_OVER_READ}×"
-    match isolated(partial(probes.sweep_and_read, call), meeting.rules.caps):
-        case Failure(message=message):
-            yield Bar("sweep", what, None, target, False, message)
-        case sweep, read:
-            met = sweep <= _MOST_SWEEP_OVER_READ * read
-            yield Bar("sweep", what, sweep / read, target, met, f"{sweep:.3g} s and {read:.3g} s")
+    probe = partial(probes.sweep_and_read, call)
+    yield _probed(meeting, "sweep", f"{call}: sweep over read", probe, _MOST_SWEEP_OVER_READ)
 
 
 def _scaling(meeting: Meeting) -> Iterator[Bar]:
@@ -234,13 +228,20 @@ def _files(meeting: Meeting) -> Iterator[Bar]:
 
 def _first_solve(meeting: Meeting) -> Iterator[Bar]:
     what = f"{_FIRST_SOLVE}: first command over second"
-    target = f"at most {_MOST_FIRST_OVER_SECOND}×"
-    match isolated(partial(probes.first_and_second_command, _FIRST_SOLVE), meeting.rules.caps):
-        case Failure(message=message):
-            yield Bar("first-solve", what, None, target, False, message)
-        case first, second:
-            met = first <= _MOST_FIRST_OVER_SECOND * second
-            yield Bar("first-solve", what, first / second, target, met, f"{first:.3g} s and {second:.3g} s")
+    probe = partial(probes.first_and_second_command, _FIRST_SOLVE)
+    yield _probed(meeting, "first-solve", what, probe, _MOST_FIRST_OVER_SECOND)
+
+
+def _probed(
+    meeting: Meeting, name: str, what: str, probe: Callable[[Announce], Iterator[tuple[float, float]]], most: float
+) -> Bar:
+    """The first of a probe's two times over the second."""
+    target = f"at most {most}×"
+    found = isolated(probe, meeting.rules.caps)
+    if isinstance(found, Failure):
+        return Bar(name, what, None, target, False, found.message)
+    first, second = found
+    return Bar(name, what, first / second, target, first <= most * second, f"{first:.3g} s and {second:.3g} s")
 
 
 def _of(tool: str, entrants: Iterable[Entrant]) -> list[Entrant]:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from mdp.chains.linear.embedded import is_hub
 from mdp.clock import interruptibly
-from mdp.kernels.arrays import Ints, Sparse, compact
+from mdp.kernels.arrays import Ints, Sparse, compact, ranks
 from mdp.kernels.compilation import Kernel, pattern
 from mdp.kernels.graph import postorder
 
@@ -61,7 +61,7 @@ class Fronts:
         if not count or fill > MOST_FILL or work > MOST_WORK:
             return None
         members = members[: int(size.sum())].copy()
-        return cls(symmetric, order, np.argsort(order), members, table, fill, work, int(size.max()), pending)
+        return cls(symmetric, order, ranks(order), members, table, fill, work, int(size.max()), pending)
 
 
 def _symmetric_pattern(matrix: Sparse, earlier: Fronts | None) -> Sparse:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mdp.kernels.arrays import Floats, Ints, largest_magnitude
 from mdp.kernels.bellman import Dynamics, Values
-from mdp.kernels.compilation import Kernel, parts, readable
+from mdp.kernels.compilation import Kernel, parts
 
 CONTRACTION = 0.7
 """Sweeps must shrink the residual to this share each, on the whole."""
@@ -40,27 +40,20 @@ def swept_values(chain: Dynamics, cost: Floats, guess: Values | None, slack: flo
         values = stepped(chain, values, change)
 
 
-def spread_flow(chain: Dynamics, start: Floats, guess: Floats, slack: float) -> Floats | None:
-    """The occupancy as shares, with a residual under that share of the largest. None if it does not settle.
-
-    What ends is put back at the start.
-    """
+def spread_flow(chain: Dynamics, guess: Floats, slack: float) -> Floats | None:
+    """A recurrent chain's stationary flow, with a residual under that share of the largest, if it settles."""
     flow = guess / guess.sum()
-    restarts = readable(chain.ending_chance[0] * start)
-    return flow if _spread(*parts(chain.matrix), chain.factor, restarts, slack, flow, np.empty(chain.size)) else None
+    return flow if _spread(*parts(chain.matrix), slack, flow, np.empty(chain.size)) else None
 
 
 @Kernel
-def _spread(
-    indptr: Ints, indices: Ints, data: Floats, factor: float, restarts: Floats, slack: float,
-    flow: Floats, inflow: Floats,
-) -> bool:  # fmt: skip
+def _spread(indptr: Ints, indices: Ints, data: Floats, slack: float, flow: Floats, inflow: Floats) -> bool:
     allowed = np.inf
     while True:
         for state in range(len(flow)):
-            inflow[state] = restarts[state]
+            inflow[state] = 0.0
         for state in range(len(flow)):
-            leaving = factor * flow[state]
+            leaving = flow[state]
             for entry in range(indptr[state], indptr[state + 1]):
                 inflow[indices[entry]] += data[entry] * leaving
         residual = largest = 0.0
