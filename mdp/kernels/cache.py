@@ -12,11 +12,12 @@ from numba.core.caching import FunctionCache, NullCache
 
 KEPT = "Compiling Sojourn's inner loops. This takes a few seconds, and they are kept for next time."
 NOT_KEPT = "Compiling Sojourn's inner loops. To keep them for next time, set NUMBA_CACHE_DIR to a writable folder."
+OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+"""A kernel makes no arrays, so it does without numba's runtime, which saves a third of the compiling."""
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """A kernel makes no arrays, so it does without numba's runtime, which saves a third of the compiling."""
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    dispatcher = numba.njit(function, **OPTIONS)
     if numba.config.BOUNDSCHECK:  # The cache would hand back loops that check nothing.
         return dispatcher
     try:
@@ -27,6 +28,10 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba's own key leaves the options out, and so would hand back a loop that was compiled with others."""
+        return super()._index_key(signature, codegen), tuple(OPTIONS.items())
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """None has the loop compiled. A damaged file may raise anything as it is unpickled."""
         found = None

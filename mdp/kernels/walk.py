@@ -58,6 +58,7 @@ def walk(
         else:
             cut_off += 1
             if len(amounts) > pair_count:  # A horizon's terminal values follow the pairs' amounts.
-                totals[run] += amounts[pair_count + state]
+                for column in range(amounts.shape[1]):
+                    totals[run, column] += amounts[pair_count + state, column]
         ends[run] = pick * size + state
     return steps, cut_off

@@ -45,3 +45,9 @@ def test_with_no_writable_folder_it_says_how_to_name_one(tmp_path):
     setup = "import numba.core.caching as c; c.CacheImpl._locator_classes = []"
     (line,) = said(tmp_path, setup=setup)
     assert "NUMBA_CACHE_DIR" in line
+
+
+def test_a_loop_that_was_compiled_with_other_options_is_compiled_again(tmp_path):
+    said(tmp_path, setup="import mdp.kernels.cache as c; c.OPTIONS['_nrt'] = True")
+    (line,) = said(tmp_path)
+    assert line.startswith("Compiling")
