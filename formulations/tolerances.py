@@ -12,6 +12,15 @@ TOLERANCE = 1e-8
 FEASIBLE_WITHIN = 1e-10
 """The share of its terms by which a constraint may be exceeded. What that gains is added to the bounds."""
 
+LEAST_ENTRY = 1e-12
+"""HiGHS drops a smaller entry from a matrix."""
+HIGHS_TOLERANCES = {
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": LEAST_ENTRY,
+}
+"""The tightest that HiGHS takes."""
+
 PRICING_SHARE = 1 / 16
 """For each optimality equation. Column generation stops at twice this, which leaves 7/8 for the policy."""
 SOLE_EQUATION_SHARE = 1 / 4

@@ -11,11 +11,10 @@ import cvxpy as cp
 import numpy as np
 
 from formulations.expressions import Constraint
-from formulations.open_lp.highs import HIGHS_OPTIONS
 from formulations.open_lp.polytope import Polytope
 from formulations.problem import functional_of, signed_bounds
 from formulations.solution import ConstraintResult, Solution
-from formulations.tolerances import TOLERANCE
+from formulations.tolerances import HIGHS_TOLERANCES, TOLERANCE
 from mdp.clock import interruptibly
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from mdp.evaluation import Evaluation
@@ -52,7 +51,7 @@ def run(objective: Any, minimise: bool, constraints: list[Any], solver: str | No
     options = given
     if solver is None and (problem.is_lp() or problem.is_mixed_integer()):
         solver = cp.HIGHS
-        options = HIGHS_OPTIONS | given
+        options = HIGHS_TOLERANCES | given
     solver = (solver or cp.CLARABEL).upper()
     try:
         interruptibly(lambda: problem.solve(solver=solver, **options))

@@ -9,8 +9,9 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from formulations.open_lp.scaling import LEAST_ENTRY, row_scales
+from formulations.open_lp.scaling import row_scales
 from formulations.process_problem import ProcessProblem
+from formulations.tolerances import LEAST_ENTRY
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Sparse
 from mdp.process import Process

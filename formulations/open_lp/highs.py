@@ -11,17 +11,11 @@ import numpy as np
 
 from formulations.certificate import Scale
 from formulations.open_lp.polytope import Polytope
-from formulations.open_lp.scaling import LEAST_ENTRY
 from formulations.process_problem import ProcessProblem
+from formulations.tolerances import HIGHS_TOLERANCES
 from mdp.clock import check_time, interruptibly, time_left
 from mdp.kernels.arrays import Floats
 
-HIGHS_OPTIONS = {
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": LEAST_ENTRY,
-}
-"""The tightest that HiGHS takes."""
 MOST_PIVOTS = 3
 FIRST_PIVOTS = 1_000
 """The simplex method gets so many pivots for each row and variable, and this many more. It needs more if it stalls."""
@@ -82,7 +76,7 @@ def solved(program: Any, options: dict[str, Any], share_of_time: float = 1.0) ->
         data, chain, inverse = program.get_problem_data(cp.HIGHS)
         check_time()
         clock = {"time_limit": share_of_time * max(time_left(), 0.0)}
-        found = chain.solve_via_data(program, data, solver_opts=HIGHS_OPTIONS | clock | options)
+        found = chain.solve_via_data(program, data, solver_opts=HIGHS_TOLERANCES | clock | options)
         check_time()
         program.unpack_results(found, chain, inverse)
 

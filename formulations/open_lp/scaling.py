@@ -2,10 +2,8 @@
 
 import numpy as np
 
+from formulations.tolerances import LEAST_ENTRY
 from mdp.kernels.arrays import Floats, Sparse
-
-LEAST_ENTRY = 1e-12
-"""HiGHS can be told to keep entries down to this, and no further."""
 
 
 def row_scales(matrix: Sparse) -> Floats:

@@ -17,7 +17,7 @@ from mdp.chains.estimates import (
     rounding_share,
 )
 from mdp.chains.linear.embedded import EmbeddedChain
-from mdp.chains.linear.iteration import Iteration, Stagnation
+from mdp.chains.linear.iteration import DeepWells, Iteration, Stagnation
 from mdp.chains.linear.mixing import spread_flow, swept_values
 from mdp.chains.linear.substitution import LARGEST_RESULT
 from mdp.chains.transient import TransientChain
@@ -75,8 +75,11 @@ class RecurrentChain:
         visits = np.maximum(self._visits_per_cycle(), 0)
         return visits / self._of_own_class(self._sum_by_class(visits * self.dynamics.weight))
 
-    def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values:
-        """The gain from each state, and the bias that is 0 in the reference states."""
+    def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0, may_refuse: bool = False) -> Values:
+        """The gain from each state, and the bias that is 0 in the reference states.
+
+        If it may refuse, it raises `DeepWells` in place of a factorisation.
+        """
         if self._is_swept:
             guess, has_settled = swept_values(self.dynamics, cost, guess, slack)
             if has_settled:
@@ -84,7 +87,9 @@ class RecurrentChain:
         if self._iteration:
             try:
                 return self._iterated_values(self._iteration, cost, guess, slack)
-            except Stagnation:
+            except Stagnation as stagnation:
+                if may_refuse and isinstance(stagnation, DeepWells):
+                    raise
                 self._give_up_iteration()
         cut = self.to_references  # Cutting may move the reference states.
         gain = self._expected(self.class_means(cost))
@@ -221,10 +226,9 @@ class RecurrentChain:
         return unpacked(corrected(start, residual, correction, slack))
 
     def _visits_per_cycle(self) -> Floats:
-        earlier = self._workspace.occupancy
-        if self._is_swept and earlier is not None:
-            guess = (self.classes >= 0) * (earlier + LEAST_GUESSED_FLOW * earlier.mean())
-            if (visits := spread_flow(self.dynamics, guess, FLOW_SLACK)) is not None:
+        if self._is_swept and (guess := self._guessed_visits()) is not None:
+            visits = spread_flow(self.dynamics, guess, FLOW_SLACK)
+            if visits is not None:
                 self._workspace.note_occupancy(visits)
                 return visits
         if self._iteration:
@@ -234,15 +238,21 @@ class RecurrentChain:
                 self._give_up_iteration()
         return self._cycle[1]
 
+    def _guessed_visits(self) -> Floats | None:
+        earlier = self._workspace.occupancy
+        if earlier is None:
+            return None
+        return np.asarray((self.classes >= 0) * (earlier + LEAST_GUESSED_FLOW * earlier.mean()))
+
     def _iterated_visits(self, iteration: Iteration) -> Floats:
         embedded = iteration.chain
         is_recurrent = self.classes >= 0
-        earlier = self._workspace.occupancy
-        if earlier is None:
+        guess = self._guessed_visits()
+        if guess is None:
             iteration.require_quick_mixing()
             guess = is_recurrent.astype(float)
         else:
-            guess = is_recurrent * ((earlier + LEAST_GUESSED_FLOW * earlier.mean()) * embedded.outflow)
+            guess *= embedded.outflow
 
         def residual(jumps: Floats) -> Floats:
             return np.asarray(jumps @ embedded.matrix - jumps)

@@ -8,12 +8,13 @@ import zlib
 
 import numpy as np
 
-from mdp.chains import RecurrentChain, rounding_share
+from mdp.chains import rounding_share
 from mdp.chains.workspace import SolverKind
 from mdp.clock import check_time
 from mdp.dp.admissibility import admissible
 from mdp.dp.equation import Iterate
 from mdp.dp.options import Algorithm, Options
+from mdp.dp.wells import WellAvoidance
 from mdp.dp.workspace import EquationWorkspace
 from mdp.kernels.arrays import Floats, Ints, Mask, largest_magnitude
 from mdp.kernels.bellman import DeterministicPolicy, Dynamics, Values
@@ -26,14 +27,14 @@ FORCING_FOR_ONE_STEP = FORCING / 3
 """A lone step has no later one to mend its switches."""
 SLACK_SHARE = 1 / 4
 """Of the gap that is allowed between the bounds, the slack may take up this share."""
+LAST_LEAP = 128
+"""A slack within this factor of that goes straight to it, for two more digits cost less than one more evaluation."""
 LAST_SLACK_SHARE = 1 / 8
-"""If that slack does not close the bounds, it is halved down to this share of itself, and then dropped."""
+"""If the needed slack does not close the bounds, it is halved down to this share of itself, and then dropped."""
 LAST_DIGIT = 1e-14
 """A relative accuracy that only rounding stands in the way of."""
 NOISE_MULTIPLE = 4
 """Two advantages are compared, and each has its rounding and the last digits of its values."""
-HUGE_BIAS = 1e120
-"""A bias this large comes from pivots that were rounded up, and has no digits left."""
 MOST_FAINT_STEPS = 3
 """After this many steps whose switches may all be rounding, the policies are taken to be tied."""
 MEDIAN_STRIDE = 16
@@ -59,10 +60,11 @@ def iterate_policies(
     slack = forcing * float(np.ptp(cost[policy]) or largest_cost) if workspace.pace else 0.0
     seen: set[int] = set()  # The policies that were evaluated as exactly as can be.
     faint_steps = 0
+    evaluator = WellAvoidance(workspace, cost)
     while True:
         check_time()
+        policy, guess = evaluator.evaluated(policy, guess, slack)
         chain = workspace.chain(policy)
-        guess = chain.values(cost[policy], guess, slack)
         now = workspace.swept(cost, policy, guess)
 
         least = min(now.sweep.best.min(), 0)
@@ -77,11 +79,6 @@ def iterate_policies(
         if is_exact:
             seen.add(_fingerprint(policy))
 
-        escape = _escape_from_two_wells(workspace, cost, now)
-        if escape is not None and _fingerprint(escape) not in seen:
-            policy = escape
-            slack = 0.0
-            continue
         policy = improved(workspace, cost, now, residual if is_exact else 0.0, is_slow=len(seen) > MANY_POLICIES)
         if is_exact and _is_faint(now, policy):
             faint_steps += 1
@@ -170,17 +167,6 @@ def _is_faint(now: Iterate, policy: DeterministicPolicy) -> bool:
     return bool((now.sweep.improvement[switched] <= error).all())
 
 
-def _escape_from_two_wells(workspace: EquationWorkspace, cost: Floats, now: Iterate) -> DeterministicPolicy | None:
-    """If the chain has two wells so deep that its values have no digits left: head for the better from elsewhere."""
-    bias = now.values.bias
-    chain = workspace.chain(now.policy)
-    if not isinstance(chain, RecurrentChain) or chain.class_count > 1 or largest_magnitude(bias) < HUGE_BIAS:
-        return None
-    better = bias <= (bias.min() if bias.min() <= -HUGE_BIAS else bias.max()) / 2
-    heading = workspace.dynamics.drifting_to(np.flatnonzero(better))
-    return admissible(workspace, cost, np.where(better, now.policy, heading))
-
-
 def _is_ready_for_padding(workspace: EquationWorkspace, now: Iterate, needed: float) -> bool:
     """Where a weight is 0 a sweep gives no bounds, so the residuals must do. `bounds.py` proves the rest."""
     if workspace.dynamics.least_weight > 0:
@@ -190,7 +176,7 @@ def _is_ready_for_padding(workspace: EquationWorkspace, now: Iterate, needed: fl
 
 def _next_slack(slack: float, needed: float, forcing: float, now: Iterate, policy: DeterministicPolicy) -> float:
     wanted = min(slack / 2, forcing * float(now.sweep.improvement.max()))
-    if wanted > needed and not np.array_equal(policy, now.policy):
+    if wanted > LAST_LEAP * needed and not np.array_equal(policy, now.policy):
         return wanted
     if slack > LAST_SLACK_SHARE * needed > 0:
         return min(needed, slack / 2)

@@ -43,7 +43,7 @@ def cold_start(
     if hint is None and workspace.is_large:
         policy, guess = _explored(workspace, cost, policy, options)
     policy = admissible(workspace, cost, policy)
-    if dynamics.substochastic and dynamics.least_weight == 0:
+    if dynamics.is_shortest_path:
         policy = _ending_soon(workspace, cost, policy)
     return policy, guess
 
@@ -52,7 +52,7 @@ def _explored(
     workspace: EquationWorkspace, cost: Floats, policy: DeterministicPolicy, options: Options
 ) -> tuple[DeterministicPolicy, Values | None]:
     dynamics = workspace.dynamics
-    if dynamics.substochastic and dynamics.least_weight == 0:
+    if dynamics.is_shortest_path:
         return _relaxed(workspace, cost, options)
     if dynamics.least_weight < dynamics.most_weight:
         rates = np.where(dynamics.weight > 0, cost / dynamics.weight, np.inf)

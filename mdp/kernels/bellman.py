@@ -91,6 +91,11 @@ class Dynamics(Graph):
         return float(self.weight.max())
 
     @property
+    def is_shortest_path(self) -> bool:
+        """Whether it is a stochastic shortest path problem: the process ends, but not with a chance at every step."""
+        return self.substochastic and self.least_weight == 0
+
+    @property
     def ending_chance(self) -> Floats:
         """The chance that each pair ends the process."""
         return self.weight if self.substochastic else np.zeros(self.pair_count)

@@ -185,3 +185,15 @@ def test_iteration_gives_way_to_a_factorisation_between_two_wells(monkeypatch):
     objectives = [solve(process, minimize="cost", subject_to=f"risk <= {each}").objective for each in (0.2, 0.21, 0.22)]
     assert factorisations
     assert objectives[1] == pytest.approx((objectives[0] + objectives[2]) / 2, rel=1e-3)
+
+
+def test_a_policy_with_several_deep_wells_is_changed_and_not_factorised(monkeypatch):
+    """The least risk hides in the widest safe place of a cube. Elimination alone gives the expected value."""
+    process = families.maze(14, 3, slip=0.02)
+    factorisations = counting(monkeypatch, Factorisation, "of")
+    iterated = solve(process, minimize="risk")
+    assert not factorisations
+    monkeypatch.setattr("mdp.chains.workspace.FEWEST_ITERATED", len(process.states))
+    eliminated = solve(process, minimize="risk")
+    assert factorisations
+    assert iterated.objective == pytest.approx(eliminated.objective, rel=2e-8, abs=0)

@@ -4,6 +4,7 @@ import highspy
 import numpy as np
 
 from formulations.methods.decomposition.simplex import Simplex, Vertex
+from formulations.tolerances import HIGHS_TOLERANCES
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
 
@@ -11,9 +12,7 @@ OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "simplex_strategy": 4,  # The primal method, since a new column leaves the basis feasible.
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": 1e-12,
+    **HIGHS_TOLERANCES,
 }
 
 

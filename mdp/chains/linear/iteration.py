@@ -25,8 +25,12 @@ LEAST_SCALE = 0.05
 """Keeps the tie between g and h from vanishing on a chain that nearly always moves up."""
 PROBE_REDUCTION = 0.01
 """The probe for slow mixing is solved until no entry of its residual can be much over this."""
-WIDEST_PROBE = 1e5
+WIDEST_BIAS = 1e5
 """If costs between -1 and 1 give a bias with a wider range than this, a small residual no longer gives eight digits."""
+HOPELESS_BIAS = WIDEST_BIAS**2
+"""Beyond this, no residual gives them. More steps are then of no use, even if no other solver can take over."""
+LEVEL = 0.05
+"""A residual is level if it moves by less than this share."""
 
 # The rough costs, in like units, that decide when iteration has cost as much as a factorisation.
 BAND_COST = 0.1
@@ -43,6 +47,14 @@ STATE_COST = 15
 
 class Stagnation(Exception):
     """Iteration has now cost as much as a factorisation would."""
+
+
+class DeepWells(Stagnation):
+    """The chain is nearly several: it has *wells*, which it all but never leaves. Iteration cannot solve it."""
+
+    def __init__(self, bias: Floats) -> None:
+        self.bias = bias
+        """Unfinished, but already lowest on the way to the cheapest wells."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +91,7 @@ class Iteration:
             return
         noise = _noise(self.chain.size)
         _, bias = self.gain_and_bias(noise, PROBE_REDUCTION / np.sqrt(len(noise)))
-        if not np.ptp(bias) < WIDEST_PROBE:
+        if not np.ptp(bias) < WIDEST_BIAS:
             raise Stagnation
 
     def _flow(self, right: Floats, weight: Floats, reduction: float) -> Floats:
@@ -99,11 +111,20 @@ class Iteration:
         solution = np.zeros(len(right))
         memory = _noise(len(right)), np.zeros((5, len(right))), np.ones(3)
         system = *triangles, splitting.scales, weight, tie, is_transposed
+        left: list[float] = []  # The residual's length after each round.
         for steps in range(STEPS_IN_A_ROUND, MOST_STEPS, STEPS_IN_A_ROUND):
             if _bicgstab(*system, target, residual, solution, *memory):
                 break
             check_time()
-            if self.most_steps and steps > self.most_steps(self.chain):
+            width = float(np.ptp(solution))
+            left.append(float(np.linalg.norm(residual)))
+            if self.most_steps is None:
+                if width > HOPELESS_BIAS:
+                    break
+            elif not is_transposed and (width > WIDEST_BIAS or _has_stalled(left)):
+                _backward_pass(*triangles, is_transposed, solution)
+                raise DeepWells(in_own_order(solution, splitting.order))
+            elif steps > self.most_steps(self.chain):
                 raise Stagnation
         _backward_pass(*triangles, is_transposed, solution)
         return tie * scale * float(solution.sum()), scale * solution
@@ -126,6 +147,11 @@ class Iteration:
     @cached_property
     def _ones(self) -> Floats:
         return self._preconditioned(np.ones(self.chain.size), is_transposed=True)
+
+
+def _has_stalled(left: list[float]) -> bool:
+    """An eigenvalue near 0 shows as a residual that stays level for whole rounds. A slow chain's goes up and down."""
+    return len(left) > 2 and np.ptp(left[-3:]) < LEVEL * left[-1]
 
 
 def cost_of_a_factorisation(chain: EmbeddedChain) -> float:

@@ -15,7 +15,7 @@ from mdp.kernels.arrays import Floats, Ints, ranks
 from mdp.kernels.compilation import Kernel, parts
 from mdp.kernels.graph import postorder
 
-COMPENSATION = 0.8
+COMPENSATION = 0.9
 """The share of the neglected mass that counts as staying put. Under 1, it keeps each diagonal entry away from 0."""
 LIKELY_SHARE = 0.25
 """A transition is likely if its chance is at least this share of the likeliest in its row."""
