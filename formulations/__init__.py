@@ -3,6 +3,7 @@
 from formulations.expressions import Constraint, Expression, quantity
 from formulations.open_lp.formulation import Formulation, formulate
 from formulations.question import Question
+from formulations.sharing.population import Population, PopulationSolution
 from formulations.solution import Solution
 from formulations.solving import solve
 from formulations.tradeoff.curve import Frontier, frontier
@@ -12,6 +13,8 @@ __all__ = [
     "Expression",
     "Formulation",
     "Frontier",
+    "Population",
+    "PopulationSolution",
     "Question",
     "Solution",
     "formulate",

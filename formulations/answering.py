@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from formulations import methods
-from formulations.certificate import GapTest, check
+from formulations.certificate import GapTest, PrimalEvaluation, check
 from formulations.infeasibility import explained
 from formulations.methods.base import Method
 from formulations.methods.decomposition.phase_one import Infeasible
@@ -78,21 +79,30 @@ def solution_of(primal: Evaluated, bounds: Bounds, prices: Sequence[float | None
     notes = list(log.notes)
     if isinstance(primal.measurement.policy, Mixture):
         notes.append("no stationary policy was found to attain the optimum: toss one coin at the start")
-    results = []
-    for constraint, limited, per, price in zip(problem.constraints, problem.limited, problem.limited_per, prices):
-        denominator = primal.value(per)
-        value = primal.value(limited) / denominator + 0.0 if denominator else None
-        results.append(ConstraintResult(constraint.text, value, price))
-        if price is not None and np.isinf(price):
-            notes.append(f"the optimum jumps if {constraint.text!r} is loosened at all, even in its last digit")
+    results = constraint_results(primal, prices)
+    notes += [
+        f"the optimum jumps if {each.text!r} is loosened at all, even in its last digit"
+        for each in results
+        if each.shadow_price is not None and np.isinf(each.shadow_price)
+    ]
     return Solution(
         objective=problem.sign * primal.objective + 0.0,
         bounds=signed_bounds(bounds, problem.sign),
-        constraints=tuple(results),
+        constraints=results,
         method=found_by,
-        goal=f"{'least' if problem.sign > 0 else 'greatest'} {problem.objective}",
+        goal=problem.goal,
         evaluation=primal.measurement.for_the_user(),
         question=question_of(problem),
         notes=tuple(dict.fromkeys(notes)),
         steps=tuple(log.steps),
     )
+
+
+def constraint_results(primal: PrimalEvaluation[Any], prices: Sequence[float | None]) -> tuple[ConstraintResult, ...]:
+    problem = primal.problem
+    results = []
+    for constraint, limited, per, price in zip(problem.constraints, problem.limited, problem.limited_per, prices):
+        denominator = primal.value(per)
+        value = primal.value(limited) / denominator + 0.0 if denominator else None
+        results.append(ConstraintResult(constraint.text, value, price))
+    return tuple(results)

@@ -27,8 +27,7 @@ SHORT_MULTIPLE = 10
 def best_so_far(problem: ProcessProblem, workspace: Workspace, time_limit: float, may_toss: bool) -> Solution | None:
     """Its bounds are those that were proven, however far apart, and it has no prices."""
     log = workspace.log
-    seconds = max(OVERTIME_SHARE * time_limit, min(SHORT_OVERTIME, SHORT_MULTIPLE * time_limit))
-    with suppress(SojournError), overtime(seconds), np.errstate(all="ignore"):
+    with suppress(SojournError), overtime(seconds_over(time_limit)), np.errstate(all="ignore"):
         for policy, found_by in _candidates(problem, workspace):
             if (may_toss or not coins_of(policy)) and (primal := _if_feasible(workspace.evaluated(problem, policy))):
                 upper = np.inf if primal.surely_exceeded.any() else primal.objective + primal.objective_error
@@ -36,6 +35,10 @@ def best_so_far(problem: ProcessProblem, workspace: Workspace, time_limit: float
                 found = solution_of(primal, bounds, [None] * len(problem.constraints), found_by, log)
                 return replace(found, notes=(*log.notes, "time ran out before this policy could be proven the best"))
     return None
+
+
+def seconds_over(time_limit: float) -> float:
+    return max(OVERTIME_SHARE * time_limit, min(SHORT_OVERTIME, SHORT_MULTIPLE * time_limit))
 
 
 def _candidates(problem: ProcessProblem, workspace: Workspace) -> Iterator[tuple[AnyPolicy, str]]:

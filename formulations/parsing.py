@@ -13,6 +13,11 @@ LONGEST = 2_000
 """Characters. Python's parser, which does the work, can run out of stack on longer text."""
 QUOTED = 40
 """Characters of such a text, in the message."""
+IN_STAGES = re.compile(
+    r"(?P<limit>.*[<>=≤≥][^<>=≤≥]*[^<>=≤≥\s])\s+in (?:(?:each|every) stage|stages? (?P<stages>[^<>=≤≥]+))",
+    re.IGNORECASE,
+)
+"""A limit for single stages, which `formulations.stages` reads."""
 _UNIT = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
 _OPERATORS: dict[type, Callable[[Expression, Expression], Expression]] = {
     ast.Add: operator.add,
@@ -48,6 +53,8 @@ def _constraint(text: str, names: Sequence[str]) -> Constraint:
         raise InputError(
             f"constraint {text!r} needs exactly one of <=, >= and ==, as in 'failures / replacements <= 0.1'"
         )
+    if IN_STAGES.fullmatch(text.strip()):
+        raise InputError(f"{text!r} holds in single stages, so it needs a finite horizon, and only `solve` takes it")
     left, relation, right = parts
     return compare(_parsed(left, text, names), _RELATIONS[relation], _parsed(right, text, names), text.strip())
 

@@ -32,6 +32,10 @@ class Problem:
     def functional(self, linear: Linear) -> Floats:
         return functional_of(self.names, linear)
 
+    @property
+    def goal(self) -> str:
+        return f"{'least' if self.sign > 0 else 'greatest'} {self.objective}"
+
     @cached_property
     def unit(self) -> Floats:
         """The functional whose value is 1."""

@@ -108,15 +108,19 @@ def problem_of(process: Process, question: Question, others: Sequence[Objective]
     """The question as linear algebra. `others` are further expressions whose quantities the problem must count."""
     reduction = reduction_of(process, question.criterion, question.start)
     names = countable(process)
+    objective = objective_of(question, names)
+    constraints = tuple(as_constraints(question.subject_to, names))
+    further = [as_expression(each, names) for each in others]
+    return ProcessProblem.of(reduction, objective, question.sign, constraints, further)
+
+
+def objective_of(question: Question, names: list[str]) -> Expression:
     if question.objective is None or (question.minimize is not None and question.maximize is not None):
         raise InputError(
             f"say what to optimise with one of {option('minimize')} and {option('maximize')}; "
             f"the quantities are {names}"
         )
-    objective = as_expression(question.objective, names)
-    constraints = tuple(as_constraints(question.subject_to, names))
-    further = [as_expression(each, names) for each in others]
-    return ProcessProblem.of(reduction, objective, question.sign, constraints, further)
+    return as_expression(question.objective, names)
 
 
 def question_of(problem: ProcessProblem) -> Question:

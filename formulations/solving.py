@@ -9,7 +9,9 @@ from formulations.parsing import as_list
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem
 from formulations.question import Constraints, Objective, Question, problem_of
+from formulations.sharing.population import answer_by_stage
 from formulations.solution import Solution
+from formulations.stages import is_staged
 from formulations.steps import Progress
 from formulations.tolerances import TOLERANCE, Budget
 from formulations.workspace import Log, Workspace
@@ -39,7 +41,8 @@ def solve(
         process: The process. `sojourn.solve` takes a model or a study too.
         minimize: A quantity, a linear combination or a ratio, as text or built from `quantity`.
         maximize: The same, in place of `minimize`.
-        subject_to: One constraint or several, such as "failures / replacements <= 0.1".
+        subject_to: One constraint or several, such as "failures / replacements <= 0.1". Over a finite horizon one may
+            hold in single stages, as in "spend <= 5 in each stage" or "spend <= [5, 7] in stages 1, 4".
         criterion: How amounts add up over time; the long-run average by default.
         start: A state, or a chance for each; the process's own by default.
         method: "auto", "lp", "decomposition", "policy-iteration", "value-iteration" or "modified-policy-iteration".
@@ -76,6 +79,8 @@ def solve(
 
 
 def answer(process: Process, question: Question) -> Solution:
+    if any(map(is_staged, question.subject_to)):
+        return answer_by_stage(process, question)
     problem = problem_of(process, question)
     log = Log(problem, bool(question.steps), question.progress)
     workspace = Workspace(ProcessOracle(problem), log, Budget(question.tolerance or TOLERANCE))

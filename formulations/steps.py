@@ -20,20 +20,22 @@ class Step:
     method: str
     number: int
     bounds: Bounds
-    _process: Process
+    _process: Process | None
     _pairs: Ints | None
     _values: Floats | None
 
     @property
     def policy(self) -> Policy | None:
-        if self._pairs is None or self._pairs.ndim > 1:
+        if self._process is None or self._pairs is None or self._pairs.ndim > 1:
             return None
         return deterministic(self._process, np.where(self._pairs >= 0, self._pairs, self._process.offsets[:-1]))
 
     @property
     def values(self) -> StateValues | None:
         """For the average, they are the bias."""
-        return None if self._values is None else StateValues(self._process, self._values)
+        if self._process is None or self._values is None:
+            return None
+        return StateValues(self._process, self._values)
 
     def __repr__(self) -> str:
         return f"<Step {self.number} of {self.method}: bounds [{self.bounds[0]:.10g}, {self.bounds[1]:.10g}]>"

@@ -1,80 +1,35 @@
 """All that changes during one solve. It is made when the solve begins, and dropped when it ends."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-import numpy as np
-
 from formulations.certificate import PrimalEvaluation
+from formulations.log import BoundsLog
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.oracle import Column
-from formulations.problem import signed_bounds
 from formulations.process_oracle import ProcessMeasurement, ProcessOracle
 from formulations.process_problem import ProcessProblem
-from formulations.steps import Progress, Step
 from formulations.tolerances import Budget
-from mdp.clock import time_limited
-from mdp.dp import Bounds
-from mdp.errors import Interrupted, NotCertifiedError
-from mdp.kernels.arrays import Floats, Ints
 from mdp.policy import AnyPolicy
+from mdp.process import Process
 
 Evaluated: TypeAlias = PrimalEvaluation[ProcessMeasurement]
 
 
 @dataclass
-class Log:
-    """What a solve has found so far. Bounds are kept on the signed objective, and shown on the user's."""
+class Log(BoundsLog):
+    """Of a solve for one stored process."""
 
     problem: ProcessProblem
-    keeps_steps: bool = False
-    progress: Progress | None = None
-    lower: float = -np.inf
-    upper: float = np.inf
-    step_count: int = 0
-    steps: list[Step] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
     closest: Evaluated | None = None
     """The best feasible policy of those that failed the check."""
     mix: MasterSolution | None = None
     """The last that column generation found with no loop in it."""
-    last_step: Step | None = None
 
     @property
-    def bounds(self) -> Bounds:
-        """An upper bound under the proven lower one came from a policy that was evaluated badly."""
-        upper = self.upper if self.upper >= self.lower else np.inf
-        return signed_bounds((self.lower, upper), self.problem.sign)
-
-    def narrow(self, lower: float = -np.inf, upper: float = np.inf) -> None:
-        self.lower = max(self.lower, lower)
-        self.upper = min(self.upper, upper)
-
-    def step(self, method: str, bounds: Bounds, policy: Ints | None = None, values: Floats | None = None) -> None:
-        self.narrow(*bounds)
-        self.step_count += 1
-        sign = self.problem.sign
-        values = sign * values if values is not None and (self.keeps_steps or self.progress) else None
-        step = Step(method, self.step_count, signed_bounds(bounds, sign), self.problem.process, policy, values)
-        self.last_step = step
-        if self.keeps_steps:
-            self.steps.append(step)
-        if self.progress:
-            self.progress(step)
-
-    @contextmanager
-    def watching(self, time_limit: float | None) -> Iterator[None]:
-        """Run under the clock. However the solve is cut short, the error carries the best bounds so far."""
-        try:
-            with time_limited(time_limit), np.errstate(all="ignore"):
-                yield
-        except NotCertifiedError as error:
-            error.bounds = self.bounds
-            raise
-        except KeyboardInterrupt:
-            raise Interrupted("interrupted", self.bounds) from None
+    def process(self) -> Process:
+        return self.problem.process
 
 
 @dataclass(frozen=True)

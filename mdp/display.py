@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from html import escape
 from itertools import islice
 
@@ -18,6 +19,26 @@ def shown(value: object) -> str:
     if isinstance(value, float):
         return "-" if math.isnan(value) else f"{value + 0.0:.7g}"
     return "-" if value is None else printable(str(value))
+
+
+def rounded(value: float, digits: int = 4) -> str:
+    """To so many significant digits, with separators and no exponent.
+
+    >>> rounded(112140240.7), rounded(0.00026139), rounded(12.5)
+    ('112,100,000', '0.0002614', '12.5')
+    """
+    if not math.isfinite(value):
+        return shown(value)
+    return f"{Decimal(f'{value + 0.0:.{digits}g}'):,f}"
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """With no more decimals than it takes to show one part in a million to that many digits.
+
+    >>> percent(0.026139), percent(1e-17)
+    ('2.61%', '0%')
+    """
+    return f"{rounded(round(100 * share, digits + 3), digits)}%"
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,6 +5,8 @@ from models.age.model import Age
 from models.base import Model
 from models.condition import Condition
 from models.failure_share import FailureShare
+from models.fleet.model import Fleet
+from models.fleet.plan import FleetPlan
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
 from models.monotone.model import Monotone
 from models.repair_limit.model import RepairLimit
@@ -23,6 +25,8 @@ __all__ = [
     "Direct",
     "FailureShare",
     "File",
+    "Fleet",
+    "FleetPlan",
     "Model",
     "ModelSolution",
     "Monotone",

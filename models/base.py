@@ -174,6 +174,18 @@ class Model(Parameters):
     __str__ = __repr__
 
 
+class SelfSolving(Model):
+    """A model that is no one stored process, and so is solved in a way of its own."""
+
+    @abstractmethod
+    def solved(self, question: Question) -> Any:
+        """What `solve` returns.
+
+        Args:
+            question: What the user asks.
+        """
+
+
 def has_hook(model: Model, hook: str) -> bool:
     return getattr(type(model), hook) is not getattr(Model, hook)
 

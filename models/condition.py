@@ -15,21 +15,27 @@ from pydantic import Field, model_validator
 
 from formulations import Question
 from formulations.solution import Solution
-from mdp.errors import InputError, unknown
-from mdp.input.parameters import Chance, Label, Number, Parameters
-from mdp.input.validation import MENDED_AT_MOST
-from mdp.kernels.arrays import Floats, Ints, Mask
+from mdp.criteria import Average
+from mdp.display import rounded
+from mdp.errors import InputError, option
+from mdp.input.parameters import Chance, Label, Number
+from mdp.kernels.arrays import Floats
 from mdp.policy import Policy, as_policy, parts_of
 from mdp.process import Process
 from models.base import Model
 from models.hooks import Rule
 from models.support.deterioration import Deterioration
+from models.support.treatments import Action, ByState, Ratings, idle_in_words, with_states_of_the_matrix
 
-ByState = Number | tuple[Number, ...] | dict[Label, Number]
 MOST_INTERVALS = 100_000
 """A projection keeps a row of counts and flows for each."""
-LEAST_IMPROVEMENT = 1e-9
-"""An action improves a state if it leads to a mean state that is better by more than this rounding."""
+JUDGED_INTERVALS = 20
+"""A fleet is projected so far, to see whether the long run says much about it."""
+FAR = 0.5
+"""A projection is far from the long run if its mean differs by this share of the greater."""
+OVER_BUDGET = 1.001
+"""A projected spend over this multiple of the budget is more than the last of a transient."""
+USE_FLEET = 'for limits in each year, use model = "fleet"'
 
 
 @dataclass(frozen=True)
@@ -56,31 +62,12 @@ class Projection(NamedTuple):
     quantities: dict[str, Floats]
 
 
-class Action(Parameters):
-    """A treatment, whose keys `Condition` describes. With neither `to` nor `replaces` it leaves the state as it is."""
-
-    name: str
-    cost: ByState = 0.0
-    to: Label | dict[Label, Chance] | None = None
-    replaces: bool | None = None
-    states: tuple[Label, ...] | None = None
-
-
-class _Pairs(NamedTuple):
-    """For each state-action pair: its state, the chances of the state after it, its cost, and whether it replaces."""
-
-    state: Ints
-    after: Floats
-    spend: Floats
-    replacing: Mask
-
-
 class Condition(Model):
     """Pavements and bridges: the treatment for each condition, at the least cost within limits.
 
     At each inspection one action is taken. It moves the asset at once, and the asset then deteriorates for an interval.
     A value *by state* is one number, a list in the matrix's order, or `{state: number}`. The limits hold in the long
-    run, and not in each interval.
+    run, and not in each interval: for that, use `Fleet`.
 
     Its quantities are `cost`, `spend`, `poor`, `replacements`, `failures` (the replacements in a failed state) and
     `repairs` (the other actions that may change the state). It has no direct route, curve or `cycles`.
@@ -91,6 +78,8 @@ class Condition(Model):
         actions: A list of mappings, each with a `name` and any of these keys.
             `cost` is by state, and 0 by default.
             `to` is the state that it leads to, or `{state: probability}`. By default the state stays as it is.
+            `lifts`, in its place, is how many states better it makes the asset.
+            `slows` is the share by which it cuts the chance of getting worse in that interval.
             `replaces` says whether it is a replacement, which by default leads to the best state. It is true by default
             if the name begins with "replace".
             `states` says where it may be used: by default the states that its cost names, or else all that it improves.
@@ -132,43 +121,40 @@ class Condition(Model):
     @model_validator(mode="before")
     @classmethod
     def _states_of_the_matrix(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        named = getattr(given.get("deterioration"), "states", None)
-        if named is None:
-            return given
-        return {"states": tuple(map(str, named))} | given
+        return with_states_of_the_matrix(given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(set(self._labels)) != len(self.deterioration):
-            raise InputError(f"states must be {len(self.deterioration)} distinct names, one for each row of the matrix")
         if self.max_poor_share is not None and not self.poor_states:
             raise InputError("max_poor_share needs poor_states")
         self.process()
         return self
 
     def process(self, grid: int | None = None) -> Process:
-        parts = [self._pairs(action) for action in self.actions]
-        state, after, spend, replacing = (np.concatenate(each) for each in zip(*parts))
-        failed_states = self._labels[-1:] if self.failed_states is None else self.failed_states
-        failed = self._chosen(failed_states, "failed_states")
+        ratings = self._ratings
+        effects = [ratings.effect(action) for action in self.actions]
+        state = np.concatenate([each.states for each in effects])
+        after = np.vstack([each.at_once for each in effects])
+        spend = np.concatenate([each.cost for each in effects])
+        replacing = np.concatenate([np.full(len(each.states), each.replaces) for each in effects])
+        failed_states = ratings.labels[-1:] if self.failed_states is None else self.failed_states
+        failed = ratings.chosen(failed_states, "failed_states")
         may_move = after[np.arange(len(state)), state] < 1
         quantities = {
-            "cost": spend + after @ self._by_state(self.state_cost, "state_cost"),
+            "cost": spend + after @ ratings.by_state(self.state_cost, "state_cost"),
             "spend": spend,
-            "poor": self._chosen(self.poor_states, "poor_states")[state],
+            "poor": ratings.chosen(self.poor_states, "poor_states")[state],
             "repairs": ~replacing & may_move,
             "replacements": replacing,
             "failures": replacing & failed[state],
         }
         start = None
         if self.fleet is not None:
-            counts = self._counts(self.fleet)
+            counts = ratings.counts(self.fleet)
             start = counts / counts.sum()
-        names = [action.name for action, part in zip(self.actions, parts) for _ in part.state]
-        transitions = sp.csr_array(after @ self.deterioration)
-        return Process.from_pairs(state, transitions, quantities, states=self._labels, actions=names, start=start)
+        names = [action.name for action, effect in zip(self.actions, effects) for _ in effect.states]
+        transitions = sp.csr_array(np.vstack([each.later for each in effects]))
+        return Process.from_pairs(state, transitions, quantities, states=ratings.labels, actions=names, start=start)
 
     def project(self, policy: Any, intervals: int = 20, fleet: Any = None) -> Projection:
         """The expected spend and condition of a fleet under a policy, interval by interval.
@@ -185,11 +171,11 @@ class Condition(Model):
                 f"a projection needs a fleet, the count in each state, and from 1 to {MOST_INTERVALS:,} intervals"
             )
         process = self.process()
-        counts = np.zeros((intervals + 1, len(self._labels)))
+        counts = np.zeros((intervals + 1, len(process.states)))
         taken = np.zeros((intervals, len(process.duration)))
         for weight, part in parts_of(as_policy(process, policy)):
             stages = [part] * intervals if isinstance(part, Policy) else part
-            present = weight * self._counts(fleet)
+            present = weight * self._ratings.counts(fleet)
             if len(stages) < intervals:
                 raise InputError(f"the policy has {len(stages)} stages, too few for {intervals} intervals")
             counts[0] += present
@@ -198,7 +184,8 @@ class Condition(Model):
                 present = flow @ process.transitions
                 taken[interval] += flow
                 counts[interval + 1] += present
-        return Projection(self._labels, counts, {name: taken @ process.amount(name) for name in process.names})
+        quantities: dict[str, Floats] = {name: taken @ process.amount(name) for name in process.names}
+        return Projection(self._ratings.labels, counts, quantities)
 
     def question(self) -> Question:
         limits = {
@@ -212,55 +199,43 @@ class Condition(Model):
     def rule(self, solution: Solution, grid: int | None) -> Treatments | None:
         return Treatments(dict(solution.policy)) if isinstance(solution.policy, Policy) else None
 
+    def cautions(self, solution: Solution, question: Question) -> list[str]:
+        notes = []
+        for action in self.actions:
+            notes += idle_in_words(action, bool(self._ratings.effect(action).cost.any()))
+        if self.budget is not None:
+            notes.append(f"the budget of {self.budget:,.10g} is for each asset and interval, and holds in the long run")
+        is_only_spend = str(question.minimize) == "cost" and not self._ratings.by_state(self.state_cost, "").any()
+        if self.budget is not None and is_only_spend and solution.quantities["spend"] == 0:
+            notes.append(
+                "the objective is the least cost, so the best plan does nothing, whatever the budget; "
+                f"for the best condition within it, use {option('minimize', 'poor')}"
+            )
+        if self.fleet is not None and isinstance(solution.criterion, Average):
+            notes += self._on_the_projection(solution)
+        return notes
+
+    def _on_the_projection(self, solution: Solution) -> list[str]:
+        projection = self.project(solution.evaluation.policy, JUDGED_INTERVALS)
+        assets = projection.counts[0].sum()
+        spend = projection.quantities["spend"]
+        notes = []
+        if self.budget is not None and spend.max() > OVER_BUDGET * self.budget * assets:
+            notes.append(
+                f"the projection breaks the budget: the fleet spends {rounded(spend.max())} in interval "
+                f"{spend.argmax() + 1}, against {rounded(self.budget * assets)} in the long run; {USE_FLEET}"
+            )
+        for name in ("poor", "spend"):
+            soon = float(projection.quantities[name].mean() / assets)
+            in_the_end = solution.quantities[name]
+            if abs(soon - in_the_end) > FAR * max(soon, in_the_end):
+                return [
+                    *notes,
+                    f"the fleet is far from the long run: {name!r} is {rounded(soon)} for each asset over the next "
+                    f"{JUDGED_INTERVALS} intervals, but {rounded(in_the_end)} in the long run; {USE_FLEET}",
+                ]
+        return notes
+
     @property
-    def _labels(self) -> tuple[str, ...]:
-        return self.states or tuple(map(str, range(len(self.deterioration))))
-
-    def _pairs(self, action: Action) -> _Pairs:
-        """One for each state where the action may be used."""
-        key = f"action {action.name!r}"
-        size = len(self._labels)
-        replaces = action.replaces
-        if replaces is None:
-            replaces = action.name.lower().startswith("replace")
-        target = action.to
-        if target is None and replaces:
-            target = self._labels[0]
-        after = np.eye(size)
-        allowed = np.ones(size, bool)
-        if target is not None:
-            chances = target if isinstance(target, dict) else {target: 1.0}
-            after[:] = self._by_state(chances, f"{key}: to")
-            if abs(after[0].sum() - 1) > MENDED_AT_MOST:
-                raise InputError(f"{key}: the probabilities of 'to' sum to {after[0].sum():.10g}, not 1")
-            mean_target = after[0] @ np.arange(size)
-            allowed = np.arange(size) > mean_target + LEAST_IMPROVEMENT
-        if action.states:
-            allowed = self._chosen(action.states, key)
-        elif isinstance(action.cost, dict) and action.cost:
-            allowed = self._chosen(tuple(action.cost), key)
-        if replaces:
-            allowed[0] = False  # Replacing new assets would meet any failure share.
-        cost = self._by_state(action.cost, f"{key}: cost", np.nan)[allowed]
-        if np.isnan(cost).any() or not allowed.any():
-            raise InputError(f"{key} needs a state where it may be used, and a cost for each such state")
-        return _Pairs(np.flatnonzero(allowed), after[allowed], cost, np.full(allowed.sum(), replaces))
-
-    def _chosen(self, states: Sequence[str], key: str) -> Mask:
-        return self._by_state(dict.fromkeys(states, 1.0), key) > 0
-
-    def _counts(self, fleet: Any) -> Floats:
-        counts = self._by_state(fleet, "fleet")
-        if not (counts >= 0).all() or not counts.any():
-            raise InputError("fleet: the counts must not be negative, and not all 0")
-        return counts
-
-    def _by_state(self, given: Any, key: str, default: float = 0.0) -> Floats:
-        if isinstance(given, Mapping):
-            named = {str(state): value for state, value in given.items()}
-            if strangers := [state for state in named if state not in self._labels]:
-                raise InputError(f"{key}: {unknown('state', strangers[0], self._labels)}")
-            return np.array([named.get(state, default) for state in self._labels], float)
-        if np.ndim(given) and len(given) != len(self._labels):
-            raise InputError(f"{key} has {len(given)} entries, but there are {len(self._labels)} states")
-        return np.full(len(self._labels), given, float)
+    def _ratings(self) -> Ratings:
+        return Ratings.of(self.states, self.deterioration)

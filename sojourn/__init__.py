@@ -12,7 +12,17 @@ from sojourn.version import VERSION
 
 if TYPE_CHECKING:
     import models
-    from formulations import Constraint, Expression, Formulation, Frontier, Question, Solution, quantity
+    from formulations import (
+        Constraint,
+        Expression,
+        Formulation,
+        Frontier,
+        Population,
+        PopulationSolution,
+        Question,
+        Solution,
+        quantity,
+    )
     from mdp import (
         Average,
         Discounted,
@@ -53,7 +63,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture "
     "NotCertifiedError Policy Process Simulation SojournError SojournWarning Total UnboundedError",
-    "formulations": "Constraint Expression Formulation Frontier Question Solution quantity",
+    "formulations": "Constraint Expression Formulation Frontier Population PopulationSolution Question Solution "
+    "quantity",
     "sojourn.files": "from_pymdptoolbox from_quantecon load read_matrix",
     "sojourn.records": "fit",
     "sojourn.presenting.report": "report",
@@ -65,8 +76,9 @@ _MODULES = {"bench": "sojourn.bench", "models": "models", "plot": "sojourn.plot"
 
 __all__ = [
     "Average", "Constraint", "Discounted", "Evaluation", "Expression", "FiniteHorizon", "Formulation", "Frontier",
-    "InfeasibleError", "InputError", "Interrupted", "Mixture", "NotCertifiedError", "Policy", "Process", "Question",
-    "Simulation", "SojournError", "SojournWarning", "Solution", "Study", "Total", "UnboundedError",
+    "InfeasibleError", "InputError", "Interrupted", "Mixture", "NotCertifiedError", "Policy", "Population",
+    "PopulationSolution", "Process", "Question", "Simulation", "SojournError", "SojournWarning", "Solution", "Study",
+    "Total", "UnboundedError",
     "bench", "describe", "evaluate", "export", "fit", "formulate", "from_pymdptoolbox", "from_quantecon", "frontier",
     "load", "load_study", "models", "plot", "quantity", "read_matrix", "report", "save", "simulate", "solve", "sweep",
     "to_networkx", "to_quantecon",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from formulations import Question
+from formulations import Population, Question
 from formulations.parsing import as_constraints, as_expression
 from formulations.question import Objective, statement
 from mdp import InputError, Mixture, Policy, Process
@@ -11,11 +11,32 @@ from mdp.process import countable
 from sojourn.studies import Study
 
 if TYPE_CHECKING:
-    from models import Model
+    from typing_extensions import TypeIs
+
+    from models import FleetPlan, Model
 
 Subject: TypeAlias = "Process | Model | Study"
 
 NOTHING = Question()
+
+
+def is_fleet_plan(result: object) -> "TypeIs[FleetPlan]":
+    """Without loading the models for a result that has none."""
+    if not hasattr(result, "model"):
+        return False
+    from models import FleetPlan
+
+    return isinstance(result, FleetPlan)
+
+
+def is_fleet(subject: object) -> bool:
+    """Or a study of one."""
+    subject = subject.subject if isinstance(subject, Study) else subject
+    if isinstance(subject, Process):
+        return False
+    from models import Fleet
+
+    return isinstance(subject, Fleet)
 
 
 def opened(subject: Subject, asked: Question) -> "tuple[Process | Model, Question]":
@@ -24,6 +45,8 @@ def opened(subject: Subject, asked: Question) -> "tuple[Process | Model, Questio
         return opened(subject.subject, Question(**subject.question).amended(asked))
     if isinstance(subject, Process):
         return subject, asked
+    if isinstance(subject, Population):
+        raise InputError("only `solve` takes a Population; give one of its processes")
     from models import Model  # The models load much of scipy, which a plain process does not need.
 
     if isinstance(subject, Model):

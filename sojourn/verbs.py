@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import mdp
-from formulations import Formulation, Frontier, Question, Solution
+from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Solution
 from formulations.methods.base import Method
 from formulations.parsing import as_list
 from formulations.question import Constraints, Objective, problem_of
+from formulations.sharing.population import answer_for_population
 from formulations.solution import policy_table
 from formulations.solving import answer
 from formulations.steps import Progress
@@ -26,15 +27,27 @@ from mdp.simulation import PATH_LENGTH, STEPS
 from mdp.tables.disk import PathLike
 from sojourn import files
 from sojourn.studies import Study
-from sojourn.subjects import Subject, opened, stated
+from sojourn.subjects import Subject, is_fleet_plan, opened, stated
 
 if TYPE_CHECKING:
-    from models import Model, ModelSolution
+    from models import Fleet, FleetPlan, Model, ModelSolution
 
 AS_PRINTED = 1e-6
 """An exported LP's coefficients are printed to six digits, so HiGHS's optimum need agree no better."""
 
 
+@overload
+def solve(  # type: ignore[overload-overlap]
+    subject: Fleet, *, method: str | None = None, tolerance: float | None = None, time_limit: float | None = None,
+    steps: bool | None = None, progress: Progress | None = None,
+) -> FleetPlan: ...  # fmt: skip
+@overload
+def solve(
+    subject: Population, *, minimize: Objective | None = None, maximize: Objective | None = None,
+    subject_to: Constraints = (), criterion: Criterion | None = None,
+    method: str | Method | None = None, tolerance: float | None = None, time_limit: float | None = None,
+    steps: bool | None = None, progress: Progress | None = None,
+) -> PopulationSolution: ...  # fmt: skip
 @overload
 def solve(
     subject: Model, *, minimize: Objective | None = None, maximize: Objective | None = None,
@@ -52,7 +65,7 @@ def solve(
     progress: Progress | None = None,
 ) -> Solution: ...  # fmt: skip
 def solve(
-    subject: Subject,
+    subject: Subject | Population,
     *,
     minimize: Objective | None = None,
     maximize: Objective | None = None,
@@ -66,16 +79,17 @@ def solve(
     time_limit: float | None = None,
     steps: bool | None = None,
     progress: Progress | None = None,
-) -> Solution:
+) -> Solution | PopulationSolution | FleetPlan:
     """The best policy, with bounds that prove it and the price of each constraint.
 
     A model or a study brings its own question. `subject_to` adds to that, and any other keyword overrides it.
 
     Args:
-        subject: A process, a model or a study.
+        subject: A process, a model or a study. A `Population` gives a `PopulationSolution`, and a fleet a `FleetPlan`.
         minimize: A quantity, a linear combination or a ratio, as text or built from `quantity`.
         maximize: The same, in place of `minimize`.
-        subject_to: One constraint or several, such as "failures / replacements <= 0.1".
+        subject_to: One constraint or several, such as "failures / replacements <= 0.1". Over a finite horizon one may
+            hold in single stages, as in "spend <= 5 in each stage" or "spend <= [5, 7] in stages 1, 4".
         criterion: How amounts add up over time; the long-run average by default.
         start: A state, or a chance for each; for a continuous model, an age or a damage. By default, the
             process's `initial`.
@@ -112,11 +126,14 @@ def solve(
         steps=steps,
         progress=progress,
     )
+    if isinstance(subject, Population):
+        return answer_for_population(subject, asked)
     subject, question = opened(subject, asked)
     if not isinstance(subject, Process):
+        from models.base import SelfSolving
         from models.solving import solve_model
 
-        return solve_model(subject, question)
+        return subject.solved(question) if isinstance(subject, SelfSolving) else solve_model(subject, question)
     if question.grid is not None:
         raise InputError("only a continuous model takes a grid")
     return answer(subject, question)
@@ -369,14 +386,18 @@ def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
     return files.to_quantecon(stated(process)[0], reward, discount)
 
 
-def save(subject: Subject | Solution, path: PathLike) -> None:
-    """Write a solution's policy and values, or a process. A warning names whatever the format cannot hold.
+def save(subject: Subject | Solution | FleetPlan, path: PathLike) -> None:
+    """Write a solution's policy, a fleet's jobs, or a process. A warning names whatever the format cannot hold.
 
     Args:
-        subject: A solution; or a process, or a model or a study for its process.
+        subject: A solution; a fleet's plan, for its jobs; or a process, or a model or a study for its process.
         path: A file whose name ends in .csv, .tsv or .xlsx; for a process, also .npz, .drn or .drn.gz.
     """
     if isinstance(subject, Solution):
         files.write_table(path, *policy_table(subject))
+    elif is_fleet_plan(subject):
+        from models.fleet.plan import work_table
+
+        files.write_table(path, *work_table(subject))
     else:
         files.save(stated(subject)[0], path)

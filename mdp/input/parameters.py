@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
 else:
     ModelMetaclass = type(BaseModel)
+
+_NAMES_OF_TYPES = ("function-", "tuple[", "dict[")
+"""Pydantic puts such a name into a fault's place, if a parameter may have several types."""
 
 
 def _no_boolean(value: Any) -> Any:
@@ -60,8 +63,7 @@ class Parameters(BaseModel, metaclass=_WithoutMachinery):
         try:
             super().__init__(**with_files_read(type(self), _default_files(type(self)) | parameters))
         except ValidationError as error:
-            faults = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-            raise InputError(_message(faults[0], list(type(self).model_fields))) from None
+            raise InputError(_message(min(error.errors(), key=_rank), list(type(self).model_fields))) from None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -79,14 +81,52 @@ def file_parameters(kind: type[Parameters]) -> dict[str, File]:
     }
 
 
+class NamedFile(NamedTuple):
+    """A file's name among the parameters, where `place` is the keys and positions that lead to it."""
+
+    place: tuple[str | int, ...]
+    name: str
+    file: File
+    options: Mapping[str, Any]
+    """A part's own `sheet` and `encoding`."""
+
+
+def named_files(
+    kind: type[Parameters], given: Mapping[str, Any], at: tuple[str | int, ...] = ()
+) -> Iterator[NamedFile]:
+    """Those of the parameters, and of their parts."""
+    own_options = {key: given[key] for key in ("sheet", "encoding") if at and key in given}
+    for name, file in file_parameters(kind).items():
+        if isinstance(given.get(name), str | os.PathLike):
+            yield NamedFile((*at, name), os.fspath(given[name]), file, own_options)
+    for name, field in kind.model_fields.items():
+        value = given.get(name)
+        for part in _parts_in([field.annotation]):
+            if isinstance(value, Mapping):
+                yield from named_files(part, value, (*at, name))
+            elif isinstance(value, list | tuple):
+                for position, each in enumerate(value):
+                    if isinstance(each, Mapping):
+                        yield from named_files(part, each, (*at, name, position))
+
+
+def with_value_at(given: Any, place: tuple[str | int, ...], value: Any) -> Any:
+    """A copy, which shares all that is not on the way."""
+    if not place:
+        return value
+    found: Any = dict(given) if isinstance(given, Mapping) else list(given)
+    found[place[0]] = with_value_at(given[place[0]], place[1:], value)
+    return found
+
+
 def with_files_read(
     kind: type[Parameters], given: Mapping[str, Any], folder: Path = Path(), **options: Any
 ) -> dict[str, Any]:
     """The parameters, with each file's name replaced by what it holds."""
     found = dict(given)
-    for name, file in file_parameters(kind).items():
-        if isinstance(given.get(name), str | os.PathLike):
-            found[name] = _read(file, folder / given[name], name, options)
+    for each in named_files(kind, given):
+        content = _read(each.file, folder / each.name, ".".join(map(str, each.place)), {**options, **each.options})
+        found = with_value_at(found, each.place, content)
     return found
 
 
@@ -101,6 +141,13 @@ def _files_in(annotations: Any) -> Iterator[File]:
         if isinstance(each, File):
             yield each
         yield from _files_in(get_args(each))
+
+
+def _parts_in(annotations: Any) -> Iterator[type[Parameters]]:
+    for each in annotations:
+        if inspect.isclass(each) and not get_args(each) and issubclass(each, Parameters):
+            yield each
+        yield from _parts_in(get_args(each))
 
 
 def _read(file: File, path: Path, name: str, options: Mapping[str, Any]) -> Any:
@@ -124,8 +171,13 @@ def _keyword(name: str, field: FieldInfo) -> inspect.Parameter:
     return keyword.replace(default=... if field.default_factory else field.default)
 
 
+def _rank(fault: Any) -> tuple[bool, bool]:
+    """An unknown key comes first. Where a parameter may have several types, the fault under the right one says most."""
+    return fault["type"] != "extra_forbidden", fault["type"].endswith("_type")
+
+
 def _message(fault: Any, keys: list[str]) -> str:
-    key = ".".join(map(str, fault["loc"]))
+    key = ".".join(str(each) for each in fault["loc"] if not str(each).startswith(_NAMES_OF_TYPES))
     match fault["type"]:
         case "extra_forbidden":
             return str(unknown("parameter", key, keys))

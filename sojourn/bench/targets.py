@@ -27,6 +27,7 @@ FAMILIES = ("random", "wear", "components", "tandem")
 """Those of the bars "constrained" and "unconstrained"."""
 _SMALL_FAMILIES = (*FAMILIES, "bruns")
 _FIRST_SOLVE = "random(300)"
+_FLEET_SIZES = (10_000, 100_000)
 _CONTENDERS = (
     "quantecon:modified-policy-iteration",
     "quantecon:policy-iteration",
@@ -49,6 +50,7 @@ _MOST_FOR_TEN_TIMES_THE_STATES = 15
 _MOST_FOR_FIVE_CONSTRAINTS = 30
 _MOST_GIGABYTES = 2
 _MOST_SMALL_MILLISECONDS = 5
+_MOST_FLEET_SECONDS = 60
 _MOST_AVERAGE_OVER_DISCOUNTED = 5
 _MOST_FOR_ONE_LIMIT = 15
 _FAMILY_SPARE_SECONDS = 0.2
@@ -74,7 +76,7 @@ def bars(
 
     Args:
         only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints", "small", "families",
-            "thirty-limits", "files" and "first-solve". By default, all.
+            "thirty-limits", "files", "first-solve" and "fleet". By default, all.
         families: For the bars "constrained", "unconstrained" and "families", those to run, as "wear" or "wear(5000)".
             By default, "random", "wear", "components" and "tandem" for the first two, and every family for the third.
         files: For the bar "files", the problems to compare with Storm on, as for `run`. One that states no objective
@@ -232,6 +234,24 @@ def _first_solve(meeting: Meeting) -> Iterator[Bar]:
     yield _probed(meeting, "first-solve", what, probe, _MOST_FIRST_OVER_SECOND)
 
 
+def _fleet(meeting: Meeting) -> Iterator[Bar]:
+    from sojourn.bench.fleets import seconds_and_gigabytes  # It loads the models.
+
+    few, many = (f"{each:,} assets" for each in _FLEET_SIZES)
+    in_time = f"at most {_MOST_FLEET_SECONDS} s"
+    found = isolated(partial(seconds_and_gigabytes, _FLEET_SIZES), meeting.rules.caps)
+    if isinstance(found, Failure):
+        yield Bar("fleet", many, None, in_time, False, found.message)
+        return
+    (small, large), peak = found
+    most = _MOST_FOR_TEN_TIMES_THE_STATES
+    times = f"{large:.3g} s and {small:.3g} s"
+    yield Bar("fleet", many, large, in_time, large <= _MOST_FLEET_SECONDS, "with the jobs and their gap")
+    yield Bar("fleet", f"{many} over {few}", large / small, f"at most {most}×", large <= most * small, times)
+    memory = f"under {_MOST_GIGABYTES} GB"
+    yield Bar("fleet", f"{many}: peak memory", peak, memory, peak < _MOST_GIGABYTES, "the whole process")
+
+
 def _probed(
     meeting: Meeting, name: str, what: str, probe: Callable[[Announce], Iterator[tuple[float, float]]], most: float
 ) -> Bar:
@@ -259,4 +279,5 @@ _BARS = {
     THIRTY_LIMITS: _thirty_limits,
     "files": _files,
     "first-solve": _first_solve,
+    "fleet": _fleet,
 }

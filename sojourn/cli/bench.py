@@ -22,8 +22,8 @@ _SOLVERS = (
     "Repeatable. The default is sojourn:auto and every peer."
 )
 _BARS = (
-    "One bar: constrained, unconstrained, sweep, scaling, constraints, small, families, thirty-limits, files or "
-    "first-solve. Repeatable."
+    "One bar: constrained, unconstrained, sweep, scaling, constraints, small, families, thirty-limits, files, "
+    "first-solve or fleet. Repeatable."
 )
 _LONGEST_NOTE = 70
 """Characters of a run's message in the printed table. The saved table has all of it."""

@@ -45,9 +45,15 @@ def evaluate(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
 
 def _limits(found: "Evaluation", question: "Question") -> list[dict[str, Any]]:
     from formulations.parsing import as_constraints
+    from formulations.sharing.population import judged_by_stage
+    from formulations.stages import is_staged
     from formulations.values import holds, value_by_state
     from mdp.process import countable
 
+    if any(map(is_staged, question.subject_to)):
+        return [
+            {"text": each.text, "value": each.value, "holds": kept} for each, kept in judged_by_stage(found, question)
+        ]
     return [
         {"text": each.text, "value": value_by_state(found, each.expression)[0], "holds": holds(found, each)}
         for each in as_constraints(question.subject_to, countable(found.process))

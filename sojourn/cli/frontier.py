@@ -12,7 +12,7 @@ from sojourn.cli.flags import AsJson, refuse_overwriting, with_study
 def frontier(
     study: Any,
     file: Path,
-    against: Annotated[str, typer.Option(metavar="Q", help="The quantity or ratio that is limited.")],
+    against: Annotated[str, typer.Option(metavar="Q", help="What is limited. For a fleet: budget.")],
     at_least: Annotated[bool, typer.Option("--at-least", help="The limit is a floor, not a cap.")] = False,
     tolerance: Annotated[
         float, typer.Option(metavar="T", help="Leave out corners within this share of the curve.")
@@ -27,8 +27,14 @@ def frontier(
     from sojourn.cli.terminal import say, table
     from sojourn.files import write_table
     from sojourn.presenting.results import dumps, policy_content
+    from sojourn.subjects import is_fleet
 
     refuse_overwriting(file, output)
+    if is_fleet(study):
+        from sojourn.cli.fleets import trace_budgets
+
+        trace_budgets(study, against, output, as_json)
+        return
     curve = sojourn.frontier(study, against=against, at_least=at_least, tolerance=tolerance, time_limit=time_limit)
     header = [str(curve.against), str(curve.objective)]
     rows = [(each.against, each.objective) for each in curve.points]

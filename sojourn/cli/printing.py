@@ -1,6 +1,6 @@
 """A solution on the terminal."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -11,11 +11,19 @@ from sojourn.cli.terminal import say, table
 from sojourn.presenting import wording
 from sojourn.presenting.results import dumps, projection_of, solution_content
 
+if TYPE_CHECKING:
+    from models import FleetPlan
+
 FEW_STATES = 12
 MOST_STEPS = 60
 
 
-def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
+def print_solution(solution: "Solution | FleetPlan", as_json: bool, intervals: int, simulation: Any = None) -> None:
+    if not isinstance(solution, Solution):
+        from sojourn.cli.fleets import print_plan
+
+        print_plan(solution, as_json, simulation)
+        return
     projection = projection_of(solution, intervals)
     if as_json:
         typer.echo(dumps(solution_content(solution) | ({"projection": projection} if projection else {})))
@@ -24,7 +32,7 @@ def print_solution(solution: Solution, as_json: bool, intervals: int) -> None:
     say(*filter(None, [wording.rule_in_words(solution), wording.headline(solution)]))
     if solution.constraints:
         rows = [(each.text, each.value, wording.price_in_words(each)) for each in solution.constraints]
-        table("Constraints", ["limit", "value", "what it costs"], rows)
+        table("Constraints", ["limit", "value", "what it costs"], rows, len(rows))
     if not (getattr(solution, "discretisation", None) and getattr(solution, "rule", None)):
         print_policy(solution.evaluation.policy)
     if len(solution.process.states) <= FEW_STATES:

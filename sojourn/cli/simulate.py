@@ -22,6 +22,7 @@ def simulate(
     ] = None,
     steps: Annotated[int, typer.Option(metavar="N", help="About how many decisions to simulate.")] = 1_000_000,
     cycles: Annotated[int, typer.Option(metavar="N", help="For a model's real system: how many lives.")] = 100_000,
+    runs: Annotated[int, typer.Option(metavar="N", help="For a fleet: how many futures.")] = 20,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     confidence: Annotated[float, typer.Option(metavar="P", help="The level of the intervals.")] = 0.95,
     paths: Annotated[int, typer.Option(metavar="N", help="Also draw this many sample paths of the process.")] = 0,
@@ -30,8 +31,16 @@ def simulate(
 ) -> None:
     """Simulate a policy, by default the optimal one, and estimate every quantity with an interval."""
     import sojourn
-    from sojourn.subjects import stated
+    from sojourn.subjects import is_fleet, stated
 
+    if is_fleet(study):
+        from sojourn.cli.fleets import print_simulation
+
+        if policy or action or ratio or paths:
+            raise sojourn.InputError("a fleet's simulation takes only --runs, --seed and --confidence")
+        plan = sojourn.solve(study)
+        print_simulation(plan, plan.simulate(runs, seed=seed, confidence=confidence), as_json)
+        return
     process, question = stated(study)
     given = given_policy(process, policy, action)
     solution: Any = None if given else sojourn.solve(study)
@@ -62,6 +71,7 @@ def _has_real_system(solution: Any) -> bool:
 def _ratios(found: "Simulation", question: "Question", asked: list[str]) -> dict[str, Any]:
     """The objective, the constraints' expressions, the share of failures, and whatever else was asked for."""
     from formulations.parsing import as_constraints, as_expression
+    from formulations.stages import is_staged
 
     known = found.quantities
     names = [*known, "duration"]
@@ -69,7 +79,8 @@ def _ratios(found: "Simulation", question: "Question", asked: list[str]) -> dict
     if {"failures", "replacements"} <= set(names):
         wanted.append("failures / replacements")
     expressions = [as_expression(each, names) for each in (*wanted, *asked)]
-    expressions += [each.expression for each in as_constraints(question.subject_to, names)]
+    totals = [each for each in question.subject_to if not is_staged(each)]
+    expressions += [each.expression for each in as_constraints(totals, names)]
     return {str(each): found.ratio(each.numerator, each.denominator) for each in expressions if str(each) not in known}
 
 

@@ -30,18 +30,25 @@ def solve(
     ] = False,
     steps: Annotated[bool, _option("Output", "Show each iteration.", "--steps")] = False,
     output: Annotated[
-        Path | None, _option("Output", "Write the policy and values to .csv or .xlsx.", metavar="FILE")
+        Path | None, _option("Output", "Write the policy, or a fleet's jobs, to .csv or .xlsx.", metavar="FILE")
     ] = None,
     report: Annotated[Path | None, _option("Output", "Write a self-contained page.", metavar="FILE.html")] = None,
-    intervals: Annotated[int, _option("Output", "How far to project a fleet (20).", metavar="N")] = 20,
+    title: Annotated[str | None, _option("Output", "The heading of the report.", metavar="TEXT")] = None,
+    intervals: Annotated[int, _option("Output", "For `condition`: how far to project (20).", metavar="N")] = 20,
+    runs: Annotated[int | None, _option("Output", "For `fleet`: also simulate so many futures.", metavar="N")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best policy, prove it, and price each constraint."""
     import sojourn
     from sojourn.cli.printing import print_solution
     from sojourn.cli.terminal import showing_progress
+    from sojourn.subjects import is_fleet
 
     refuse_overwriting(file, output, report)
+    if is_fleet(study) and study.subject.inventory:
+        refuse_overwriting(Path(study.subject.inventory.file.name), output)
+    if runs is not None and not is_fleet(study):
+        raise sojourn.InputError("--runs is for a fleet; for anything else, use `sojourn simulate`")
     try:
         with showing_progress() as progress:
             solution = sojourn.solve(
@@ -59,8 +66,10 @@ def solve(
                 typer.echo("Not proven optimal. This is the best policy that was found before the solve ended.")
             print_solution(error.solution, as_json, intervals)
         raise
-    print_solution(solution, as_json, intervals)
+    simulation = None if runs is None else solution.simulate(runs)
+    print_solution(solution, as_json, intervals, simulation)
     if output:
         sojourn.save(solution, output)
     if report:
-        sojourn.report(solution, report, title=file.name, intervals=intervals)
+        title = title or (None if is_fleet(study) else file.name)
+        sojourn.report(solution, report, title=title, intervals=intervals, simulation=simulation)

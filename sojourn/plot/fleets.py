@@ -1,17 +1,20 @@
 """A fleet, interval by interval."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from mdp.display import percent, rounded
 from mdp.errors import unknown
-from sojourn.plot.canvas import BLUE, axes, legend, name_axes, ramp, require
+from sojourn.plot.canvas import BLUE, INK, RED, axes, legend, name_axes, ramp, require
 from sojourn.plot.pooling import Pools
 
 if TYPE_CHECKING:
     from models.condition import Projection
+    from models.fleet.plan import BudgetPoint, FleetPlan, Year
 
 MOST_BANDS = 10
 MOST_BARS = 60
@@ -37,6 +40,69 @@ def projection(subject: "Projection", quantity: str | None = None, *, ax: Axes |
         _draw_quantity(ax, subject, quantity)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return ax
+
+
+def plan(subject: "FleetPlan", what: str = "poor", *, ax: Axes | None = None) -> Axes:
+    """A fleet's plan, year by year or against the budget.
+
+    Args:
+        subject: What `solve` returned for a fleet.
+        what: "poor" for the poor share beside doing nothing, "spend" for the spend beside the budget, or "budget" for
+            the plan's `curve`.
+        ax: The matplotlib axes to draw on and return; by default, a new figure's.
+    """
+    from models import FleetPlan
+
+    require(subject, FleetPlan, "plot.plan needs the plan of a fleet")
+    if what not in ("poor", "spend", "budget"):
+        raise unknown("picture", what, ["poor", "spend", "budget"])
+    ax = axes(ax)
+    if what == "budget":
+        draw_budgets(subject.curve(), ax)
+        return ax
+    if what == "poor":
+        _draw_poor(ax, subject.years)
+    else:
+        _draw_spend(ax, subject.years)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    return ax
+
+
+def draw_budgets(points: "Sequence[BudgetPoint]", ax: Axes) -> None:
+    budgets, mean, last = np.array(points, float).T
+    lines = ax.plot(budgets, mean, "o-", color=BLUE) + ax.plot(budgets, last, "o--", color=RED)
+    legend(ax, zip(lines, ["mean over the years", "in the last year"]))
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda money, _: rounded(money)))
+    _as_poor_share(ax, "yearly budget")
+
+
+def _draw_poor(ax: Axes, years: "Sequence[Year]") -> None:
+    numbers = [each.year for each in years]
+    (idle,) = ax.plot(numbers, [each.poor_if_idle for each in years], ".--", color=RED)
+    (planned,) = ax.plot(numbers, [each.poor for each in years], ".-", color=BLUE)
+    entries = [(idle, "doing nothing"), (planned, "the plan")]
+    if years[0].target is not None:
+        entries.append((ax.plot(numbers, np.array([each.target for each in years]), "_", color=INK)[0], "the target"))
+    legend(ax, entries)
+    _as_poor_share(ax, "year")
+
+
+def _draw_spend(ax: Axes, years: "Sequence[Year]") -> None:
+    numbers = np.array([each.year for each in years])
+    ax.bar(numbers, [each.spend for each in years], color=BLUE)
+    if years[0].budget is not None:
+        budget = ax.hlines(np.array([each.budget for each in years]), numbers - 0.5, numbers + 0.5, color=INK)
+        legend(ax, [(budget, "the budget")], beside=True)
+    ax.set_xlim(0.4, len(years) + 0.6)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda money, _: rounded(money)))
+    name_axes(ax, "year", "spend")
+
+
+def _as_poor_share(ax: Axes, across: str) -> None:
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
+    name_axes(ax, across, "poor share")
 
 
 def _draw_counts(ax: Axes, fleet: "Projection") -> None:

@@ -12,11 +12,8 @@ from mdp.errors import InputError, option
 from mdp.kernels.arrays import Floats
 from mdp.tables import numerals
 from mdp.tables.disk import excerpt
+from mdp.tables.ratings import MISSING
 from mdp.tables.table import Table, folded
-
-MISSING = frozenset(
-    ["", "-", "--", "–", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "unknown"]
-)
 
 _FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%m-%Y", "%d-%m-%y", "%m-%d-%y")
 _WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%d-%Y", "%B-%Y")

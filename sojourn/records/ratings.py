@@ -1,7 +1,6 @@
 """Ratings: which cells are the same rating, which are none, and in what order they run."""
 
 import math
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
@@ -9,8 +8,8 @@ from typing import TypeAlias
 
 from mdp.errors import InputError, listing, option, unknown
 from mdp.tables.disk import excerpt, warn
+from mdp.tables.ratings import NUMBER, UNRATED, rating_key
 from models.estimation import MAX_STATES
-from sojourn.records.clock import MISSING
 
 Spelling: TypeAlias = Callable[[str], str | None]
 """From a cell to its rating's one label, or to None if it is unrated."""
@@ -22,8 +21,6 @@ _MOST_OF_AN_ORDER_LISTED = 30
 _CLEAR_MAJORITY = 2
 """The standard deviations by which rises and falls must differ: the sign test at about 5%."""
 
-_NUMBER = re.compile(r"[+-]?\d{1,15}([.,]\d{1,15})?")
-_UNRATED = MISSING | {"n", "nr", "not rated", "unrated"}
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
 _LETTERS = list("ABCDEF")  # Later letters are more often initials, which the alphabet would put out of order.
 _WORDS = "new,excellent,very good,good,satisfactory,fair,poor,very poor,serious,critical,failed"
@@ -32,17 +29,17 @@ _WORDED_SCALES = [_WORDS.split(","), ["g", "f", "p"]]
 
 def spelling(order: Sequence[str], unrated: Sequence[str]) -> Spelling:
     """`8` and `8.0` are one rating, and so are `good` and `Good`, spelt as in the order or as first seen."""
-    labels = {_key(each): each for each in order}
+    labels = {rating_key(each): each for each in order}
     if len(labels) < len(order):
         raise InputError(f"the order names a rating twice: {listing(order, _MOST_OF_AN_ORDER_LISTED)}")
-    absent = (_UNRATED - labels.keys()) | set(map(_key, unrated))
+    absent = (UNRATED - labels.keys()) | set(map(rating_key, unrated))
 
     @cache
     def label(cell: str) -> str | None:
-        key = _key(cell)
+        key = rating_key(cell)
         if key in absent:
             return None
-        return labels.setdefault(key, key if _NUMBER.fullmatch(key) else cell)
+        return labels.setdefault(key, key if NUMBER.fullmatch(key) else cell)
 
     return label
 
@@ -67,11 +64,6 @@ def scale(
     return rising[::-1] if (best or _best_end(rising, moves)) == "high" else rising
 
 
-def _key(cell: str) -> str:
-    text = " ".join(cell.split()).lower()
-    return repr(float(text.replace(",", "."))).removesuffix(".0") if _NUMBER.fullmatch(text) else text
-
-
 def _refuse_strays(seen: Mapping[str, object], known: Collection[str], complaint: str) -> None:
     if strays := [each for each in seen if each not in known]:
         raise InputError(
@@ -81,7 +73,7 @@ def _refuse_strays(seen: Mapping[str, object], known: Collection[str], complaint
 
 def _rising(seen: Mapping[str, object], moves: Mapping[tuple[str, str], int]) -> list[str]:
     """The ratings from the lowest number or first letter up, with any that the records skip."""
-    numbers = [each for each in seen if _NUMBER.fullmatch(each)]
+    numbers = [each for each in seen if NUMBER.fullmatch(each)]
     if 2 * sum(count for (before, _), count in moves.items() if before in numbers) > sum(moves.values()):
         _refuse_strays(seen, numbers, f"is not a number like the others; correct it, or {_order_advice()}")
         return _with_gaps_filled(sorted(numbers, key=float))

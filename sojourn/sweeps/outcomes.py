@@ -1,7 +1,7 @@
 """One point solved, and its result as the cells of a row. Whatever goes wrong is a row too."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from formulations import Solution
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
@@ -9,6 +9,9 @@ from sojourn.presenting.results import plain
 from sojourn.presenting.wording import rule_in_words
 from sojourn.sweeps.recipes import Recipe
 from sojourn.verbs import solve
+
+if TYPE_CHECKING:
+    from models import FleetPlan
 
 Cells: TypeAlias = dict[str, Any]
 
@@ -48,7 +51,7 @@ def failure(error: BaseException) -> Cells:
     return {"status": CRASHED, "message": f"{type(error).__name__}: {error}"}
 
 
-def _cells(solution: Solution) -> Cells:
+def _cells(solution: "Solution | FleetPlan") -> Cells:
     lower, upper = solution.bounds
     limits = {
         number: {"text": each.text, "value": each.value, "shadow_price": each.shadow_price}
@@ -56,7 +59,7 @@ def _cells(solution: Solution) -> Cells:
     }
     parts = {
         "rule": plain(getattr(solution, "rule", None)) or {},
-        "constraint": limits,
+        "constraint": limits if isinstance(solution, Solution) else {},  # A fleet has two for every year.
         "quantity": solution.quantities,
     }
     return {
@@ -64,11 +67,19 @@ def _cells(solution: Solution) -> Cells:
         "objective": solution.objective,
         "lower_bound": lower,
         "upper_bound": upper,
-        "rule": rule_in_words(solution),
+        "rule": _in_words(solution),
         **dict(_flattened(parts)),
         "solved_by": solution.method,
         "message": "; ".join(solution.notes) or None,
     }
+
+
+def _in_words(solution: "Solution | FleetPlan") -> str | None:
+    if isinstance(solution, Solution):
+        return rule_in_words(solution)
+    from sojourn.presenting.fleets import finding
+
+    return " ".join(finding(solution))
 
 
 def _flattened(parts: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

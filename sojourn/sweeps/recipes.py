@@ -7,6 +7,7 @@ import pickle
 import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from formulations import Question
 from formulations.parsing import as_list
 from formulations.question import keywords
 from mdp.errors import InputError, unknown
-from mdp.input.parameters import Parameters, file_parameters
+from mdp.input.parameters import Parameters, named_files, with_value_at
 from mdp.tables.disk import PathLike, naming, read_bytes
 from sojourn.studies import Study, built, changed, model_of, read_keys
 from sojourn.study_keys import StudyKeys
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 Recipe: TypeAlias = Callable[[], Any]
 """It returns what `solve` takes."""
+Place: TypeAlias = tuple[str | int, ...]
 
 _BLANK = re.compile(r"\{(\w+)\}")
 
@@ -72,26 +74,34 @@ class StudyOfKeys:
 
     def recipe(self, changes: Mapping[str, Any]) -> Recipe:
         filling = {name: changes[name] for name in self.blanks if name in changes}
-        keys = changed(self.kind, self.keys, {key: value for key, value in changes.items() if key not in filling}, {})
+        keys = self._changed(changes)
         keys["subject_to"] = [_filled(str(limit), filling) for limit in as_list(keys["subject_to"])]
-        files = {key: self._content(name) for key, name in self._files(keys).items()}
+        files = {place: (name, self._content(name)) for place, name in self._files(keys).items()}
         return partial(_study, self._packed_kind, packed(keys, "the study"), files)
 
     def identity(self, every_change: Sequence[Mapping[str, Any]]) -> object:
         """What must not differ when a sweep resumes."""
-        names = {name for each in (self.keys, *every_change) for name in self._files(each).values()}
+        every_keys = [self.keys]
+        for changes in every_change:
+            with suppress(InputError):  # The point's own row will say what is wrong with it.
+                every_keys.append(self._changed(changes))
+        names = {name for each in every_keys for name in self._files(each).values()}
         present = sorted(name for name in names if (self.folder / name).is_file())
         return [self.keys, {name: hashlib.sha256(self._content(name)).hexdigest() for name in present}]
+
+    def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        return changed(self.kind, self.keys, {key: each for key, each in changes.items() if key not in self.blanks}, {})
 
     @cached_property
     def _packed_kind(self) -> bytes:
         """A worker cannot find by its name a model that a script or a notebook defined."""
         return packed(self.kind, "the model")
 
-    def _files(self, keys: Mapping[str, Any]) -> dict[str, str]:
-        """The name of each file, by its key."""
-        file_keys = file_parameters(self.kind) if self.kind else ["table"]
-        return {key: os.fspath(keys[key]) for key in file_keys if isinstance(keys.get(key), str | os.PathLike)}
+    def _files(self, keys: Mapping[str, Any]) -> dict[Place, str]:
+        """The name of each file, by its place among the keys."""
+        if self.kind:
+            return {each.place: each.name for each in named_files(self.kind, keys)}
+        return {("table",): os.fspath(keys["table"])} if isinstance(keys.get("table"), str | os.PathLike) else {}
 
     def _content(self, name: str) -> bytes:
         if name not in self._contents:
@@ -150,16 +160,17 @@ def _filled(limit: str, filling: Mapping[str, Any]) -> str:
     return _BLANK.sub(lambda blank: str(filling[blank[1]]), limit)
 
 
-def _study(kind: bytes, packed_keys: bytes, files: Mapping[str, bytes]) -> Study:
+def _study(kind: bytes, packed_keys: bytes, files: Mapping[Place, tuple[str, bytes]]) -> Study:
     """Each file gets a folder of its own, because two may have the same name."""
     keys = pickle.loads(packed_keys)
     with tempfile.TemporaryDirectory(prefix="sojourn-sweep-") as folder:
-        paths = {key: Path(folder, key, Path(keys[key]).name) for key in files}
-        for key, path in paths.items():
+        paths = {place: Path(folder, str(at), Path(files[place][0]).name) for at, place in enumerate(files)}
+        for place, path in paths.items():
             path.parent.mkdir()
-            path.write_bytes(files[key])
+            path.write_bytes(files[place][1])
+            keys = with_value_at(keys, place, path)
         try:
-            return built(pickle.loads(kind), keys | paths, Path())
+            return built(pickle.loads(kind), keys, Path())
         except InputError as error:
             message = str(error)
             for path in paths.values():

@@ -55,3 +55,39 @@ def test_a_fleet_is_projected_interval_by_interval():
 def test_bad_parameters_name_the_key(changes, words):
     with pytest.raises(sj.InputError, match=words):
         Condition(**ROADS | changes)
+
+
+def notes_of(**keys):
+    question = {key: keys.pop(key) for key in ["minimize"] if key in keys}
+    return " ".join(sj.solve(Condition(**ROADS | keys), **question).notes)
+
+
+def test_a_budget_is_said_to_be_for_each_asset_and_idle_under_the_default_objective():
+    assert "for each asset" in notes_of(budget=5)
+    assert "does nothing, whatever the budget" in notes_of(budget=5)
+    assert "does nothing" not in notes_of(budget=5, minimize="poor")
+
+
+def test_a_projection_that_breaks_the_budget_or_is_far_from_the_long_run_points_to_the_fleet():
+    backlog = notes_of(budget=15, minimize="poor", fleet={"poor": 10})
+    assert (
+        'spends 1,000 in interval 1, against 150 in the long run; for limits in each year, use model = "fleet"'
+        in backlog
+    )
+    assert "far from the long run" in notes_of(
+        deterioration=[[0.99, 0.01, 0], [0, 0.99, 0.01], [0, 0, 1]], fleet=[9, 0, 0]
+    )
+    assert notes_of(fleet={"poor": 10}) == ""
+
+
+def test_a_paid_action_with_no_effect_gets_a_warning():
+    assert "'deck replacement' costs money but has no effect" in notes_of(
+        actions=[{"name": "nothing"}, {"name": "deck replacement", "cost": 5}]
+    )
+
+
+def test_an_action_may_lift_by_steps_or_slow_the_deterioration():
+    actions = [{"name": "nothing"}, {"name": "lift", "lifts": 1}, {"name": "seal", "slows": 0.75}]
+    process = Condition(**ROADS | {"actions": actions}).process()
+    assert process.transitions[[process.pair("poor", "lift")]].toarray().tolist() == [[0, 0.5, 0.5]]
+    assert process.transitions[[process.pair("fair", "seal")]].toarray().tolist() == [[0, 0.875, 0.125]]

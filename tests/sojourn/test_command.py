@@ -228,3 +228,18 @@ def test_a_fault_names_the_flag_under_the_command_and_the_keyword_in_python(tmp_
     assert "with --date-format," in printed and "date_format" not in printed
     assert "with date_format=," in str(raised.value) and "--date-format" not in str(raised.value)
     assert run("fit", records, "--date-format", "%m%y").exit_code == 0
+
+
+def test_a_limit_may_hold_in_each_stage(tmp_path):
+    """Working earns 6 more and costs 4, so each unit of the limit is worth 1.5."""
+    written(tmp_path / "work.csv", "state,action,next_state,probability,reward,cost\ns,rest,s,1,1,0\ns,work,s,1,7,4\n")
+    keys = 'table = "work.csv"\nmaximize = "reward"\nhorizon = 2\nsubject_to = ["cost <= [1, 2] in each stage"]'
+    study = written(tmp_path / "work.toml", keys)
+    found = answer("solve", study, "--output", tmp_path / "policy.csv", "--report", tmp_path / "work.html")
+    assert [found["objective"], *(each["shadow_price"] for each in found["constraints"])] == pytest.approx(
+        [6.5, 1.5, 1.5]
+    )
+    limits = answer("evaluate", study, "--policy", tmp_path / "policy.csv", "--subject-to", "cost <= 1 in stage 2")
+    assert [each["holds"] for each in limits["constraints"]] == [True, True, False]
+    assert answer("simulate", study, "--steps", 20_000)["quantities"]["cost"]["estimate"] == pytest.approx(3, rel=0.05)
+    assert "only `solve` takes it" in run("export", study).stderr

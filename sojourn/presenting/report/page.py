@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
@@ -15,10 +15,22 @@ from sojourn import files
 from sojourn.presenting import wording
 from sojourn.presenting.report import pictures, tables
 from sojourn.presenting.results import projection_of
+from sojourn.subjects import is_fleet_plan
 from sojourn.version import VERSION
 
+if TYPE_CHECKING:
+    from models import FleetPlan
+    from models.fleet.simulation import FleetSimulation
 
-def report(solution: Solution, path: PathLike, *, title: str | None = None, intervals: int = 20) -> None:
+
+def report(
+    solution: "Solution | FleetPlan",
+    path: PathLike,
+    *,
+    title: str | None = None,
+    intervals: int = 20,
+    simulation: "FleetSimulation | None" = None,
+) -> None:
     """Write an HTML page with the rule, its cost, each limit's price, pictures, the checks and the inputs.
 
     The page needs no other file and no network.
@@ -26,25 +38,33 @@ def report(solution: Solution, path: PathLike, *, title: str | None = None, inte
     Args:
         solution: What `solve` returned.
         path: A name that ends in .html. A file that is already there is replaced whole or not at all.
-        title: The page's heading; "The best policy" by default.
-        intervals: For a model with a fleet, how many intervals ahead to project it.
+        title: The page's heading; by default, "The best policy", or one that names a fleet's classes.
+        intervals: For a `Condition` with a fleet, how many intervals ahead to project it.
+        simulation: For a fleet's plan, what its `simulate` returned.
     """
-    if not isinstance(solution, Solution):
+    if not (isinstance(solution, Solution) or is_fleet_plan(solution)):
         raise InputError(f"a report needs a Solution, not {type(solution).__name__}; solve first")
     with naming(path):
         if Path(path).suffix.lower() not in (".html", ".htm"):
             raise InputError("a report's file must end in .html")
+    if isinstance(solution, Solution):
+        page = _template("page.html").render(_content(solution, title, intervals))
+    else:
+        from sojourn.presenting.report import fleet
+
+        heading = printable(str(title or fleet.default_title(solution)))
+        page = _template("fleet.html").render(fleet.content(solution, simulation), title=heading, version=VERSION)
     with files.atomic(path) as draft:
-        draft.write_text(_template().render(_content(solution, title, intervals)), encoding="utf-8")
+        draft.write_text(page, encoding="utf-8")
 
 
-def _template() -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("sojourn.presenting.report", "")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["shown"] = shown
-    return environment.get_template("page.html")
+    return environment.get_template(name)
 
 
 def _content(solution: Solution, title: str | None, intervals: int) -> dict[str, Any]:

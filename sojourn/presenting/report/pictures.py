@@ -3,7 +3,7 @@
 import io
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from formulations import Constraint, Solution
 from formulations.parsing import as_constraints
+from formulations.stages import is_staged
 from formulations.tradeoff.curve import traced
 from mdp.errors import InputError, Interrupted, SojournError
 from mdp.process import countable
@@ -42,11 +43,15 @@ class Picture(NamedTuple):
 
 
 def of(solution: Solution, fleet: "Projection | None", by_state: bool) -> list[Picture]:
+    return drawn(_drawings(solution, fleet, by_state))
+
+
+def drawn(drawings: Iterable[tuple[str, Drawing]]) -> list[Picture]:
     """A picture that does not exist for this solution, such as the curve of a model with none, is left out."""
     found = []
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for caption, drawing in _drawings(solution, fleet, by_state):
+        for caption, drawing in drawings:
             try:
                 found.append(Picture(caption, _image(drawing)))
             except Interrupted:
@@ -76,7 +81,7 @@ def _drawings(solution: Any, fleet: "Projection | None", by_state: bool) -> Iter
 def _traded(solution: Solution) -> list[Constraint]:
     """The limits whose frontiers to draw, those that cost something first."""
     size = solution.process.transitions.nnz * getattr(solution.criterion, "stages", 1)
-    if solution.question is None or size > SMALL:
+    if solution.question is None or size > SMALL or any(map(is_staged, solution.question.subject_to)):
         return []
     limits = as_constraints(solution.question.subject_to, countable(solution.process))
     priced = sorted(zip(limits, solution.constraints), key=lambda each: each[1].shadow_price == 0)

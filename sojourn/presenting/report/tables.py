@@ -1,6 +1,6 @@
 """The report's tables. Each is cut to a size that a person would read, and says when it was."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,6 +31,8 @@ class Table(NamedTuple):
     header: Sequence[object]
     rows: list[Sequence[object]]
     remark: str
+    figures: Collection[int] = ()
+    """The columns whose text is numbers."""
 
     @classmethod
     def of(cls, caption: str, header: Sequence[object], rows: Iterable[Sequence[object]], remark: str = "") -> "Table":
@@ -47,7 +49,10 @@ class Table(NamedTuple):
     @property
     def numeric(self) -> list[bool]:
         """Which columns hold only numbers, and so align to the right."""
-        return [all(isinstance(cell, float | None) for cell in column) for column in zip(*self.rows)]
+        return [
+            at in self.figures or all(isinstance(cell, float | None) for cell in column)
+            for at, column in enumerate(zip(*self.rows))
+        ]
 
 
 def limits(solution: Solution) -> Table | None:

@@ -121,3 +121,11 @@ def test_the_command_prints_one_table_for_families_and_files(needs, tmp_path, mo
     assert "families wear(9): average over discounted 1× at most 5× + 0.2 s met 1 s and 1 s" in lines
     stopped = "sojourn 1 s; all stopped at 3.75 s (stormpy 1.2)"
     assert f"files one.csv against storm > 3.75× at least 0.5× met {stopped}" in lines
+
+
+def test_a_fleet_is_judged_by_its_time_its_growth_and_its_memory(monkeypatch):
+    monkeypatch.setattr(targets, "_FLEET_SIZES", (30, 300))
+    monkeypatch.setattr(targets, "isolated", lambda job, caps: next(job(lambda phase: None)))
+    assert all(each.figure > 0 for each in bars("fleet").bars)
+    monkeypatch.setattr(targets, "isolated", lambda job, caps: ([2, 32], 2.5))
+    assert verdicts(bars("fleet")) == [(32, True), (16, False), (2.5, False)]

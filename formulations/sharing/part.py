@@ -1,0 +1,82 @@
+"""What a part must be able to do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from formulations.oracle import Cost
+from mdp.dp import Options
+from mdp.kernels.arrays import Floats, Sparse
+
+
+class Reply(NamedTuple):
+    """A part's plan, with a row for each of its blocks. An outcome here has no entry for the constant."""
+
+    plan: Any
+    """Only the part can read it."""
+    outcomes: Floats
+    sizes: Floats
+    """Like `outcomes`, for the absolute values of what is paid."""
+    lower: float = -float("inf")
+    """On the part's least cost, in spite of rounding."""
+    is_loop: bool = False
+    """Whether it is a loop that may be run at will, on top of any plan."""
+
+
+PartMix: TypeAlias = Sequence[tuple[Floats, Reply]]
+"""Replies, each with the weight that every block gives it."""
+
+
+class PartResult(NamedTuple):
+    """A part's outcome under a mix, worked out afresh, and the mix in the part's own terms."""
+
+    outcome: Floats
+    errors: Floats
+    sizes: Floats
+    coins: int
+    policy: Any
+
+
+class Program(NamedTuple):
+    """Variables x ≥ 0 with matrix·x = right, whose outcome is outcomes·x."""
+
+    matrix: Sparse
+    right: Floats
+    outcomes: Sparse
+
+
+class Part(ABC):
+    """It has one or more *blocks*, which may mix its plans in shares of their own."""
+
+    block_count: int = 1
+    state_count: int
+    rounding: float
+    """The share of its terms by which rounding may move an outcome."""
+
+    @abstractmethod
+    def best(self, cost: Cost, options: Options) -> Reply:
+        """The plan of least cost. The cost's constant is left out."""
+
+    @abstractmethod
+    def measure(self, mix: PartMix) -> PartResult: ...
+
+    @abstractmethod
+    def largest(self, terms: Floats) -> float:
+        """The most that one decision by each of its members makes of terms·|q|."""
+
+    def confirm_bound(self, functional: Floats, reply: Reply, negligible: float) -> None:
+        """As an oracle does."""
+        return
+
+
+class FinitePart(Part):
+    """One over a finite horizon. It has no loops, its replies are exact, and its LP has an entry for each decision."""
+
+    variable_count: int
+
+    @abstractmethod
+    def program(self) -> Program: ...
+
+    @abstractmethod
+    def following(self, amounts: Floats, elsewhere: Reply) -> Reply:
+        """The plan with these values of the program's variables, which decides as `elsewhere` where they are 0."""

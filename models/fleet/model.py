@@ -1,0 +1,169 @@
+"""A fleet under a budget or a target in each year.
+
+Each asset is a Markov decision process of its own, and only the yearly limits tie them together. If those need hold
+only in expectation, the problem is an LP, whose optimum no plan can beat (Hawkins, 2003; Adelman and Mersereau, 2008).
+Assets that are alike are pooled. Where they all differ, prices on the limits split the LP into one backward induction
+for each asset. The first year's jobs are then rounded to whole assets.
+"""
+
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from formulations import Question
+from formulations.question import keywords
+from formulations.sharing.solving import Shared, Unattainable, solve_shared
+from formulations.tolerances import TOLERANCE
+from mdp.display import counted, percent, rounded
+from mdp.errors import InfeasibleError, InputError, option
+from mdp.input.parameters import Chance, NonNegative, Number
+from mdp.kernels.arrays import Floats
+from mdp.process import Process
+from models.base import SelfSolving
+from models.fleet.classes import AssetClass
+from models.fleet.induction import Prices
+from models.fleet.inventory import Commitment, Inventory, Stock, stock_of
+from models.fleet.plan import FleetPlan
+from models.fleet.planning import planned
+from models.fleet.programme import Programme, best_condition
+
+MOST_YEARS = 200
+USUAL_DIGITS = 4
+MOST_DIGITS = 8
+HOW_TO_SOLVE = ("method", "tolerance", "time_limit", "steps", "progress")
+
+
+class Fleet(SelfSolving):
+    """Many assets under limits in each year: what happens at a budget, what a target costs, and what to treat first.
+
+    An action is taken at the start of a year and moves the asset at once; then the asset deteriorates. `poor` is the
+    share of the fleet's weight that is in a poor state at a year's end. With a budget, the objective is the mean of
+    `poor` over the years. With only a target, it is the total spend. A solve returns a `FleetPlan`.
+
+    Args:
+        years: How many to plan.
+        classes: A list of mappings. Each has a `name`, and `deterioration`, `states`, `poor_states` and `actions` as
+            for `Condition`. An action's `cost` is for each unit of size, and its `fixed_cost` for each asset treated.
+            With no inventory, `fleet` is the count by state. With one, `members` lists the values of its `class`
+            column that belong here, if they are not just the name.
+        budget: The most that the whole fleet may spend in each year: one number, or a list by year.
+        max_poor_share: The most `poor` at each year's end: one number, or a list by year.
+        interest: Where spend is the objective, year t's counts (1 + interest) ** -(t - 1).
+        inventory: A mapping. Its `file` is the name of a table, or a pandas table. `asset` and `rating` name its
+            columns, and so may `size` (1 by default), `weight` (the size by default) and `class`. `unrated` lists
+            further ratings that mean there is none. `sheet` and `encoding` say how to read the file.
+        committed: Jobs that are already decided, each a mapping with an `asset`, an `action` and a `year` (1 by
+            default). In a later year it is done if the asset is then in a state that allows it.
+        years_after: So many more years are planned at the last year's limits, and count in the objective, but are not
+            shown. That values the end condition. With the default of 0, the last years run the assets down.
+
+    >>> import sojourn as sj
+    >>> pumps = {
+    ...     "name": "pump", "states": ["sound", "worn"], "deterioration": [[0.9, 0.1], [0, 1]], "poor_states": ["worn"],
+    ...     "fleet": {"sound": 6, "worn": 4}, "actions": [{"name": "nothing"}, {"name": "replace", "cost": 50}],
+    ... }
+    >>> plan = sj.solve(sj.models.Fleet(years=2, budget=100, classes=[pumps]))
+    >>> [round(each.poor, 3) for each in plan.years], [each.asset for each in plan.work]
+    ([0.28, 0.172], ['pump 7', 'pump 8'])
+    """
+
+    name: ClassVar[str] = "fleet"
+
+    years: Annotated[int, Field(ge=1, le=MOST_YEARS)]
+    classes: Annotated[tuple[AssetClass, ...], Field(min_length=1)]
+    budget: NonNegative | tuple[NonNegative, ...] | None = None
+    max_poor_share: Chance | tuple[Chance, ...] | None = None
+    interest: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    inventory: Inventory | None = None
+    committed: tuple[Commitment, ...] = ()
+    years_after: Annotated[int, Field(ge=0, le=MOST_YEARS)] = 0
+
+    _stock: Stock = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.budget is None and self.max_poor_share is None:
+            raise InputError("a fleet needs a `budget`, a `max_poor_share`, or both")
+        for key in ("budget", "max_poor_share"):
+            if isinstance(limit := getattr(self, key), tuple) and len(limit) != self.years:
+                raise InputError(f"{key} has {len(limit)} entries, but the plan has {counted(self.years, 'year')}")
+        names = [each.name for each in self.classes]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two classes are named {twice[0]!r}; rename one")
+        if not any(each.poor_states for each in self.classes):
+            raise InputError("no class has any poor_states, so there is nothing to plan for")
+        self._stock = stock_of(self.classes, self.inventory, self.committed, self.years + self.years_after)
+        return self
+
+    def process(self, grid: int | None = None) -> Process:
+        raise InputError(
+            "a fleet is many processes, not one; solve it, and then use the plan's `curve` and `simulate`, or sweep it"
+        )
+
+    def solved(self, question: Question) -> FleetPlan:
+        if others := [
+            key for key, value in keywords(question).items() if key not in HOW_TO_SOLVE and value is not False
+        ]:
+            raise InputError(
+                f"a fleet takes no {option(others[0]).rstrip('=')}: its question is set by `years`, `budget`, "
+                "`max_poor_share` and `interest`"
+            )
+        programme = self._programme()
+
+        def finish(found: Shared) -> FleetPlan:
+            tolerance = question.tolerance or TOLERANCE
+            return planned(self, self._stock, programme, found, self.years, tolerance, self._notes())
+
+        try:
+            return solve_shared(programme.problem, programme.parts(), question, finish)
+        except Unattainable as error:
+            raise InfeasibleError(_out_of_reach(programme, error)) from None
+
+    def _programme(self) -> Programme:
+        years = self.years + self.years_after
+        objective = best_condition(years)
+        if self.budget is None:
+            objective = Prices((1 + self.interest) ** -np.arange(float(years)), np.zeros(years))
+        return Programme(self._stock.classes, objective, self._by_year(self.budget), self._by_year(self.max_poor_share))
+
+    def _by_year(self, limit: Any) -> Floats:
+        return np.pad(np.full(self.years, np.inf if limit is None else limit), (0, self.years_after), "edge")
+
+    def _notes(self) -> list[str]:
+        stock = self._stock
+        notes = [*stock.notes, *(note for each in self.classes for note in each.cautions())]
+        if stock.unrated:
+            notes.insert(0, f"set aside: {counted(stock.unrated, 'unrated asset')}")
+        if self.interest and self.budget is not None:
+            notes.append("the interest has no effect, because with a budget the objective is the condition")
+        if self.years_after:
+            notes.append(
+                f"the end condition is valued: the objective covers {counted(self.years_after, 'more year')}, "
+                "at the last year's limits"
+            )
+        else:
+            notes.append(
+                "the end condition is not valued, so the last years do only what pays off at once; "
+                "to value it, set `years_after`"
+            )
+        return notes
+
+
+def _out_of_reach(programme: Programme, error: Unattainable) -> str:
+    year, is_target = np.argwhere(programme.is_limited)[error.position]
+    if not is_target:
+        least = "" if error.best is None else f": at least {rounded(error.best)} must be spent in it"
+        needs = "the jobs that are committed or cannot be put off"
+        if np.isfinite(programme.target[:year]).any():
+            needs += ", after the earlier targets are met"
+        return f"the budget of {rounded(programme.budget[year])} in year {year + 1} does not cover {needs}{least}"
+    given = ["within the budget"] if np.isfinite(programme.budget).any() else ["whatever is spent"]
+    if year:
+        given.append("with the earlier years' targets met")
+    target = float(programme.target[year])
+    message = f"the target of {percent(target, MOST_DIGITS)} poor cannot be met in year {year + 1}"
+    if error.best is None:
+        return f"{message}, {' and '.join(given)}"
+    digits = USUAL_DIGITS if percent(error.best, USUAL_DIGITS) != percent(target, USUAL_DIGITS) else MOST_DIGITS
+    return f"{message}: the least that can be reached then is {percent(error.best, digits)}, {' and '.join(given)}"

@@ -1,0 +1,151 @@
+"""From the LP's answer to a plan: the years, the jobs, and what fixing those jobs loses."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from formulations.methods.decomposition.phase_one import Infeasible
+from formulations.sharing.solving import DECOMPOSITION, Shared
+from mdp.display import counted, first_few, percent, rounded
+from mdp.kernels.arrays import Floats, Ints, sum_by
+from models.base import Model
+from models.fleet.assets import Assets
+from models.fleet.inventory import Stock
+from models.fleet.jobs import Choices, first_jobs, first_year_shares, side_by_side, taken
+from models.fleet.plan import FleetPlan, Job, Workings, Year
+from models.fleet.programme import Programme
+
+GAP_WITHIN = 1e-6
+"""The tolerance of the solve for `work_gap`, unless the plan's own is larger."""
+LARGE_WORK_GAP = 0.02
+"""Beyond this, whole assets make a difference that a reader should be told of."""
+SELDOM = 1e-6
+"""A treatment that the plan is expected to give less often than this is one that it does not use."""
+
+
+def planned(
+    model: Model, stock: Stock, programme: Programme, found: Shared, years: int, tolerance: float, notes: list[str]
+) -> FleetPlan:
+    """The plan shows so many `years`."""
+    choices = Choices.of(programme)
+    choice = first_jobs(programme, found)
+    is_job = side_by_side([each.wear.is_job[each.state] for each in programme.classes])
+    treated, work = _jobs(stock, choices, np.flatnonzero(taken(is_job, choice)), choice)
+    unaffordable = _unaffordable(stock, programme, found, choices)
+    is_proven = found.multipliers is not None
+    work_gap = _work_gap(programme, found, choice, max(tolerance, GAP_WITHIN)) if is_proven else math.nan
+    return FleetPlan(
+        model=model,
+        objective=found.objective,
+        bounds=found.bounds,
+        goal="least mean poor share" if programme.objective.poor.any() else "least total spend",
+        years=tuple(_years(programme, found))[:years],
+        work=work,
+        work_gap=work_gap,
+        unaffordable=unaffordable,
+        assets=len(stock),
+        unrated=stock.unrated,
+        constraints=found.constraints,
+        method=found.method,
+        notes=(*notes, *_on_whole_assets(choices, choice, unaffordable, work_gap), *found.notes),
+        steps=found.steps,
+        _workings=Workings(stock, programme, choice, treated, programme.prices_of_limits(found) if is_proven else None),
+    )
+
+
+def _years(programme: Programme, found: Shared) -> Iterator[Year]:
+    outcome = programme.outcome(found)
+    idle = sum(map(_poor_if_idle, programme.classes), np.zeros(programme.years)) / programme.total_weight
+    prices = np.full(programme.is_limited.shape, None)
+    prices[programme.is_limited] = [each.shadow_price for each in found.constraints]
+    for year in range(programme.years):
+        treatments: dict[str, float] = defaultdict(float)
+        ratings = {}
+        for assets, result in zip(programme.classes, found.results):
+            wear = assets.wear
+            numbers = result.policy.assets[year]
+            for action in np.flatnonzero(wear.is_job.any(axis=0)):
+                name = wear.actions[action] if len(programme.classes) == 1 else f"{wear.name}: {wear.actions[action]}"
+                treatments[name] += float(numbers[:, action] @ wear.is_job[:, action])
+            ratings[wear.name] = dict(zip(wear.states, np.tensordot(numbers, wear.later, 2).tolist()))
+        yield Year(
+            year=year + 1,
+            budget=_if_finite(programme.budget[year]),
+            spend=float(outcome.spend[year]),
+            budget_price=prices[year, 0],
+            target=_if_finite(programme.target[year]),
+            poor=float(outcome.poor[year]),
+            target_price=prices[year, 1],
+            poor_if_idle=float(idle[year]),
+            treatments=dict(treatments),
+            ratings=ratings,
+        )
+
+
+def _if_finite(limit: float) -> float | None:
+    return float(limit) if math.isfinite(limit) else None
+
+
+def _poor_if_idle(assets: Assets) -> Floats:
+    """The weight that is poor at each year's end."""
+    wear = assets.wear
+    untreated = wear.later[np.arange(len(wear.states)), wear.idle]
+    weight = sum_by(assets.state, assets.weight, len(wear.states))
+    poor = np.zeros(assets.years)
+    for year in range(assets.years):
+        weight = weight @ untreated
+        poor[year] = weight @ wear.is_poor
+    return poor
+
+
+def _jobs(stock: Stock, choices: Choices, numbers: Ints, choice: Ints) -> tuple[Ints, tuple[Job, ...]]:
+    """For these assets, the dearest first, with their numbers in that order."""
+    costs = taken(choices.cost, choice)
+    numbers = numbers[np.argsort(-costs[numbers], kind="stable")]
+    actions = (assets.wear.actions[action] for (assets, _), action in zip(stock.places(numbers), choice[numbers]))
+    return numbers, tuple(map(Job, stock.names(numbers), actions, costs[numbers].tolist()))
+
+
+def _unaffordable(stock: Stock, programme: Programme, found: Shared, choices: Choices) -> tuple[Job, ...]:
+    """Those that the LP wants now. And the cheapest, for an asset that is poor or whose state the plan ever treats."""
+    is_dear = choices.is_open & (choices.cost > choices.budget)
+    needed = []
+    for assets, result in zip(programme.classes, found.results):
+        is_used = result.policy.assets.sum(axis=0) > SELDOM
+        needed.append((assets.wear.is_job & (is_used | assets.wear.is_poor[:, None]))[assets.state])
+    is_needed = side_by_side(needed)
+    is_wanted = is_dear & (first_year_shares(programme, found) > SELDOM)
+    has_no_other = ~(is_needed & ~is_dear).any(axis=1, keepdims=True)
+    named = np.where(is_wanted.any(axis=1, keepdims=True), is_wanted, is_needed & is_dear & has_no_other)
+    return _jobs(stock, choices, np.flatnonzero(named.any(axis=1)), np.where(named, choices.cost, np.inf).argmin(1))[1]
+
+
+def _work_gap(programme: Programme, found: Shared, choice: Ints, tolerance: float) -> float:
+    fixed = programme.with_first_year_fixed(choice)
+    try:
+        objective = fixed.solved(tolerance, programme.prices_of_limits(found), DECOMPOSITION).objective
+    except Infeasible:
+        return math.inf
+    if objective <= found.objective:
+        return 0.0
+    return objective / found.objective - 1 if found.objective else math.inf
+
+
+def _on_whole_assets(choices: Choices, choice: Ints, unaffordable: tuple[Job, ...], work_gap: float) -> Iterator[str]:
+    if unaffordable:
+        named = first_few(f"{each.asset!r} ({each.action}, {rounded(each.cost)})" for each in unaffordable)
+        yield (
+            f"for {counted(len(unaffordable), 'asset')}, the treatment costs more than the whole first year's budget, "
+            f"so it needs money of its own: {named}"
+        )
+    if choices.over_target(choice) > 0:
+        yield (
+            f"the first year's jobs keep the budget, but on whole assets they leave "
+            f"{percent(taken(choices.poor, choice).sum())} poor, against the target of {percent(choices.target)}"
+        )
+    if math.isinf(work_gap):
+        yield "after the first year's jobs on whole assets, the later years can no longer do what the plan says"
+    elif work_gap > LARGE_WORK_GAP:
+        yield f"the assets are large for this budget: whole jobs in the first year alone lose {percent(work_gap)}"

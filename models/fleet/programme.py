@@ -1,0 +1,105 @@
+"""The fleet's LP: assets are divisible, and each year's limits hold in expectation."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations.expressions import Constraint, Expression, quantity
+from formulations.problem import Problem
+from formulations.sharing.oracle import SummedOracle
+from formulations.sharing.solving import Shared, SharedSolver
+from formulations.tolerances import Budget
+from mdp.display import rounded
+from mdp.kernels.arrays import Floats, Ints, Mask
+from models.fleet.assets import Assets, Pools, pooled
+from models.fleet.induction import Prices
+from models.fleet.part import FleetPart
+
+BLOCKS = 96
+"""More blocks take fewer rounds, but make the master slower."""
+ALL_DIGITS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """The arrays have an entry for each year. A limit is infinite where there is none."""
+
+    classes: tuple[Assets, ...]
+    objective: Prices
+    budget: Floats
+    target: Floats
+
+    @property
+    def years(self) -> int:
+        return len(self.budget)
+
+    @cached_property
+    def total_weight(self) -> float:
+        return float(sum(each.weight.sum() for each in self.classes))
+
+    @cached_property
+    def pools(self) -> list[Pools]:
+        return [pooled(each) for each in self.classes]
+
+    @cached_property
+    def is_limited(self) -> Mask:
+        """By year: whether it has a budget, and whether a target. The problem's constraints are in this order."""
+        return np.column_stack([np.isfinite(self.budget), np.isfinite(self.target)])
+
+    @cached_property
+    def problem(self) -> Problem:
+        names = tuple(f"{name} in year {year + 1}" for name in ("spend", "poor") for year in range(self.years))
+        objective = Expression({name: each for name, each in zip(names, np.r_[*self.objective].tolist()) if each})
+        constraints = []
+        for year, kind in np.argwhere(self.is_limited):
+            bound = float((self.budget, self.target)[kind][year])
+            text = f"{('spend', 'poor')[kind]} <= {rounded(bound, ALL_DIGITS)} in year {year + 1}"
+            constraints.append(Constraint(quantity(names[kind * self.years + year]), "<=", bound, text))
+        return Problem(names, objective, 1, tuple(constraints))
+
+    def parts(self) -> list[FleetPart]:
+        """The classes share the blocks out by their number of pools."""
+        every_pool = sum(len(each.pools) for each in self.pools)
+        return [
+            FleetPart(replace(pools, weight=pools.weight / self.total_weight), -(-BLOCKS * len(pools) // every_pool))
+            for pools, _ in self.pools
+        ]
+
+    def solved(self, tolerance: float, guess: Prices | None = None, method: str | None = None) -> Shared:
+        """On the side, with no log. The `guess` is at the limits' prices. It may raise `Infeasible`."""
+        multipliers = None if guess is None else np.column_stack(guess)[self.is_limited]
+        solver = SharedSolver(self.problem, SummedOracle(self.parts()), Budget(tolerance), guess=multipliers)
+        return solver.certified(solver.methods(method))
+
+    def prices_of_limits(self, found: Shared) -> Prices:
+        """The multipliers by year, with 0 where there is no limit."""
+        by_year = np.zeros(self.is_limited.shape)
+        by_year[self.is_limited] = found.multipliers
+        return Prices(*by_year.T)
+
+    def outcome(self, found: Shared) -> Prices:
+        """Each year's spend and poor share."""
+        return Prices(*np.split(np.sum([each.outcome for each in found.results], axis=0), 2))
+
+    def by_class(self, by_asset: Any) -> list[Any]:
+        return np.split(by_asset, np.cumsum(list(map(len, self.classes)))[:-1])
+
+    def a_year_on(self, classes: tuple[Assets, ...]) -> "Programme":
+        return Programme(classes, from_second_year(self.objective), self.budget[1:], self.target[1:])
+
+    def with_first_year_fixed(self, choice: Ints) -> "Programme":
+        """To these actions. That year's limits then have nothing left to decide."""
+        classes = tuple(map(Assets.committed_to, self.classes, self.by_class(choice)))
+        budget = np.r_[np.inf, self.budget[1:]]
+        return replace(self, classes=classes, budget=budget, target=np.r_[np.inf, self.target[1:]])
+
+
+def best_condition(years: int) -> Prices:
+    """The objective that is the mean poor share."""
+    return Prices(np.zeros(years), np.full(years, 1 / years))
+
+
+def from_second_year(prices: Prices) -> Prices:
+    return Prices(prices.spend[1:], prices.poor[1:])

@@ -1,0 +1,134 @@
+"""What a plan is worth on whole assets, when it is made again each year, beside two rankings.
+
+All three meet the same random numbers, so that their differences are known far better than their levels.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import stdtrit
+
+from formulations.methods.decomposition.phase_one import Infeasible
+from formulations.sharing.solving import DECOMPOSITION
+from mdp.errors import InputError
+from mdp.intervals import Interval
+from mdp.kernels.arrays import Floats, Ints
+from mdp.simulation import generator
+from models.fleet.assets import Assets
+from models.fleet.induction import Prices
+from models.fleet.jobs import Choices, first_jobs, taken
+from models.fleet.programme import Programme, from_second_year
+from models.fleet.rankings import benefit_over_cost, worst_first
+
+RUNS = 20
+REPLANNED_WITHIN = 1e-3
+"""The tolerance of each later year's LP. Rounding to whole assets loses about as much."""
+PLAN = "the plan"
+
+Rule: TypeAlias = Callable[[Programme], Ints]
+"""It picks the first year's action for each asset."""
+
+
+class Worth(NamedTuple):
+    """Of one way to pick jobs."""
+
+    objective: Interval
+    beyond_the_plan: Interval
+    """How much more its objective is than the plan's."""
+    poor: Interval
+    """The mean over the years."""
+    spend: Interval
+    """The total, with no interest."""
+    missed: float
+    """The share of the years in which it broke a limit."""
+
+
+@dataclass(frozen=True)
+class FleetSimulation:
+    """`worth` is by way of picking jobs, and `bound` is the LP's."""
+
+    worth: Mapping[str, Worth]
+    bound: float
+    runs: int
+    confidence: float
+
+
+class _Replanning:
+    """In one run. Each year's prices are the guess at the next year's."""
+
+    def __init__(self, first_choice: Ints, prices: Prices | None) -> None:
+        self._first_choice: Ints | None = first_choice
+        self._prices = prices
+
+    def __call__(self, programme: Programme) -> Ints:
+        if self._first_choice is not None:
+            choice = self._first_choice
+            self._first_choice = None
+            return choice
+        self._prices = self._prices and from_second_year(self._prices)
+        try:
+            found = programme.solved(REPLANNED_WITHIN, self._prices, DECOMPOSITION)
+        except Infeasible:  # Bad luck has put some year's limit out of reach.
+            return benefit_over_cost(programme)
+        self._prices = programme.prices_of_limits(found)
+        return first_jobs(programme, found)
+
+
+def simulated(
+    programme: Programme, first_choice: Ints, prices: Prices | None, runs: int, seed: int | None, confidence: float
+) -> dict[str, Worth]:
+    if not isinstance(runs, int) or runs < 2:
+        raise InputError(f"runs is {runs!r}; an interval needs at least 2")
+    if not 0 < confidence < 1:
+        raise InputError(f"the confidence is {confidence}; it must lie between 0 and 1")
+    random = generator(seed)
+    totals: dict[str, list[Floats]] = {PLAN: [], "benefit/cost ranking": [], "worst first": []}
+    for _ in range(runs):
+        draws = random.random((programme.years, sum(map(len, programme.classes))))
+        rules: list[Rule] = [_Replanning(first_choice, prices), benefit_over_cost, worst_first]
+        for own, rule in zip(totals.values(), rules):
+            own.append(_run(programme, rule, draws))
+    of_the_plan = np.array(totals[PLAN])[:, 0]
+    worth = {}
+    for name, own in totals.items():
+        objective, poor, spend, missed = np.array(own).T
+        worth[name] = Worth(
+            objective=_interval(objective, confidence),
+            beyond_the_plan=_interval(objective - of_the_plan, confidence),
+            poor=_interval(poor, confidence),
+            spend=_interval(spend, confidence),
+            missed=float(missed.mean()),
+        )
+    return worth
+
+
+def _run(programme: Programme, rule: Rule, draws: Floats) -> Floats:
+    """Its objective, mean poor share, spend, and share of years that broke a limit.
+
+    A year counts the poor share that its jobs are expected to leave, which has the same mean and less noise.
+    """
+    objective = programme.objective
+    years = []
+    for uniforms in draws:
+        choices = Choices.of(programme)
+        choice = rule(programme)
+        has_missed = choices.money_left(choice) < 0 or choices.over_target(choice) > 0
+        years.append([taken(choices.cost, choice).sum(), taken(choices.poor, choice).sum(), has_missed])
+        worn = map(_worn, programme.classes, programme.by_class(choice), programme.by_class(uniforms))
+        programme = programme.a_year_on(tuple(worn))
+    spend, poor, missed = np.array(years).T
+    return np.array([objective.spend @ spend + objective.poor @ poor, poor.mean(), spend.sum(), missed.mean()])
+
+
+def _worn(assets: Assets, choice: Ints, uniforms: Floats) -> Assets:
+    reached = np.cumsum(assets.wear.later, axis=-1)[assets.state, choice]
+    return assets.a_year_on((reached <= uniforms[:, None] * reached[:, -1:]).sum(axis=1))
+
+
+def _interval(samples: Floats, confidence: float) -> Interval:
+    """Student's."""
+    mean = float(samples.mean())
+    margin = float(stdtrit(len(samples) - 1, (1 + confidence) / 2) * samples.std(ddof=1) / np.sqrt(len(samples)))
+    return Interval(mean, mean - margin, mean + margin)

@@ -1,0 +1,61 @@
+"""A fleet on the terminal: what `solve`, `simulate` and `frontier` do with one."""
+
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import sojourn
+from mdp.errors import InputError
+from models.fleet.plan import BudgetPoint, FleetPlan
+from models.fleet.simulation import FleetSimulation
+from sojourn.cli.terminal import MOST_ROWS, say, table
+from sojourn.files import write_table
+from sojourn.presenting import fleets
+from sojourn.presenting.results import dumps
+
+MOST_JOBS = 12
+"""The rest are for a spreadsheet."""
+
+
+def print_plan(plan: FleetPlan, as_json: bool, simulation: FleetSimulation | None = None) -> None:
+    if as_json:
+        typer.echo(dumps(fleets.content(plan) | ({"simulation": simulation} if simulation else {})))
+        return
+    for step in plan.steps:
+        say(f"Step {step.number} ({step.method}): the optimum lies in [{step.bounds[0]:.9g}, {step.bounds[1]:.9g}]")
+    say(*fleets.finding(plan))
+    _print(fleets.by_year(plan), len(plan.years))
+    _print(fleets.treatments(plan), len(plan.years))
+    _print(fleets.jobs(plan), MOST_JOBS)
+    if len(plan.work) > MOST_JOBS:
+        say("--output jobs.csv writes them all.")
+    if simulation:
+        _print(fleets.worth(plan, simulation))
+    say("", fleets.proof(plan), *(f"Note: {each}." for each in plan.notes))
+
+
+def print_simulation(plan: FleetPlan, simulation: FleetSimulation, as_json: bool) -> None:
+    if as_json:
+        typer.echo(dumps(vars(simulation)))
+    else:
+        _print(fleets.worth(plan, simulation))
+
+
+def trace_budgets(study: Any, against: str, output: Path | None, as_json: bool) -> None:
+    if against.strip() not in ("budget", "spend"):
+        raise InputError("a fleet's curve is of its condition against its budget; use --against budget")
+    plan = sojourn.solve(study)
+    points = plan.curve()
+    if as_json:
+        typer.echo(dumps({"points": points}))
+    else:
+        _print(fleets.curve(points))
+    if output:
+        write_table(output, BudgetPoint._fields, points)
+
+
+def _print(rows: fleets.Rows, most: int = MOST_ROWS) -> None:
+    if rows.rows:
+        table(rows.title, rows.header, rows.rows, most)
+        say(*filter(None, [rows.remark]))
