@@ -20,6 +20,9 @@ HIGHS_TOLERANCES = {
     "small_matrix_value": LEAST_ENTRY,
 }
 """The tightest that HiGHS takes."""
+MOST_PIVOTS = 3
+FIRST_PIVOTS = 1_000
+"""The simplex method gets so many pivots for each row and variable, and this many more. It needs more if it stalls."""
 
 PRICING_SHARE = 1 / 16
 """For each optimality equation. Column generation stops at twice this, which leaves 7/8 for the policy."""
@@ -33,6 +36,10 @@ JOINING_SHARE = 1 / 4
 """For joining recurrent classes into one, which is done once."""
 MILP_SHARE = 1 / 4
 """For the gap at which HiGHS stops its own branch and bound."""
+
+
+def most_pivots(rows: int, variables: int) -> int:
+    return MOST_PIVOTS * (rows + variables) + FIRST_PIVOTS
 
 
 @dataclass(frozen=True)

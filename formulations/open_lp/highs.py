@@ -12,13 +12,10 @@ import numpy as np
 from formulations.certificate import Scale
 from formulations.open_lp.polytope import Polytope
 from formulations.process_problem import ProcessProblem
-from formulations.tolerances import HIGHS_TOLERANCES
+from formulations.tolerances import HIGHS_TOLERANCES, most_pivots
 from mdp.clock import check_time, interruptibly, time_left
 from mdp.kernels.arrays import Floats
 
-MOST_PIVOTS = 3
-FIRST_PIVOTS = 1_000
-"""The simplex method gets so many pivots for each row and variable, and this many more. It needs more if it stalls."""
 MANY_ACTIONS = 8
 FOR_MANY_ACTIONS = {"presolve": "off", "simplex_strategy": 4}
 """The primal simplex method, which is ten times as fast as the default where a state has dozens of actions."""
@@ -51,7 +48,7 @@ def solve_lp(problem: ProcessProblem) -> Answer | None:
     lp = ScaledLP(problem)
     polytope = lp.polytope
     rows, variables = polytope.layout.matrix.shape
-    options: dict[str, Any] = {"simplex_iteration_limit": MOST_PIVOTS * (rows + variables) + FIRST_PIVOTS}
+    options: dict[str, Any] = {"simplex_iteration_limit": most_pivots(rows, variables)}
     if variables > MANY_ACTIONS * rows:
         options |= FOR_MANY_ACTIONS
     if not solved(cp.Problem(lp.objective, lp.constraints), options) or not np.isfinite(polytope.amounts()).all():

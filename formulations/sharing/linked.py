@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.problem import Problem
-from formulations.tolerances import HIGHS_TOLERANCES
+from formulations.tolerances import HIGHS_TOLERANCES, most_pivots
 from mdp.clock import check_time, time_left
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, Mask
@@ -22,6 +22,10 @@ OWN_VARIABLES = 2
 """The mass, and the *excess*: the share by which the rows may be broken in phase one."""
 SCALED_OBJECTIVE = 1e3
 """HiGHS's tolerances are absolute, and each block adds its own. So the objective is scaled to about this."""
+DEFAULTS = {"presolve": "off", "simplex_strategy": 1, "simplex_scale_strategy": 0}
+"""The dual simplex method. The rows are scaled already, and HiGHS's own scaling is led astray by tiny chances."""
+RESCUES: tuple[dict[str, Any], ...] = ({}, {"presolve": "on", "simplex_scale_strategy": 2})
+"""If the simplex method stalls or loses its basis, it starts afresh with each of these over the defaults."""
 
 
 class LinkedSolution(NamedTuple):
@@ -43,7 +47,8 @@ class LinkedLP:
         self._linking = np.vstack([self._scales[:, None] * rows, problem.denominator / self._typical_denominator])
         self._costs = np.array([problem.numerator[-1], 0.0])
         self._highs = highspy.Highs()
-        for name, value in {"output_flag": False, **HIGHS_TOLERANCES, **options}.items():
+        self._options = options
+        for name, value in {"output_flag": False, **HIGHS_TOLERANCES}.items():
             self._highs.setOptionValue(name, value)
         most = np.r_[np.zeros(len(rows)), 1, np.zeros(len(right))]
         least = np.r_[np.full(len(rows), -np.inf), most[len(rows) :]]
@@ -63,6 +68,12 @@ class LinkedLP:
         self._costs = np.delete(self._costs, positions)
         self._highs.deleteCols(len(positions), positions)
 
+    def allow_for(self, error: Floats) -> None:
+        """From now on, the rows must hold for an outcome that is this much more than the LP takes it to be."""
+        mass = self._highs.getSolution().col_value[0]
+        for row, shift in enumerate(mass * self._linking[:-1] @ error):
+            self._highs.changeRowBounds(row, -np.inf, -shift)
+
     def least_excess(self) -> LinkedSolution:
         """Phase one."""
         self._highs.changeColBounds(1, 0, np.inf)
@@ -79,16 +90,27 @@ class LinkedLP:
         entries = columns.nnz, columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32), columns.data
         self._highs.addCols(len(zeros), zeros, zeros, zeros + np.inf, *entries)
 
+    def _reaches_an_optimum(self, options: dict[str, Any]) -> bool:
+        highs = self._highs
+        check_time()
+        clock = {"time_limit": highs.getRunTime() + max(time_left(), 0.0)}
+        for name, value in (DEFAULTS | options | clock).items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        check_time()
+        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
     def _solved(self, costs: Floats, scale: float) -> LinkedSolution:
         highs = self._highs
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), scale * costs)
-        check_time()
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(time_left(), 0.0))
-        highs.run()
-        check_time()
+        highs.setOptionValue("simplex_iteration_limit", most_pivots(highs.getNumRow(), len(costs)))
+        for options in (self._options, *RESCUES):
+            if self._reaches_an_optimum(options):
+                break
+            highs.clearSolver()
         found = highs.getSolution()
         amounts = np.maximum(found.col_value, 0)
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or not amounts[0] > 0:
+        if not found.value_valid or not amounts[0] > 0:
             raise NotCertifiedError("HiGHS found no optimum")
         prices = np.maximum(-np.array(found.row_dual[: len(self._scales)]), 0) * self._scales / scale
         multipliers, of_other_sides = np.split(prices, [len(self._problem.rows)])

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from formulations.certificate import DualCertificate
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.oracle import Column, Cost, Measurement, Oracle
 from formulations.sharing.part import Part, PartMix, Reply
@@ -16,6 +17,7 @@ from mdp.reductions import Optimum
 
 Mixes: TypeAlias = Sequence[PartMix]
 """One for each part."""
+Proposal: TypeAlias = tuple[Mixes, DualCertificate]
 
 
 class SummedOracle(Oracle):

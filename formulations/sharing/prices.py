@@ -4,7 +4,7 @@ The master's multipliers swing wildly at first. So the parts are asked at a poin
 (Wentges, 1997), for as long as that moves the master.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from formulations.log import BoundsLog
 from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
 from formulations.problem import Problem
 from formulations.sharing.linked import LinkedLP, LinkedSolution
-from formulations.sharing.oracle import Mixes, SummedOracle
+from formulations.sharing.oracle import Mixes, Proposal, SummedOracle
 from formulations.sharing.part import Reply
 from mdp.dp import Options
 from mdp.errors import NotCertifiedError
@@ -26,7 +26,7 @@ MOST_IDLE_ROUNDS = 10
 """A column is dropped if the master has improved so many times without it."""
 MOST_ROUNDS_FOR_EACH_ROW = 200
 """Far more than it takes, unless rounding makes the master cycle."""
-PRIMAL_SIMPLEX = {"presolve": "off", "simplex_strategy": 4}
+PRIMAL_SIMPLEX = {"simplex_strategy": 4}
 """New columns leave the basis feasible."""
 
 
@@ -104,8 +104,6 @@ class BlockGeneration:
         self._typical = oracle.column(first).sizes
         self.master = BlockMaster(problem, oracle, self._typical)
         self.master.add(oracle.replies(first))
-        self.last_mixes: Mixes | None = None
-        """The best so far that keeps the limits."""
 
     def become_feasible(self) -> LinkedSolution:
         """Phase one. It raises `Infeasible` if prices prove that no mix keeps the limits."""
@@ -118,7 +116,8 @@ class BlockGeneration:
                 break
         return found
 
-    def solve(self, log: BoundsLog) -> tuple[Mixes, DualCertificate]:
+    def solve(self, log: BoundsLog, report: Callable[[Mixes], None]) -> Proposal:
+        """It reports each mix that keeps the limits."""
         problem = self._problem
         scale = self.master.scale(problem, self.become_feasible())
         value = float(np.abs(problem.numerator) @ scale.sizes) / (scale.denominator or 1.0)
@@ -128,7 +127,8 @@ class BlockGeneration:
             has_moved = best is None or found.value < value
             value = found.value
             scale = self.master.scale(problem, found)
-            self.last_mixes = self.master.mixes(found)
+            mixes = self.master.mixes(found)
+            report(mixes)
             if has_moved:
                 self.master.drop_idle(found)
             for multipliers in self._trials(best, found, has_moved):
@@ -137,12 +137,12 @@ class BlockGeneration:
                     best = dual
                 log.step(NAME, (best.lower, value))
                 if value - best.lower <= 2 * self._options.relative * abs(value):
-                    return self.last_mixes, best
+                    return mixes, best
                 if self.master.add(self._oracle.replies(dual.optimum.policy)):
                     break
             else:
                 assert best
-                return self.last_mixes, best
+                return mixes, best
         raise NotCertifiedError("the prices did not settle")
 
     def _trials(self, best: DualCertificate | None, found: LinkedSolution, has_moved: bool) -> Iterator[Floats]:

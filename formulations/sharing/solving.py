@@ -1,16 +1,15 @@
 """From parts to a checked answer: by their joint LP, by prices, or by column generation in exact arithmetic."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
 from formulations.answering import constraint_results
-from formulations.certificate import DualCertificate, GapTest, PrimalEvaluation, Scale, check, least, prove
+from formulations.certificate import GapTest, PrimalEvaluation, check
 from formulations.log import BoundsLog
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import MasterSolution
@@ -19,12 +18,12 @@ from formulations.overtime import seconds_over
 from formulations.prices import shadow_prices
 from formulations.problem import Problem, signed_bounds
 from formulations.question import Question
-from formulations.sharing.oracle import Mixes, SummedMeasurement, SummedOracle
+from formulations.sharing.oracle import Mixes, Proposal, SummedMeasurement, SummedOracle
 from formulations.sharing.part import FinitePart, Part, PartResult
 from formulations.solution import ConstraintResult
 from formulations.steps import Step
 from formulations.tolerances import TOLERANCE, Budget
-from mdp.clock import OutOfTime, check_time, interruptibly, overtime
+from mdp.clock import OutOfTime, check_time, overtime
 from mdp.dp import Bounds
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, SojournError, UnboundedError, listing
 from mdp.kernels.arrays import Floats
@@ -75,11 +74,15 @@ class Unattainable(InfeasibleError):
 
 
 def solve_shared(
-    problem: Problem, parts: Sequence[Part], question: Question, finish: Callable[[Shared], Result]
+    problem: Problem,
+    parts: Sequence[Part],
+    question: Question,
+    finish: Callable[[Shared], Result],
+    guess: Floats | None = None,
 ) -> Result:
     """Of the question, only how to solve is read. `finish` makes the result, or the best so far if time runs out."""
     log = BoundsLog(problem, bool(question.steps), question.progress)
-    solver = SharedSolver(problem, SummedOracle(parts), Budget(question.tolerance or TOLERANCE), log)
+    solver = SharedSolver(problem, SummedOracle(parts), Budget(question.tolerance or TOLERANCE), log, guess)
     methods = solver.methods(question.method)
     try:
         with log.watching(question.time_limit):
@@ -113,7 +116,7 @@ class SharedSolver:
         self._log = log or BoundsLog(problem)
         self._guess = guess
         self._finite = [each for each in oracle.parts if isinstance(each, FinitePart)]
-        self._last_mixes: Callable[[], Mixes | None] = lambda: None
+        self._last_mixes: Mixes | None = None
 
     def methods(self, asked: object = None) -> list[str]:
         """To try in turn."""
@@ -146,7 +149,7 @@ class SharedSolver:
         )
 
     def best_so_far(self) -> Shared | None:
-        mixes = self._last_mixes()
+        mixes = self._last_mixes
         if mixes is None or not (primal := self._evaluated(mixes)).is_feasible:
             return None
         self._log.notes.append("time ran out before this policy could be proven the best")
@@ -187,57 +190,40 @@ class SharedSolver:
         return False
 
     def _tested(self, method: str) -> GapTest[SummedMeasurement]:
-        mixes, dual = {LP: self._by_lp, DECOMPOSITION: self._by_prices, EXACT: self._exactly}[method]()
-        self._guess = dual.multipliers
-        self._last_mixes = lambda: mixes
-        test = check(self._evaluated(mixes), dual, self._budget.tolerance)
-        if test.objection:
+        """The first of its proposals to pass the check."""
+        for mixes, dual in {LP: self._by_lp, DECOMPOSITION: self._by_prices, EXACT: self._exactly}[method]():
+            self._guess = dual.multipliers
+            test = check(self._evaluated(mixes), dual, self._budget.tolerance)
+            if test.objection is None:
+                self._note_feasible(mixes)
+                return test
             self._log.narrow(*test.bounds)
-            raise NotCertifiedError(test.objection)
-        return test
+            objection = test.objection
+        raise NotCertifiedError(objection)
 
-    def _by_lp(self) -> tuple[Mixes, DualCertificate]:
-        from formulations.sharing.linked import LinkedLP  # It loads HiGHS.
+    def _by_lp(self) -> Iterator[Proposal]:
+        from formulations.sharing.joint import proposals  # It loads HiGHS.
 
-        problem = self._problem
-        oracle = self._oracle
-        options = self._budget.pricing
-        programs = [each.program() for each in self._finite]
-        typical = oracle.column(least(oracle, problem.numerator, options).policy).sizes
-        lp = LinkedLP(problem, np.concatenate([each.right for each in programs]), typical, {})
-        outcomes = sp.hstack([each.outcomes for each in programs], format="csr")
-        lp.add(sp.block_diag([each.matrix for each in programs]), outcomes)
-        terms = np.abs(problem.numerator)
-        size = oracle.largest(terms) / (float(np.abs(problem.denominator) @ typical) or 1.0)
-        found = interruptibly(lambda: lp.optimum(size))
+        return proposals(self._problem, self._oracle, self._finite, self._budget.pricing, self._log)
 
-        denominator = float(problem.denominator @ np.r_[outcomes @ found.amounts, 1])
-        scale = Scale(np.r_[abs(outcomes) @ found.amounts, 1], denominator)
-        dual = prove(problem, oracle, found.multipliers, found.value, scale, options)
-        self._log.step(LP, (dual.lower, np.inf))
-        by_part = np.split(found.amounts, np.cumsum([each.variable_count for each in self._finite])[:-1])
-        mixes = [
-            [(np.ones(part.block_count), part.following(amounts, reply))]
-            for part, amounts, reply in zip(self._finite, by_part, oracle.replies(dual.optimum.policy))
-        ]
-        return mixes, dual
-
-    def _by_prices(self) -> tuple[Mixes, DualCertificate]:
+    def _by_prices(self) -> Iterator[Proposal]:
         from formulations.sharing.prices import BlockGeneration  # It loads HiGHS.
 
         generation = BlockGeneration(self._problem, self._oracle, self._budget.pricing, self._guess)
-        self._last_mixes = lambda: generation.last_mixes
-        return generation.solve(self._log)
+        yield generation.solve(self._log, self._note_feasible)
 
-    def _exactly(self) -> tuple[Mixes, DualCertificate]:
+    def _exactly(self) -> Iterator[Proposal]:
         def report(mix: MasterSolution, optimum: Optimum, bounds: Bounds) -> None:
-            self._last_mixes = lambda: self._oracle.mixes(mix)
+            self._note_feasible(self._oracle.mixes(mix))
             self._log.step(DECOMPOSITION, bounds)
 
         mix, dual = ColumnGeneration(self._oracle, self._budget.pricing, report=report).solve(self._problem)
         if mix.is_loops_alone:
             raise NotCertifiedError("the optimum is approached, but no policy was found to attain it")
-        return self._oracle.mixes(mix), dual
+        yield self._oracle.mixes(mix), dual
+
+    def _note_feasible(self, mixes: Mixes) -> None:
+        self._last_mixes = mixes
 
     def _evaluated(self, mixes: Mixes) -> PrimalEvaluation[SummedMeasurement]:
         return PrimalEvaluation(self._problem, self._oracle, SummedMeasurement(self._oracle, mixes))

@@ -3,6 +3,7 @@
 Assets go through the loops `LANES` at a time, side by side, so that the processor can use its vector instructions.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -32,6 +33,8 @@ class Induced(NamedTuple):
     """The action, by year and state."""
     ahead: Floats
     """By the first year's move: the priced cost of all that follows, with that year's poor weight."""
+    values: Floats
+    """By the state at the start: the priced cost of it all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +42,13 @@ class Induction:
     assets: Assets
 
     def plans(self, prices: Prices) -> Induced:
-        choices, ahead = self._backward(prices)
-        return Induced(self._by_asset(choices), self._by_asset(ahead))
+        return Induced(*map(self._by_asset, self._backward(prices)))
 
     def outcomes(self, prices: Prices) -> Floats:
         """By asset, what its best plan is expected to spend in each year, and then to leave poor in each."""
         assets = self.assets
         wear = assets.wear
-        choices, ahead = self._backward(prices)
+        choices, ahead, _ = self._backward(prices)
         batches = len(choices)
         paid = np.zeros((batches, 2, assets.years, LANES))
         present = np.empty((batches, len(wear.states), LANES))
@@ -54,14 +56,14 @@ class Induction:
         self._run(_forward, self._states, choices, paid, present, moving)
         return self._by_asset(paid).reshape(len(assets), -1)
 
-    def _backward(self, prices: Prices) -> tuple[Ints, Floats]:
+    def _backward(self, prices: Prices) -> tuple[Ints, Floats, Floats]:
         wear = self.assets.wear
         batches = len(self._measures)
         choices = np.empty((batches, self.assets.years, len(wear.states), LANES), np.int8)
         values = np.zeros((batches, len(wear.states), LANES))
         ahead = np.empty((batches, len(wear.moves), LANES))
         self._run(_backward, self._committed, *map(readable, prices), choices, values, ahead)
-        return choices, ahead
+        return choices, ahead, values
 
     def _run(self, kernel: Kernel[..., None], *arguments: Any) -> None:
         wear = self.assets.wear
@@ -84,12 +86,13 @@ class Induction:
     @staticmethod
     def _in_lanes(by_asset: np.ndarray) -> np.ndarray:
         """With the batch as the first axis, and the lane as the last. The last batch is filled up with zeros."""
-        filling = np.zeros((-len(by_asset) % LANES, *by_asset.shape[1:]), by_asset.dtype)
-        batches = np.concatenate([by_asset, filling]).reshape(-1, LANES, *by_asset.shape[1:])
+        count = math.ceil(len(by_asset) / LANES)
+        filling = np.zeros((count * LANES - len(by_asset), *by_asset.shape[1:]), by_asset.dtype)
+        batches = np.concatenate([by_asset, filling]).reshape(count, LANES, *by_asset.shape[1:])
         return np.asarray(readable(np.moveaxis(batches, 1, -1)))
 
     def _by_asset(self, in_lanes: np.ndarray) -> np.ndarray:
-        return np.moveaxis(in_lanes, -1, 1).reshape(-1, *in_lanes.shape[1:-1])[: len(self.assets)]
+        return np.moveaxis(in_lanes, -1, 1).reshape(len(in_lanes) * LANES, *in_lanes.shape[1:-1])[: len(self.assets)]
 
 
 @Kernel

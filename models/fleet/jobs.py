@@ -6,7 +6,7 @@ in order of their worth at the LP's prices for the later years.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def later_harm(programme: Programme, limits: Prices) -> Floats:
     prices = Prices(*(own + np.r_[0, of_limits[1:]] for own, of_limits in zip(programme.objective, limits)))
 
     def harm(assets: Assets) -> Floats:
-        ahead = Induction(replace(assets, weight=assets.weight / programme.total_weight)).plans(prices).ahead
+        ahead = Induction(programme.in_shares(assets)).plans(prices).ahead
         moves = assets.wear.move_of[assets.state]
         return np.asarray(prices.spend[0] * assets.first_costs + np.take_along_axis(ahead, moves, axis=1))
 

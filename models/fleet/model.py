@@ -116,7 +116,7 @@ class Fleet(SelfSolving):
             return planned(self, self._stock, programme, found, self.years, tolerance, self._notes())
 
         try:
-            return solve_shared(programme.problem, programme.parts(), question, finish)
+            return solve_shared(programme.problem, programme.parts(), question, finish, programme.guess())
         except Unattainable as error:
             raise InfeasibleError(_out_of_reach(programme, error)) from None
 

@@ -30,7 +30,7 @@ CURVE_WITHIN = 1e-4
 
 
 class Year(NamedTuple):
-    """What is expected in one year. A limit that is not set, and its price, are None."""
+    """What is expected in one year. A limit that is not set is None. So is its price, and that of a limit of 0."""
 
     year: int
     budget: float | None

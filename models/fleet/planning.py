@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.sharing.solving import DECOMPOSITION, Shared
+from formulations.solution import ConstraintResult
 from mdp.display import counted, first_few, percent, rounded
 from mdp.kernels.arrays import Floats, Ints, sum_by
 from models.base import Model
@@ -29,6 +31,7 @@ def planned(
     model: Model, stock: Stock, programme: Programme, found: Shared, years: int, tolerance: float, notes: list[str]
 ) -> FleetPlan:
     """The plan shows so many `years`."""
+    found = replace(found, constraints=tuple(_unpriced_at_zero(programme, found)))
     choices = Choices.of(programme)
     choice = first_jobs(programme, found)
     is_job = side_by_side([each.wear.is_job[each.state] for each in programme.classes])
@@ -53,6 +56,12 @@ def planned(
         steps=found.steps,
         _workings=Workings(stock, programme, choice, treated, programme.prices_of_limits(found) if is_proven else None),
     )
+
+
+def _unpriced_at_zero(programme: Programme, found: Shared) -> Iterator[ConstraintResult]:
+    """A limit of 0 cannot be tightened, so any price that is high enough proves the optimum, and none is a slope."""
+    for constraint, result in zip(programme.problem.constraints, found.constraints):
+        yield result if constraint.bound else replace(result, shadow_price=None)
 
 
 def _years(programme: Programme, found: Shared) -> Iterator[Year]:

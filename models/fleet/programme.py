@@ -1,5 +1,6 @@
 """The fleet's LP: assets are divisible, and each year's limits hold in expectation."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,8 @@ from models.fleet.part import FleetPart
 
 BLOCKS = 96
 """More blocks take fewer rounds, but make the master slower."""
+PROHIBITIVE = 1e30
+"""A price of money at which no job pays."""
 ALL_DIGITS = 15
 
 
@@ -59,19 +62,27 @@ class Programme:
             constraints.append(Constraint(quantity(names[kind * self.years + year]), "<=", bound, text))
         return Problem(names, objective, 1, tuple(constraints))
 
+    def in_shares(self, assets: Assets) -> Assets:
+        """With their weights as shares of the fleet's."""
+        return replace(assets, weight=assets.weight / self.total_weight)
+
     def parts(self) -> list[FleetPart]:
         """The classes share the blocks out by their number of pools."""
         every_pool = sum(len(each.pools) for each in self.pools)
         return [
-            FleetPart(replace(pools, weight=pools.weight / self.total_weight), -(-BLOCKS * len(pools) // every_pool))
-            for pools, _ in self.pools
+            FleetPart(self.in_shares(pools), math.ceil(BLOCKS * len(pools) / every_pool)) for pools, _ in self.pools
         ]
 
     def solved(self, tolerance: float, guess: Prices | None = None, method: str | None = None) -> Shared:
         """On the side, with no log. The `guess` is at the limits' prices. It may raise `Infeasible`."""
-        multipliers = None if guess is None else np.column_stack(guess)[self.is_limited]
-        solver = SharedSolver(self.problem, SummedOracle(self.parts()), Budget(tolerance), guess=multipliers)
+        solver = SharedSolver(self.problem, SummedOracle(self.parts()), Budget(tolerance), guess=self.guess(guess))
         return solver.certified(solver.methods(method))
+
+    def guess(self, prices: Prices | None = None) -> Floats:
+        """At the multipliers. A budget of 0 can bear any price, and a lower one would take many rounds to find."""
+        by_year = np.zeros(self.is_limited.shape) if prices is None else np.column_stack(prices)
+        by_year[self.budget == 0, 0] = PROHIBITIVE
+        return by_year[self.is_limited]
 
     def prices_of_limits(self, found: Shared) -> Prices:
         """The multipliers by year, with 0 where there is no limit."""

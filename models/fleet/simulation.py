@@ -1,6 +1,8 @@
 """What a plan is worth on whole assets, when it is made again each year, beside two rankings.
 
-All three meet the same random numbers, so that their differences are known far better than their levels.
+All three meet the same random numbers, so that their differences are known far better than their levels. And each run's
+*luck* is taken out of its objective: how much the assets that wore, at the LP's values, differ from what was to be
+expected. Its mean is 0 under any rule, so it is a control variate.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,7 +19,7 @@ from mdp.intervals import Interval
 from mdp.kernels.arrays import Floats, Ints
 from mdp.simulation import generator
 from models.fleet.assets import Assets
-from models.fleet.induction import Prices
+from models.fleet.induction import Induction, Prices
 from models.fleet.jobs import Choices, first_jobs, taken
 from models.fleet.programme import Programme, from_second_year
 from models.fleet.rankings import benefit_over_cost, worst_first
@@ -35,6 +37,7 @@ class Worth(NamedTuple):
     """Of one way to pick jobs."""
 
     objective: Interval
+    """With the runs' luck taken out, so that it is far surer than the plain means below."""
     beyond_the_plan: Interval
     """How much more its objective is than the plan's."""
     poor: Interval
@@ -84,12 +87,13 @@ def simulated(
     if not 0 < confidence < 1:
         raise InputError(f"the confidence is {confidence}; it must lie between 0 and 1")
     random = generator(seed)
+    values = _values_by_year(programme, prices)
     totals: dict[str, list[Floats]] = {PLAN: [], "benefit/cost ranking": [], "worst first": []}
     for _ in range(runs):
         draws = random.random((programme.years, sum(map(len, programme.classes))))
         rules: list[Rule] = [_Replanning(first_choice, prices), benefit_over_cost, worst_first]
         for own, rule in zip(totals.values(), rules):
-            own.append(_run(programme, rule, draws))
+            own.append(_run(programme, rule, draws, values))
     of_the_plan = np.array(totals[PLAN])[:, 0]
     worth = {}
     for name, own in totals.items():
@@ -104,27 +108,48 @@ def simulated(
     return worth
 
 
-def _run(programme: Programme, rule: Rule, draws: Floats) -> Floats:
+def _values_by_year(programme: Programme, limits: Prices | None) -> list[list[Floats]]:
+    """By year, class, asset and state: the LP's priced cost of the years after that one."""
+    prices = programme.objective if limits is None else Prices(*np.add(programme.objective, limits))
+    classes = list(map(programme.in_shares, programme.classes))
+    values = []
+    for _ in range(programme.years):
+        prices = from_second_year(prices)
+        classes = [each.a_year_on(each.state) for each in classes]
+        values.append([Induction(each).plans(prices).values for each in classes])
+    return values
+
+
+def _run(programme: Programme, rule: Rule, draws: Floats, values: list[list[Floats]]) -> Floats:
     """Its objective, mean poor share, spend, and share of years that broke a limit.
 
     A year counts the poor share that its jobs are expected to leave, which has the same mean and less noise.
     """
     objective = programme.objective
     years = []
-    for uniforms in draws:
+    luck = 0.0
+    for uniforms, later_values in zip(draws, values):
         choices = Choices.of(programme)
         choice = rule(programme)
         has_missed = choices.money_left(choice) < 0 or choices.over_target(choice) > 0
         years.append([taken(choices.cost, choice).sum(), taken(choices.poor, choice).sum(), has_missed])
-        worn = map(_worn, programme.classes, programme.by_class(choice), programme.by_class(uniforms))
-        programme = programme.a_year_on(tuple(worn))
+        by_class = programme.by_class(choice)
+        worn = tuple(map(_worn, programme.classes, by_class, programme.by_class(uniforms)))
+        luck += sum(map(_luck, programme.classes, by_class, worn, later_values))
+        programme = programme.a_year_on(worn)
     spend, poor, missed = np.array(years).T
-    return np.array([objective.spend @ spend + objective.poor @ poor, poor.mean(), spend.sum(), missed.mean()])
+    achieved = objective.spend @ spend + objective.poor @ poor
+    return np.array([achieved - luck, poor.mean(), spend.sum(), missed.mean()])
 
 
 def _worn(assets: Assets, choice: Ints, uniforms: Floats) -> Assets:
     reached = np.cumsum(assets.wear.later, axis=-1)[assets.state, choice]
     return assets.a_year_on((reached <= uniforms[:, None] * reached[:, -1:]).sum(axis=1))
+
+
+def _luck(before: Assets, choice: Ints, after: Assets, values: Floats) -> float:
+    expected = (before.wear.later[before.state, choice] * values).sum()
+    return float(taken(values, after.state).sum() - expected)
 
 
 def _interval(samples: Floats, confidence: float) -> Interval:

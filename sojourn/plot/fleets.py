@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MOST_BANDS = 10
 MOST_BARS = 60
+ROOM_FOR_A_LEGEND = 1.2
 
 
 def projection(subject: "Projection", quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -93,7 +94,8 @@ def _draw_spend(ax: Axes, years: "Sequence[Year]") -> None:
     ax.bar(numbers, [each.spend for each in years], color=BLUE)
     if years[0].budget is not None:
         budget = ax.hlines(np.array([each.budget for each in years]), numbers - 0.5, numbers + 0.5, color=INK)
-        legend(ax, [(budget, "the budget")], beside=True)
+        legend(ax, [(budget, "the budget")])
+        ax.set_ylim(0, ROOM_FOR_A_LEGEND * (max(each.budget or 0.0 for each in years) or 1.0))
     ax.set_xlim(0.4, len(years) + 0.6)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda money, _: rounded(money)))
     name_axes(ax, "year", "spend")

@@ -4,11 +4,13 @@ Money has separators and no exponent, and every figure has three or four digits.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from mdp.display import counted, percent, rounded
 from mdp.intervals import Interval
+from models import Fleet
 from models.fleet.plan import BudgetPoint, FleetPlan, Year
 from models.fleet.simulation import PLAN, FleetSimulation
 
@@ -66,18 +68,16 @@ def by_year(plan: FleetPlan) -> Rows:
         columns["target"] = [percent(each.target or 0.0) for each in years]
     columns["poor"] = [percent(each.poor) for each in years]
     columns["doing nothing"] = [percent(each.poor_if_idle) for each in years]
-    if years[0].budget_price is not None:
-        step = 10.0 ** math.floor(math.log10(max(each.budget or 1.0 for each in years)))
-        columns[f"{rounded(step)} more buys"] = [_points(-step * (each.budget_price or 0.0)) for each in years]
+    if any(each.budget_price is not None for each in years):
+        step = 10.0 ** math.floor(math.log10(max(each.budget or 0.0 for each in years)))
+        columns[f"{rounded(step)} more buys"] = [_worth(each.budget_price, step, _points) for each in years]
         remarks.append(
             f"The last column is how many percentage points the mean poor share falls for {rounded(step)} more in "
             "that year alone. It is a slope, which holds for a small change."
         )
-    elif years[0].target_price is not None:
-        step = 10.0 ** (math.floor(math.log10(max(each.target or 1.0 for each in years))) - 1)
-        columns[f"{_points(step)} points less costs"] = [
-            rounded(-step * (each.target_price or 0.0), 3) for each in years
-        ]
+    elif years[0].budget is None and any(each.target_price is not None for each in years):
+        step = 10.0 ** (math.floor(math.log10(max(each.target or 0.0 for each in years))) - 1)
+        columns[f"{_points(step)} points less costs"] = [_worth(each.target_price, step, rounded) for each in years]
         remarks.append(
             f"The last column is what it adds to the objective to lower that year's target alone by {_points(step)} "
             "percentage points. It is a slope, which holds for a small change."
@@ -128,10 +128,10 @@ def worth(plan: FleetPlan, simulation: FleetSimulation) -> Rows:
     for name, each in simulation.worth.items():
         beyond = "" if name == PLAN else spread(each.beyond_the_plan, difference)
         rows.append([name, spread(each.objective, shown), beyond, percent(each.missed)])
-    header = ["", plan.goal.removeprefix("least "), "more than the plan", "years that miss a limit"]
+    header = ["", _objective_in_words(plan).rstrip(","), "more than the plan", "years that miss a limit"]
     remark = (
         f"From {simulation.runs:,} simulated futures on whole assets, with {100 * simulation.confidence:g}% intervals. "
-        "The plan is made again each year. All three meet the same luck, so their differences are the surer figures."
+        "The plan is made again each year. All three meet the same luck, and most of it is taken out."
     )
     if is_on_budget:
         remark += " Differences and intervals are in percentage points."
@@ -139,11 +139,25 @@ def worth(plan: FleetPlan, simulation: FleetSimulation) -> Rows:
 
 
 def proof(plan: FleetPlan) -> str:
-    lower, upper = (rounded(each, 10) for each in plan.bounds)
+    shown = rounded if plan.years[0].budget is None else partial(percent, digits=4)
+    lower, upper = map(shown, plan.bounds)
+    best = f"is {upper}" if lower == upper else f"lies between {lower} and {upper}"
     return (
         f"For {counted(plan.assets, 'asset')}, taken as divisible and with each year's limits kept in expectation, the "
-        f"{plan.goal} lies between {lower} and {upper}. No plan that keeps to the limits can do better."
+        f"least {_objective_in_words(plan)} {best}. It is proven that no plan that keeps to the limits can do better."
     )
+
+
+def _objective_in_words(plan: FleetPlan) -> str:
+    """It may cover more years than are shown, and count the spend with interest."""
+    model = plan.model
+    assert isinstance(model, Fleet)
+    words = f"{plan.goal.removeprefix('least ')} over {counted(model.years + model.years_after, 'year')}"
+    return f"{words}, discounted at {percent(model.interest)}," if model.interest and model.budget is None else words
+
+
+def _worth(price: float | None, step: float, shown: Callable[[float, int], str]) -> str:
+    return "-" if price is None else shown(-step * price, 3)
 
 
 def _points(share: float, digits: int = 3) -> str:

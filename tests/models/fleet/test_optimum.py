@@ -5,8 +5,10 @@ from hypothesis import strategies as st
 
 import sojourn as sj
 from formulations.sharing import solving
+from mdp.clock import OutOfTime
 from models import Fleet
 from models.fleet.jobs import first_fit
+from sojourn.bench.fleets import decks
 from tests.models.fleet.plain import by_one_lp, by_the_joint_process, random_fleet
 
 SEEDS = st.integers(0, 10**6)
@@ -116,16 +118,13 @@ def test_the_curve_has_the_best_condition_for_each_budget():
 
 
 def test_a_simulation_finds_the_value_of_the_only_sensible_rule():
-    """One job a year. A worn pump is always waiting, so all three ways have the LP's value."""
+    """One job a year. A worn pump is always waiting, so all three ways have the LP's value, and luck is all the noise."""
     plan = sj.solve(pumps(years=3, budget=50))
     found = plan.simulate(60, confidence=0.999)
     for worth in found.worth.values():
-        assert worth.objective.covers(plan.objective)
-        assert (worth.objective.upper - worth.objective.lower < 0.06, worth.spend.estimate, worth.missed) == (
-            True,
-            150,
-            0,
-        )
+        assert worth.objective == pytest.approx([plan.objective] * 3)
+        assert worth.poor.lower < plan.objective < worth.poor.upper < worth.poor.lower + 0.06
+        assert (worth.spend.estimate, worth.missed) == (150, 0)
     assert found == plan.simulate(60, confidence=0.999)
 
 
@@ -158,3 +157,28 @@ def test_maryland_s_jobs_keep_the_budget_and_lose_little(shared):
     assert (plan.assets, plan.unrated) == (3971, 1364)
     assert sum(each.cost for each in plan.work) <= 6e6
     assert plan.work_gap < 0.005
+
+
+def test_a_budget_of_zero_is_proven_at_once_and_has_no_price():
+    plan = sj.solve(decks(200).model_copy(update={"budget": 0.0}), steps=True)
+    assert plan.objective == pytest.approx(np.mean([each.poor_if_idle for each in plan.years]))
+    assert (len(plan.steps), plan.work, plan.years[0].budget_price) == (1, (), None)
+
+
+def test_a_time_out_carries_a_plan_that_keeps_the_budget():
+    def stop(step):
+        if step.number == 10:
+            raise OutOfTime
+
+    fleet = decks(200)
+    with pytest.raises(sj.NotCertifiedError) as raised:
+        sj.solve(fleet, progress=stop, time_limit=60)
+    plan = raised.value.solution
+    assert plan.bounds[0] < sj.solve(fleet, tolerance=1e-3).objective < plan.objective
+    assert max(sum(each.cost for each in plan.work), *(each.spend for each in plan.years)) <= fleet.budget * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("budget", [16e6, 40e6])
+def test_the_lp_allows_for_the_tiny_chances_that_highs_drops(shared, budget):
+    study = sj.load_study(shared / "reference" / "fleet" / "maryland_budget.toml", {"budget": budget})
+    assert sj.solve(study).method == "lp"
