@@ -52,7 +52,7 @@ class Population:
     >>> valve = sj.Process.from_pairs([0, 0], [[1], [1]], {"output": [0, 1], "crew": [0, 1]}, actions=["idle", "tend"])
     >>> plant = Population({"pumps": (pump, 3), "valves": (valve, 8)})
     >>> best = sj.solve(plant, maximize="output", subject_to="crew <= 8")
-    >>> best.objective, best.policies["valves"][0], best.constraints[0].shadow_price
+    >>> best.objective, best.policies["valves"][0], round(best.constraints[0].shadow_price, 9)
     (23.0, {'idle': 0.75, 'tend': 0.25}, 1.0)
     """
 

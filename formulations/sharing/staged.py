@@ -1,5 +1,7 @@
 """Copies of one process over a finite horizon, whose quantities may be counted stage by stage."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,9 +10,10 @@ from formulations.sharing.part import FinitePart, PartMix, PartResult, Program, 
 from formulations.stages import quantity_and_stage
 from mdp.clock import check_time
 from mdp.dp import Options
-from mdp.kernels.arrays import EPSILON, Floats, Ints, placement
+from mdp.kernels.arrays import EPSILON, Floats, Ints
 from mdp.policy import Policy, Staged, coins_of, following
 from mdp.process import countable
+from mdp.reductions import Scope
 from mdp.reductions.evaluations import flow_of
 from mdp.reductions.horizon import HorizonReduction
 
@@ -37,7 +40,9 @@ class StagedPart(FinitePart):
         self.state_count = self._dynamics.size
         self.variable_count = horizon.stages * self._dynamics.pair_count + self._dynamics.size
         self._rounding_of_a_stage = horizon.rounding_of_a_stage + (horizon.stages + len(quantities)) * EPSILON
-        self.rounding = (horizon.stages + 1) * self._rounding_of_a_stage + self._dynamics.pair_count * EPSILON
+        of_arrivals = int(np.bincount(self._dynamics.matrix.indices).max()) * EPSILON
+        of_the_sums = self._dynamics.pair_count * EPSILON
+        self.rounding = (horizon.stages + 1) * (self._rounding_of_a_stage + of_arrivals) + of_the_sums
 
     def best(self, cost: Cost, options: Options) -> Reply:
         """By backward induction, in which every term is rounded down."""
@@ -77,14 +82,10 @@ class StagedPart(FinitePart):
 
     def program(self) -> Program:
         """Its variables are each stage's flows, and then the chances of the last states."""
-        dynamics = self._dynamics
-        stages = self._horizon.stages
-        leaving = sp.kron(sp.eye_array(stages + 1, stages), placement(dynamics.state_of_pair, dynamics.size))
-        arriving = sp.kron(sp.eye_array(stages + 1, stages, k=-1), dynamics.matrix.T)
-        ending = placement(stages * dynamics.size + np.arange(dynamics.size), (stages + 1) * dynamics.size)
-        paid = sp.block_diag([*[sp.csr_array(self._running)] * stages, sp.csr_array(self._terminal)])
-        right = np.r_[self._horizon.start, np.zeros(stages * dynamics.size)]
-        return Program(sp.hstack([leaving - arriving, ending], format="csr"), right, sp.csr_array(self._counted @ paid))
+        horizon = self._horizon
+        balance = replace(horizon, criterion=replace(horizon.criterion, discount=1.0)).balance(Scope())
+        paid = sp.block_diag([*[sp.csr_array(self._running)] * horizon.stages, sp.csr_array(self._terminal)])
+        return Program(balance.matrix, balance.right, sp.csr_array(self._counted @ paid))
 
     def following(self, amounts: Floats, elsewhere: Reply) -> Reply:
         policy = self._policy(amounts[: -self._dynamics.size].reshape(self._horizon.stages, -1), elsewhere)

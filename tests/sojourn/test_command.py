@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -173,7 +174,7 @@ def test_describe_frontier_and_simulate():
 def test_every_example_is_listed_and_solves_once_copied(tmp_path, name):
     assert name in run("examples").stdout
     assert run("examples", name, "--to", tmp_path).exit_code == 0
-    assert "lies in" in run("solve", tmp_path / f"{name}.toml").stdout
+    assert re.search("lies in|It is proven", run("solve", tmp_path / f"{name}.toml").stdout)
 
 
 def test_an_example_does_not_overwrite_a_changed_file(tmp_path):

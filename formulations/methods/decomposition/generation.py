@@ -31,7 +31,7 @@ from mdp.reductions import Optimum
 
 Report: TypeAlias = Callable[[MasterSolution, Optimum, Bounds], None]
 
-MOST_IDLE_STEPS = 3
+MOST_IDLE_STEPS = 8
 """After this many inexact pricings in a row that gain next to nothing, the pricing runs to the end."""
 INEXACT_STEPS_PER_ROW = 24
 """It does so too after this many steps in all. A policy that creeps along a line is then carried ahead."""

@@ -13,7 +13,12 @@ from sojourn.bench.running import Heat
 from sojourn.cli import app
 
 PROCESS = sj.Process.from_pairs([0], [[1]], {"cost": [1]})
-PROBED = {"sweep_and_read": (1, 1), "small_solves": {"a": 0.001}, "first_and_second_command": (9, 2)}
+PROBED = {
+    "sweep_and_read": (1, 1),
+    "small_solves": {"a": 0.001},
+    "first_and_second_command": (9, 2),
+    "seconds_and_gigabytes": ([1, 9], 1),
+}
 
 
 @pytest.fixture
