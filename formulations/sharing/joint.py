@@ -32,7 +32,7 @@ def proposals(
     outcomes = sp.hstack([each.outcomes for each in programs], format="csr")
     lp.add(sp.block_diag([each.matrix for each in programs]), outcomes)
     size = oracle.largest(np.abs(problem.numerator)) / (float(np.abs(problem.denominator) @ typical) or 1.0)
-    ends = np.cumsum([each.variable_count for each in parts])[:-1]
+    ends = np.cumsum([each.matrix.shape[1] for each in programs])[:-1]
     for _ in range(MOST_SOLVES):
         found = interruptibly(partial(lp.optimum, size))
         size = abs(found.value)

@@ -72,7 +72,8 @@ class Part(ABC):
 class FinitePart(Part):
     """One over a finite horizon. It has no loops, its replies are exact, and its LP has an entry for each decision."""
 
-    variable_count: int
+    transition_count: int
+    """Over all its members and stages, as a measure of its LP."""
 
     @abstractmethod
     def program(self) -> Program: ...

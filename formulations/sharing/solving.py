@@ -32,8 +32,9 @@ from mdp.reductions import Optimum
 LP = "lp"
 DECOMPOSITION = "decomposition"
 EXACT = "decomposition in exact arithmetic"
-MOST_VARIABLES_FOR_EACH_ROW = 500
+MOST_TRANSITIONS_FOR_EACH_ROW = 2_000
 """Rows slow column generation far more than they do the LP."""
+MOST_LISTED = 3
 EXPLAINED_WITHIN = 1e-6
 """The tolerance for what can be attained in place of a limit that cannot."""
 
@@ -62,7 +63,9 @@ class Unattainable(InfeasibleError):
         self.best = best
         constraint = problem.constraints[position]
         message = f"no policy meets {constraint.text!r}"
-        if position:
+        if position > MOST_LISTED:
+            message += f" together with the {position} limits before it"
+        elif position:
             message += f" together with {listing(each.text for each in problem.constraints[:position])}"
         if best is not None:
             extreme = "least" if is_too_high else "greatest"
@@ -125,8 +128,8 @@ class SharedSolver:
             raise InputError(f"the method {asked!r} cannot solve this problem; choose from {listing(['auto', *able])}")
         if not self._finite:
             return [EXACT]
-        variables = sum(each.variable_count for each in self._finite)
-        is_small = variables <= MOST_VARIABLES_FOR_EACH_ROW * len(self._problem.rows)
+        transitions = sum(each.transition_count for each in self._finite)
+        is_small = transitions <= MOST_TRANSITIONS_FOR_EACH_ROW * len(self._problem.rows)
         if asked == LP or (is_small and asked != DECOMPOSITION):
             return [LP, DECOMPOSITION, EXACT]
         return [DECOMPOSITION, EXACT]

@@ -38,7 +38,7 @@ class StagedPart(FinitePart):
         self._running, self._terminal = np.split(vectors, [self._dynamics.pair_count], axis=1)
         self._counted = count * _counting(parsed, quantities, horizon)
         self.state_count = self._dynamics.size
-        self.variable_count = horizon.stages * self._dynamics.pair_count + self._dynamics.size
+        self.transition_count = horizon.stages * self._dynamics.matrix.nnz
         self._rounding_of_a_stage = horizon.rounding_of_a_stage + (horizon.stages + len(quantities)) * EPSILON
         of_arrivals = int(np.bincount(self._dynamics.matrix.indices).max()) * EPSILON
         of_the_sums = self._dynamics.pair_count * EPSILON

@@ -11,7 +11,7 @@ from mdp.errors import InputError, listing
 from mdp.input.parameters import Label, NonNegative, Parameters
 from mdp.kernels.arrays import Floats, Ints, Mask
 from models.support.deterioration import Deterioration
-from models.support.treatments import Action, ByState, Ratings, idle_in_words, with_states_of_the_matrix
+from models.support.treatments import Action, ByState, Ratings, has_an_effect, idle_in_words, with_states_of_the_matrix
 
 MOST_ACTIONS = 127
 """A plan holds each choice in a byte."""
@@ -36,6 +36,8 @@ class Wear:
     unit_cost: Floats
     fixed_cost: Floats
     """By state and action, like the cost for each unit of size."""
+    idle: Ints
+    """In each state, what counts as doing nothing: the cheapest action with no effect, or else the cheapest."""
 
     @cached_property
     def allowed(self) -> Mask:
@@ -49,12 +51,6 @@ class Wear:
     @cached_property
     def poor_later(self) -> Floats:
         return self.later @ self.is_poor
-
-    @cached_property
-    def idle(self) -> Ints:
-        """In each state, what counts as doing nothing: the cheapest action, and of those the first."""
-        unit_cost = np.where(self.allowed, self.unit_cost, np.inf)
-        return np.lexsort((self.fixed_cost, unit_cost))[:, 0]
 
     @cached_property
     def is_job(self) -> Mask:
@@ -106,6 +102,8 @@ class AssetClass(Parameters):
         move_of[states, actions] = move_of_pair.ravel()
         unit_cost = np.zeros(move_of.shape)
         unit_cost[states, actions] = np.concatenate([each.cost for each in effects])
+        fixed_cost = (move_of >= 0) * np.array([each.fixed_cost for each in self.actions])
+        has_effect = np.broadcast_to([has_an_effect(each) for each in self.actions], move_of.shape)
         return Wear(
             name=self.name,
             states=ratings.labels,
@@ -114,7 +112,8 @@ class AssetClass(Parameters):
             moves=moves,
             move_of=move_of,
             unit_cost=unit_cost,
-            fixed_cost=(move_of >= 0) * np.array([each.fixed_cost for each in self.actions]),
+            fixed_cost=fixed_cost,
+            idle=np.lexsort((unit_cost + fixed_cost, has_effect, move_of < 0))[:, 0],
         )
 
     def cautions(self) -> list[str]:

@@ -1,8 +1,8 @@
 """The fleet as it stands: from an inventory or from counts, with the jobs that are already decided."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -88,6 +88,8 @@ class Stock:
     table: Table | None
     """The inventory's rows for them, in order of number."""
     asset_column: str | None
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    """Its columns that were read as numbers."""
     unrated: int = 0
     notes: tuple[str, ...] = ()
 
@@ -123,9 +125,9 @@ def stock_of(
 def _counted(kind: AssetClass, years: int) -> Assets:
     if kind.fleet is None:
         raise InputError(f"the class {kind.name!r} needs `fleet`, its count by state, unless there is an inventory")
-    counts = kind.ratings.counts(kind.fleet)
-    if (counts != counts.round()).any() or counts.sum() > MOST_COUNTED:
-        raise InputError(f"the class {kind.name!r}: `fleet` must count whole assets, and at most {MOST_COUNTED:,}")
+    counts = kind.ratings.by_state(kind.fleet, f"the class {kind.name!r}: fleet")
+    if (counts != np.abs(counts.round())).any() or not 0 < counts.sum() <= MOST_COUNTED:
+        raise InputError(f"the class {kind.name!r}: `fleet` must count whole assets, from 1 to {MOST_COUNTED:,} in all")
     state = np.repeat(np.arange(len(counts)), counts.astype(int))
     return _assets(kind, state, np.ones(len(state)), np.ones(len(state)), years)
 
@@ -156,6 +158,9 @@ def _listed(classes: Sequence[AssetClass], inventory: Inventory, years: int) -> 
         for kind, own in zip(classes, rows)
         if not len(own)
     ]
+    if is_unrated.any():
+        first = table.row_numbers[is_unrated.argmax()]
+        notes.insert(0, f"set aside: {counted(int(is_unrated.sum()), 'unrated asset')}, the first in row {first}")
     if len(strays := np.flatnonzero((class_of_row < 0) & ~is_unrated)):
         column = _header(table, inventory.class_column or "")
         values = listing(dict.fromkeys(table.columns[column][each] for each in strays))
@@ -163,7 +168,10 @@ def _listed(classes: Sequence[AssetClass], inventory: Inventory, years: int) -> 
             f"set aside: {counted(len(strays), 'asset')} of no class, the first in {table.place(column, strays[0])} "
             f"({values}); list such values in a class's `members`"
         )
-    return Stock(assets, rated, asset_column, int(is_unrated.sum()), tuple(notes))
+    measures = {
+        _header(table, name): each for name, each in ((inventory.size, size), (inventory.weight, weight)) if name
+    }
+    return Stock(assets, rated, asset_column, measures, int(is_unrated.sum()), tuple(notes))
 
 
 def _class_of_each_row(classes: Sequence[AssetClass], inventory: Inventory) -> Ints:
@@ -259,7 +267,7 @@ def _commit(stock: Stock, commitments: Sequence[Commitment]) -> None:
         if each.action not in wear.actions:
             raise InputError(f"{place}: {unknown('action', each.action, wear.actions)}")
         if each.year > assets.years:
-            raise InputError(f"{place} has a job in year {each.year}, but the plan has {counted(assets.years, 'year')}")
+            raise InputError(f"{place} has a job in year {each.year}, which is beyond the plan")
         if assets.committed[entry, each.year - 1] != FREE:
             raise InputError(f"{place} has two jobs in year {each.year}")
         action = wear.actions.index(each.action)

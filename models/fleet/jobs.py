@@ -1,94 +1,27 @@
 """The first year's jobs, on whole assets and within the budget.
 
 The LP's shares are rounded down to whole assets. Jobs are then added to meet the target, and to spend what is left,
-in order of their worth at the LP's prices for the later years.
+in order of their worth at the LP's prices for the later years. If that loses much, or misses the target, a small
+integer program decides again for the assets that are nearest to breaking even.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from formulations.sharing.solving import Shared
-from mdp.kernels.arrays import TINY, Floats, Ints, Mask
-from models.fleet.assets import Assets, open_actions
+from mdp.kernels.arrays import TINY, Floats, Ints, placement
+from models.fleet.assets import Assets
+from models.fleet.choices import WHOLE, Choices, change, first_fit, side_by_side, taken
 from models.fleet.induction import Induction, Prices
 from models.fleet.programme import Programme
 
-WHOLE = 1 - 1e-9
-"""A share of the LP that is this large is 1 but for rounding."""
-
-
-@dataclass(frozen=True, eq=False)
-class Choices:
-    """The first year's actions: arrays by asset and action. A *choice* is an action for each asset."""
-
-    is_open: Mask
-    cost: Floats
-    poor: Floats
-    """The share of the fleet's weight that it is expected to leave poor at the year's end."""
-    idle: Ints
-    """The choice that does only what must be done."""
-    budget: float
-    target: float
-
-    @classmethod
-    def of(cls, programme: Programme) -> "Choices":
-        classes = programme.classes
-        is_open = side_by_side([open_actions(each.wear.allowed[each.state], each.committed[:, 0]) for each in classes])
-        cost = side_by_side([each.first_costs for each in classes])
-        poor = side_by_side([each.weight[:, None] * each.wear.poor_later[each.state] for each in classes])
-        idle = np.where(is_open, cost, np.inf).argmin(axis=1)
-        return cls(is_open, cost, poor / programme.total_weight, idle, programme.budget[0], programme.target[0])
-
-    def money_left(self, choice: Ints) -> float:
-        return self.budget - math.fsum(taken(self.cost, choice))
-
-    def over_target(self, choice: Ints) -> float:
-        return WHOLE * float(taken(self.poor, choice).sum()) - self.target
-
-    def meeting_the_target(self, choice: Ints, harm: Floats) -> Ints:
-        """With the jobs that add least `harm` for what they do toward it, as far as the budget allows."""
-        while (need := self.over_target(choice)) > 0:
-            cut = -_change(self.poor, choice)
-            price = _change(harm, choice) / np.maximum(np.minimum(cut, need), TINY)
-            assets, actions = self._ranked(choice, np.where(cut > 0, price, np.inf))
-            if not len(assets):
-                break
-            enough = max(int(np.searchsorted(np.cumsum(cut[assets, actions]), need)), 1)
-            choice = self.with_those_that_fit(choice, assets[:enough], actions[:enough])
-        return choice
-
-    def spending_the_rest(self, choice: Ints, harm: Floats) -> Ints:
-        """With the jobs that take away most `harm` for the money."""
-        while True:
-            is_better = _change(harm, choice) < 0
-            if math.isfinite(self.target):
-                is_better &= _change(self.poor, choice) <= 0
-            price = _change(harm, choice) / np.maximum(_change(self.cost, choice), TINY)
-            assets, actions = self._ranked(choice, np.where(is_better, price, np.inf))
-            if not len(assets):
-                return choice
-            choice = self.with_those_that_fit(choice, assets, actions)
-
-    def with_those_that_fit(self, choice: Ints, assets: Ints, actions: Ints) -> Ints:
-        """These jobs are taken in turn, and any is passed over that the money left does not cover."""
-        extra = self.cost[assets, actions] - self.cost[assets, choice[assets]]
-        fits = first_fit(np.maximum(extra, 0), max(self.money_left(choice), 0))
-        choice = choice.copy()
-        choice[assets[fits]] = actions[fits]
-        return choice
-
-    def _ranked(self, choice: Ints, price: Floats) -> tuple[Ints, Ints]:
-        """The assets that have an affordable action with a finite price, and those actions, the lowest price first."""
-        is_affordable = _change(self.cost, choice) <= max(self.money_left(choice), 0)
-        price = np.where(self.is_open & is_affordable, price, np.inf)
-        actions = price.argmin(axis=1)
-        least = taken(price, actions)
-        assets = np.flatnonzero(least < np.inf)
-        assets = assets[np.argsort(least[assets], kind="stable")]
-        return assets, actions[assets]
+SLIGHT_LOSS = 2e-3
+"""A loss under this share of the objective is not worth an integer program."""
+MOST_REOPENED = 80
+MOST_NODES = 50
+"""The integer program has so many assets, and its search so many nodes. A limit on time would vary from run to run."""
+SCALED_LIMIT = 1e6
+"""Each of its rows is scaled to this, so that HiGHS's absolute tolerance is next to nothing."""
 
 
 def first_jobs(programme: Programme, found: Shared) -> Ints:
@@ -100,7 +33,12 @@ def first_jobs(programme: Programme, found: Shared) -> Ints:
     limits = programme.prices_of_limits(found)
     harm = later_harm(programme, limits)
     choice = choices.meeting_the_target(choice, harm)
-    return choices.spending_the_rest(choice, harm) if limits.spend[0] > 0 else choice
+    if limits.spend[0] > 0:
+        choice = choices.spending_the_rest(choice, harm)
+    loss = taken(harm, choice).sum() - (first_year_shares(programme, found) * harm).sum()
+    if loss <= SLIGHT_LOSS * found.objective and choices.over_target(choice) <= 0:
+        return choice
+    return _reopened(choices, choice, harm, harm + limits.spend[0] * choices.cost + limits.poor[0] * choices.poor)
 
 
 def later_harm(programme: Programme, limits: Prices) -> Floats:
@@ -120,33 +58,6 @@ def first_year_shares(programme: Programme, found: Shared) -> Floats:
     return side_by_side([each.policy.first_year[pools.pool_of] for each, pools in zip(found.results, programme.pools)])
 
 
-def first_fit(costs: Floats, room: float) -> Mask:
-    """Which are taken if each is, in turn, unless it no longer fits."""
-    fits = np.zeros(len(costs), bool)
-    waiting = np.flatnonzero(costs <= room)
-    while len(waiting):
-        running = np.cumsum(costs[waiting])
-        count = int(np.searchsorted(running, room, "right"))
-        fits[waiting[:count]] = True
-        room -= running[count - 1]
-        waiting = waiting[count:][costs[waiting[count:]] <= room]
-    return fits
-
-
-def taken(by_action: Floats, choice: Ints) -> Floats:
-    return np.asarray(by_action[np.arange(len(choice)), choice])
-
-
-def side_by_side(by_class: Sequence[np.ndarray]) -> np.ndarray:
-    """One array by asset and action, with zeros for the actions that a class lacks."""
-    actions = max(each.shape[1] for each in by_class)
-    return np.vstack([np.pad(each, ((0, 0), (0, actions - each.shape[1]))) for each in by_class])
-
-
-def _change(by_action: Floats, choice: Ints) -> Floats:
-    return by_action - taken(by_action, choice)[:, None]
-
-
 def _rounded_down(programme: Programme, found: Shared, choices: Choices) -> Ints:
     """A pool that is split gives each action the largest assets that its share of the money covers."""
     shares = first_year_shares(programme, found)
@@ -164,3 +75,37 @@ def _rounded_down(programme: Programme, found: Shared, choices: Choices) -> Ints
             wanted[untreated[first_fit(choices.cost[untreated, action], money[action])]] = action
     treated = np.flatnonzero(wanted != choices.idle)
     return choices.with_those_that_fit(choices.idle, treated, wanted[treated])
+
+
+def _reopened(choices: Choices, choice: Ints, harm: Floats, priced: Floats) -> Ints:
+    """The choice, or a better one that the integer program finds. `priced` is the harm with this year's prices too."""
+    is_possible = choices.is_open & (change(choices.cost, choices.idle) <= choices.money_left(choices.idle))
+    is_possible[np.arange(len(choice)), choice] = True
+    at_stake = np.abs(change(harm, choice)) + np.abs(change(priced - harm, choice))
+    regret = np.where(is_possible & (at_stake > 0), change(priced, choice) / np.maximum(at_stake, TINY), np.inf)
+    core = np.argsort(regret.min(axis=1), kind="stable")[:MOST_REOPENED]
+    members, actions = np.nonzero(is_possible[core])
+    assets = core[members]
+
+    rows = [LinearConstraint(placement(members, len(core)), 1, 1)]
+    for amounts, limit in ((choices.cost, choices.budget), (choices.poor, choices.target)):
+        if 0 < limit < np.inf:
+            room = 1 - taken(amounts, choice).sum() / limit
+            rows.append(
+                LinearConstraint(
+                    SCALED_LIMIT * change(amounts, choice)[assets, actions] / limit, ub=SCALED_LIMIT * room
+                )
+            )
+    costs = change(harm, choice)[assets, actions]
+    costs /= np.abs(costs).max() or 1.0
+    found = milp(costs, constraints=rows, integrality=1, bounds=Bounds(0, 1), options={"node_limit": MOST_NODES})
+    if found.x is None:
+        return choice
+    is_taken = found.x > 1 / 2
+    other = choice.copy()
+    other[assets[is_taken]] = actions[is_taken]
+
+    def faults(each: Ints) -> tuple[bool, bool, float]:
+        return choices.money_left(each) < 0, choices.over_target(each) > 0, float(taken(harm, each).sum())
+
+    return min(choice, other, key=faults)

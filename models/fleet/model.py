@@ -16,7 +16,7 @@ from formulations.question import keywords
 from formulations.sharing.solving import Shared, Unattainable, solve_shared
 from formulations.tolerances import TOLERANCE
 from mdp.display import counted, percent, rounded
-from mdp.errors import InfeasibleError, InputError, option
+from mdp.errors import InfeasibleError, InputError
 from mdp.input.parameters import Chance, NonNegative, Number
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
@@ -74,7 +74,7 @@ class Fleet(SelfSolving):
     classes: Annotated[tuple[AssetClass, ...], Field(min_length=1)]
     budget: NonNegative | tuple[NonNegative, ...] | None = None
     max_poor_share: Chance | tuple[Chance, ...] | None = None
-    interest: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    interest: Annotated[Number, Field(ge=-0.1, le=1)] = 0.0
     inventory: Inventory | None = None
     committed: tuple[Commitment, ...] = ()
     years_after: Annotated[int, Field(ge=0, le=MOST_YEARS)] = 0
@@ -98,7 +98,7 @@ class Fleet(SelfSolving):
 
     def process(self, grid: int | None = None) -> Process:
         raise InputError(
-            "a fleet is many processes, not one; solve it, and then use the plan's `curve` and `simulate`, or sweep it"
+            "a fleet is many processes, and this needs one; solve the fleet, and then ask for its curve or simulate it"
         )
 
     def solved(self, question: Question) -> FleetPlan:
@@ -106,7 +106,7 @@ class Fleet(SelfSolving):
             key for key, value in keywords(question).items() if key not in HOW_TO_SOLVE and value is not False
         ]:
             raise InputError(
-                f"a fleet takes no {option(others[0]).rstrip('=')}: its question is set by `years`, `budget`, "
+                f"a fleet takes no {others[0]!r}: its question is set by `years`, `budget`, "
                 "`max_poor_share` and `interest`"
             )
         programme = self._programme()
@@ -118,7 +118,7 @@ class Fleet(SelfSolving):
         try:
             return solve_shared(programme.problem, programme.parts(), question, finish, programme.guess())
         except Unattainable as error:
-            raise InfeasibleError(_out_of_reach(programme, error)) from None
+            raise InfeasibleError(_out_of_reach(programme, error, self.years)) from None
 
     def _programme(self) -> Programme:
         years = self.years + self.years_after
@@ -131,10 +131,7 @@ class Fleet(SelfSolving):
         return np.pad(np.full(self.years, np.inf if limit is None else limit), (0, self.years_after), "edge")
 
     def _notes(self) -> list[str]:
-        stock = self._stock
-        notes = [*stock.notes, *(note for each in self.classes for note in each.cautions())]
-        if stock.unrated:
-            notes.insert(0, f"set aside: {counted(stock.unrated, 'unrated asset')}")
+        notes = [*self._stock.notes, *(note for each in self.classes for note in each.cautions())]
         if self.interest and self.budget is not None:
             notes.append("the interest has no effect, because with a budget the objective is the condition")
         if self.years_after:
@@ -150,19 +147,20 @@ class Fleet(SelfSolving):
         return notes
 
 
-def _out_of_reach(programme: Programme, error: Unattainable) -> str:
+def _out_of_reach(programme: Programme, error: Unattainable, years: int) -> str:
     year, is_target = np.argwhere(programme.is_limited)[error.position]
+    when = f"year {year + 1}" if year < years else f"year {year + 1}, which is one of the `years_after`"
     if not is_target:
         least = "" if error.best is None else f": at least {rounded(error.best)} must be spent in it"
         needs = "the jobs that are committed or cannot be put off"
         if np.isfinite(programme.target[:year]).any():
             needs += ", after the earlier targets are met"
-        return f"the budget of {rounded(programme.budget[year])} in year {year + 1} does not cover {needs}{least}"
+        return f"the budget of {rounded(programme.budget[year])} in {when} does not cover {needs}{least}"
     given = ["within the budget"] if np.isfinite(programme.budget).any() else ["whatever is spent"]
     if year:
         given.append("with the earlier years' targets met")
     target = float(programme.target[year])
-    message = f"the target of {percent(target, MOST_DIGITS)} poor cannot be met in year {year + 1}"
+    message = f"the target of {percent(target, MOST_DIGITS)} poor cannot be met in {when}"
     if error.best is None:
         return f"{message}, {' and '.join(given)}"
     digits = USUAL_DIGITS if percent(error.best, USUAL_DIGITS) != percent(target, USUAL_DIGITS) else MOST_DIGITS

@@ -44,7 +44,7 @@ class FleetPart(FinitePart):
         self.block_count = min(blocks, len(pools))
         self._edges = np.arange(self.block_count + 1) * len(pools) // self.block_count
         self.state_count = len(pools) * len(wear.states)
-        self.variable_count = len(pools) * pools.years * int(wear.allowed.sum())
+        self.transition_count = len(pools) * pools.years * int(np.count_nonzero(wear.later))
         for_a_year = len(wear.states) + wear.move_of.size + FURTHER_OPERATIONS
         self.rounding = (pools.years * for_a_year + len(pools)) * EPSILON
 

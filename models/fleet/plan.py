@@ -183,7 +183,8 @@ def work_table(plan: FleetPlan) -> tuple[list[str], list[list[Any]]]:
     header = list(Job._fields)
     if table := own.stock.table:
         header += [f"inventory {name}" if name.lower() in Job._fields else name for name in table.columns]
-        beside = [[cells[each] for cells in table.columns.values()] for each in own.treated]
+        columns: dict[str, Any] = {**table.columns, **own.stock.measures}
+        beside = [[cells[each] for cells in columns.values()] for each in own.treated]
     else:
         header += ["class", "rating"]
         beside = [[each.wear.name, each.wear.states[each.state[at]]] for each, at in own.stock.places(own.treated)]

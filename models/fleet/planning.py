@@ -10,12 +10,13 @@ import numpy as np
 from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.sharing.solving import DECOMPOSITION, Shared
 from formulations.solution import ConstraintResult
-from mdp.display import counted, first_few, percent, rounded
+from mdp.display import MOST_ITEMS, counted, percent, rounded
 from mdp.kernels.arrays import Floats, Ints, sum_by
 from models.base import Model
 from models.fleet.assets import Assets
+from models.fleet.choices import Choices, side_by_side, taken
 from models.fleet.inventory import Stock
-from models.fleet.jobs import Choices, first_jobs, first_year_shares, side_by_side, taken
+from models.fleet.jobs import first_jobs, first_year_shares
 from models.fleet.plan import FleetPlan, Job, Workings, Year
 from models.fleet.programme import Programme
 
@@ -23,6 +24,7 @@ GAP_WITHIN = 1e-6
 """The tolerance of the solve for `work_gap`, unless the plan's own is larger."""
 LARGE_WORK_GAP = 0.02
 """Beyond this, whole assets make a difference that a reader should be told of."""
+LEAST_SHOWN = 1e-4
 SELDOM = 1e-6
 """A treatment that the plan is expected to give less often than this is one that it does not use."""
 
@@ -36,15 +38,16 @@ def planned(
     choice = first_jobs(programme, found)
     is_job = side_by_side([each.wear.is_job[each.state] for each in programme.classes])
     treated, work = _jobs(stock, choices, np.flatnonzero(taken(is_job, choice)), choice)
-    unaffordable = _unaffordable(stock, programme, found, choices)
     is_proven = found.multipliers is not None
+    unaffordable = _unaffordable(stock, programme, found, choices) if is_proven else ()
     work_gap = _work_gap(programme, found, choice, max(tolerance, GAP_WITHIN)) if is_proven else math.nan
+    shown = tuple(_years(programme, found))[:years]
     return FleetPlan(
         model=model,
         objective=found.objective,
         bounds=found.bounds,
         goal="least mean poor share" if programme.objective.poor.any() else "least total spend",
-        years=tuple(_years(programme, found))[:years],
+        years=shown,
         work=work,
         work_gap=work_gap,
         unaffordable=unaffordable,
@@ -52,7 +55,7 @@ def planned(
         unrated=stock.unrated,
         constraints=found.constraints,
         method=found.method,
-        notes=(*notes, *_on_whole_assets(choices, choice, unaffordable, work_gap), *found.notes),
+        notes=(*notes, *_on_whole_assets(choices, choice, unaffordable, work_gap), *_on_slack(shown), *found.notes),
         steps=found.steps,
         _workings=Workings(stock, programme, choice, treated, programme.prices_of_limits(found) if is_proven else None),
     )
@@ -114,7 +117,12 @@ def _jobs(stock: Stock, choices: Choices, numbers: Ints, choice: Ints) -> tuple[
     costs = taken(choices.cost, choice)
     numbers = numbers[np.argsort(-costs[numbers], kind="stable")]
     actions = (assets.wear.actions[action] for (assets, _), action in zip(stock.places(numbers), choice[numbers]))
-    return numbers, tuple(map(Job, stock.names(numbers), actions, costs[numbers].tolist()))
+    return numbers, tuple(map(Job, stock.names(numbers), actions, map(_without_noise, costs[numbers])))
+
+
+def _without_noise(cost: float) -> float:
+    """1.1 times 3,000 is 3,300, and not a last digit more."""
+    return float(f"{cost:.15g}")
 
 
 def _unaffordable(stock: Stock, programme: Programme, found: Shared, choices: Choices) -> tuple[Job, ...]:
@@ -122,8 +130,10 @@ def _unaffordable(stock: Stock, programme: Programme, found: Shared, choices: Ch
     is_dear = choices.is_open & (choices.cost > choices.budget)
     needed = []
     for assets, result in zip(programme.classes, found.results):
+        wear = assets.wear
         is_used = result.policy.assets.sum(axis=0) > SELDOM
-        needed.append((assets.wear.is_job & (is_used | assets.wear.is_poor[:, None]))[assets.state])
+        is_used &= ~np.isin(np.arange(len(wear.actions)), assets.committed)  # A promise says nothing of a need.
+        needed.append((wear.is_job & (is_used | wear.is_poor[:, None]))[assets.state] & (assets.weight > 0)[:, None])
     is_needed = side_by_side(needed)
     is_wanted = is_dear & (first_year_shares(programme, found) > SELDOM)
     has_no_other = ~(is_needed & ~is_dear).any(axis=1, keepdims=True)
@@ -144,7 +154,9 @@ def _work_gap(programme: Programme, found: Shared, choice: Ints, tolerance: floa
 
 def _on_whole_assets(choices: Choices, choice: Ints, unaffordable: tuple[Job, ...], work_gap: float) -> Iterator[str]:
     if unaffordable:
-        named = first_few(f"{each.asset!r} ({each.action}, {rounded(each.cost)})" for each in unaffordable)
+        named = ", ".join(f"{asset!r} ({action}, {rounded(cost)})" for asset, action, cost in unaffordable[:MOST_ITEMS])
+        if len(unaffordable) > MOST_ITEMS:
+            named += f", and {len(unaffordable) - MOST_ITEMS:,} more"
         yield (
             f"for {counted(len(unaffordable), 'asset')}, the treatment costs more than the whole first year's budget, "
             f"so it needs money of its own: {named}"
@@ -157,4 +169,18 @@ def _on_whole_assets(choices: Choices, choice: Ints, unaffordable: tuple[Job, ..
     if math.isinf(work_gap):
         yield "after the first year's jobs on whole assets, the later years can no longer do what the plan says"
     elif work_gap > LARGE_WORK_GAP:
-        yield f"the assets are large for this budget: whole jobs in the first year alone lose {percent(work_gap)}"
+        loss = loss_in_words(work_gap, "the objective")
+        yield f"single jobs are large for these limits, so whole ones in year 1 {loss}"
+
+
+def loss_in_words(work_gap: float, objective: str) -> str:
+    """A share of a share would be taken for percentage points."""
+    return f"multiply {objective} by {1 + work_gap:,.4f}" if work_gap >= LEAST_SHOWN else "lose next to nothing"
+
+
+def _on_slack(years: tuple[Year, ...]) -> Iterator[str]:
+    if slack := [str(each.year) for each in years if each.budget_price == 0 and each.spend > 0]:
+        yield (
+            f"the budget has money to spare in {counted(len(slack), 'year')}, first in year {slack[0]}; the plan then "
+            "buys any gain however dear, and cheaper jobs may do as well; for the least spend, give only a target"
+        )

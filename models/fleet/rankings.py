@@ -10,7 +10,7 @@ import numpy as np
 
 from mdp.kernels.arrays import Floats, Ints
 from models.fleet.assets import Assets
-from models.fleet.jobs import Choices, side_by_side, taken
+from models.fleet.choices import Choices, side_by_side, taken
 from models.fleet.programme import Programme
 
 

@@ -19,8 +19,9 @@ from mdp.intervals import Interval
 from mdp.kernels.arrays import Floats, Ints
 from mdp.simulation import generator
 from models.fleet.assets import Assets
+from models.fleet.choices import Choices, taken
 from models.fleet.induction import Induction, Prices
-from models.fleet.jobs import Choices, first_jobs, taken
+from models.fleet.jobs import first_jobs
 from models.fleet.programme import Programme, from_second_year
 from models.fleet.rankings import benefit_over_cost, worst_first
 

@@ -115,9 +115,13 @@ def is_replacement(action: Action) -> bool:
     return action.name.lower().startswith("replace") if action.replaces is None else action.replaces
 
 
+def has_an_effect(action: Action) -> bool:
+    return _moves(action) or action.slows > 0
+
+
 def idle_in_words(action: Action, is_paid: bool) -> list[str]:
     """A warning, if it is paid for and changes nothing."""
-    if not is_paid or _moves(action) or action.slows:
+    if not is_paid or has_an_effect(action):
         return []
     return [
         f"the action {action.name!r} costs money but has no effect; "

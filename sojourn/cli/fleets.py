@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 import sojourn
+from mdp.clock import time_limited
 from mdp.errors import InputError
 from models.fleet.plan import BudgetPoint, FleetPlan
 from models.fleet.simulation import FleetSimulation
@@ -42,11 +43,11 @@ def print_simulation(plan: FleetPlan, simulation: FleetSimulation, as_json: bool
         _print(fleets.worth(plan, simulation))
 
 
-def trace_budgets(study: Any, against: str, output: Path | None, as_json: bool) -> None:
+def trace_budgets(study: Any, against: str, time_limit: float | None, output: Path | None, as_json: bool) -> None:
     if against.strip() not in ("budget", "spend"):
         raise InputError("a fleet's curve is of its condition against its budget; use --against budget")
-    plan = sojourn.solve(study)
-    points = plan.curve()
+    with time_limited(time_limit):
+        points = sojourn.solve(study).curve()
     if as_json:
         typer.echo(dumps({"points": points}))
     else:

@@ -33,7 +33,7 @@ def frontier(
     if is_fleet(study):
         from sojourn.cli.fleets import trace_budgets
 
-        trace_budgets(study, against, output, as_json)
+        trace_budgets(study, against, time_limit, output, as_json)
         return
     curve = sojourn.frontier(study, against=against, at_least=at_least, tolerance=tolerance, time_limit=time_limit)
     header = [str(curve.against), str(curve.objective)]

@@ -65,6 +65,8 @@ def solve(
             if not as_json:
                 typer.echo("Not proven optimal. This is the best policy that was found before the solve ended.")
             print_solution(error.solution, as_json, intervals)
+        if output or report:
+            typer.echo("No file was written.", err=True)
         raise
     simulation = None if runs is None else solution.simulate(runs)
     print_solution(solution, as_json, intervals, simulation)

@@ -12,6 +12,7 @@ from mdp.display import counted, percent, rounded
 from mdp.intervals import Interval
 from models import Fleet
 from models.fleet.plan import BudgetPoint, FleetPlan, Year
+from models.fleet.planning import loss_in_words
 from models.fleet.simulation import PLAN, FleetSimulation
 
 NEGLIGIBLE = 1e-7
@@ -77,7 +78,7 @@ def by_year(plan: FleetPlan) -> Rows:
         )
     elif years[0].budget is None and any(each.target_price is not None for each in years):
         step = 10.0 ** (math.floor(math.log10(max(each.target or 0.0 for each in years))) - 1)
-        columns[f"{_points(step)} points less costs"] = [_worth(each.target_price, step, rounded) for each in years]
+        columns[f"a target {_points(step)} lower costs"] = [_worth(each.target_price, step, rounded) for each in years]
         remarks.append(
             f"The last column is what it adds to the objective to lower that year's target alone by {_points(step)} "
             "percentage points. It is a slope, which holds for a small change."
@@ -97,7 +98,8 @@ def jobs(plan: FleetPlan) -> Rows:
     rows: list[Sequence[str]] = [(each.asset, each.action, rounded(each.cost)) for each in plan.work]
     remark = ""
     if math.isfinite(plan.work_gap):
-        remark = f"Fixing these whole jobs adds {percent(plan.work_gap, 2)} to the {plan.goal.removeprefix('least ')}."
+        loss = loss_in_words(plan.work_gap, plan.goal.replace("least", "the"))
+        remark = f"These are the plan's first year in whole jobs, so their cost differs from its spend. They {loss}."
     return Rows("Jobs in year 1", ["asset", "action", "cost"], rows, remark)
 
 
@@ -144,7 +146,8 @@ def proof(plan: FleetPlan) -> str:
     best = f"is {upper}" if lower == upper else f"lies between {lower} and {upper}"
     return (
         f"For {counted(plan.assets, 'asset')}, taken as divisible and with each year's limits kept in expectation, the "
-        f"least {_objective_in_words(plan)} {best}. It is proven that no plan that keeps to the limits can do better."
+        f"least {_objective_in_words(plan)} {best}. It is proven that no plan that keeps to the limits comes under "
+        f"{lower} over those years."
     )
 
 

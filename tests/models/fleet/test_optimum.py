@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ import sojourn as sj
 from formulations.sharing import solving
 from mdp.clock import OutOfTime
 from models import Fleet
-from models.fleet.jobs import first_fit
+from models.fleet.choices import first_fit
 from sojourn.bench.fleets import decks
 from tests.models.fleet.plain import by_one_lp, by_the_joint_process, random_fleet
 
@@ -118,7 +120,7 @@ def test_the_curve_has_the_best_condition_for_each_budget():
 
 
 def test_a_simulation_finds_the_value_of_the_only_sensible_rule():
-    """One job a year. A worn pump is always waiting, so all three ways have the LP's value, and luck is all the noise."""
+    """One job a year. A worn pump is always waiting, so each way has the LP's value but for luck."""
     plan = sj.solve(pumps(years=3, budget=50))
     found = plan.simulate(60, confidence=0.999)
     for worth in found.worth.values():
@@ -182,3 +184,45 @@ def test_a_time_out_carries_a_plan_that_keeps_the_budget():
 def test_the_lp_allows_for_the_tiny_chances_that_highs_drops(shared, budget):
     study = sj.load_study(shared / "reference" / "fleet" / "maryland_budget.toml", {"budget": budget})
     assert sj.solve(study).method == "lp"
+
+
+def worn_pumps(sizes, weights, cost=10, **keys):
+    """All are worn, and a replaced one stays sound."""
+    kind = {key: each for key, each in PUMPS.items() if key != "fleet"}
+    kind |= {"deterioration": np.eye(2), "actions": [{"name": "nothing"}, {"name": "replace", "cost": cost}]}
+    columns = {"id": range(len(sizes)), "state": ["worn"] * len(sizes), "size": sizes, "weight": weights}
+    inventory = {"file": columns, "asset": "id", "rating": "state", "size": "size", "weight": "weight"}
+    return Fleet(years=1, classes=[kind], inventory=inventory, **keys)
+
+
+@given(seed=SEEDS, limits=st.sampled_from([["budget"], ["max_poor_share"], ["budget", "max_poor_share"]]))
+def test_one_year_s_jobs_are_nearly_the_best_of_all_lists(seed, limits):
+    random = np.random.default_rng(seed)
+    sizes, weights = random.integers(1, 10, (2, 7)) ** 2
+    lists = np.array(list(itertools.product([0, 1], repeat=7)))
+    spend, poor = 10 * lists @ sizes, 1 - lists @ weights / weights.sum()
+    some = random.integers(len(lists))
+    given = {"budget": float(spend[some]), "max_poor_share": min(float(poor[some]) + 1e-6, 1)}
+    given = {key: given[key] for key in limits}
+    keeps = (spend <= given.get("budget", np.inf)) & (poor <= given.get("max_poor_share", 1))
+    objective = poor if "budget" in given else spend
+    plan = sj.solve(worn_pumps(sizes, weights, **given))
+    chosen = sum(2 ** (6 - int(each.asset)) for each in plan.work)
+    assert keeps[chosen]
+    assert objective[chosen] <= 1.003 * objective[keeps].min()
+
+
+@pytest.mark.parametrize(("sizes", "cost", "budget"), [([1.1], 3000, 3300), ([1, 1, 1], 0.1, 0.3)])
+def test_jobs_that_fit_the_budget_exactly_are_done(sizes, cost, budget):
+    plan = sj.solve(worn_pumps(sizes, sizes, cost, budget=budget))
+    assert (len(plan.work), plan.unaffordable) == (len(sizes), ())
+    assert plan.work[0].cost <= budget
+
+
+def test_doing_nothing_is_the_action_with_no_effect_even_if_it_is_paid():
+    kind = PUMPS | {"actions": [{"name": "replace", "fixed_cost": 0.5}, {"name": "inspect", "cost": 1}]}
+    assert sj.solve(pumps(budget=20, classes=[kind])).years[0].poor_if_idle == pytest.approx(0.46)
+
+
+def test_a_budget_with_money_to_spare_gets_a_note():
+    assert "money to spare in 1 year, first in year 2" in " ".join(sj.solve(pumps(budget=[50, 900])).notes)

@@ -96,8 +96,8 @@ def test_assets_of_no_class_are_counted_and_named(study):
         ({"classes.0.actions.1.cost": -1}, "negative cost"),
         ({"committed": [{"asset": "c", "action": "replace"}]}, "unknown rated asset 'c'"),
         ({"committed": [{"asset": "b", "action": "replace"}]}, "'b' is in state '1', where 'replace' may not"),
-        ({"subject_to": "spend <= 1"}, "a fleet takes no subject_to"),
-        ({"discount": 0.9}, "a fleet takes no criterion"),
+        ({"subject_to": "spend <= 1"}, "a fleet takes no 'subject_to'"),
+        ({"discount": 0.9}, "a fleet takes no 'criterion'"),
     ],
 )
 def test_a_study_that_makes_no_sense_is_refused(study, changes, message):
