@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.sharing import solving
+from formulations.sharing import linked, prices, solving
 from mdp.clock import OutOfTime
 from tests.cases import scattered
 
@@ -162,3 +162,23 @@ def test_a_time_out_carries_the_best_feasible_policies_so_far():
     found = raised.value.solution
     assert found.bounds[0] < sj.solve(population, **question).objective < found.objective <= found.bounds[1]
     assert max(each.value for each in found.constraints) <= 0.4 + 1e-10
+
+
+@pytest.mark.parametrize("method", ["lp", "decomposition"])
+def test_an_equation_in_a_stage_may_bind_from_either_side(method):
+    limits = "cost == [1, 3] in each stage"
+    for goal in ("minimize", "maximize"):
+        solution = sj.solve(WORK, **{goal: "reward"}, subject_to=limits, criterion=sj.FiniteHorizon(2), method=method)
+        found = [solution.objective, *(each.shadow_price for each in solution.constraints)]
+        assert (found, solution.notes) == (pytest.approx([8, 1.5, 1.5]), ())
+
+
+def test_a_master_that_stalls_is_solved_afresh(monkeypatch):
+    run = linked.LinkedLP._reaches_an_optimum
+    monkeypatch.setattr(
+        linked.LinkedLP,
+        "_reaches_an_optimum",
+        lambda lp, options: options is not prices.PRIMAL_SIMPLEX and run(lp, options),
+    )
+    solution = sj.solve(WORK, **THREE_STAGES, subject_to="cost <= 1 in each stage", method="decomposition")
+    assert (solution.objective, solution.notes) == (pytest.approx(7.5), ())

@@ -226,3 +226,17 @@ def test_doing_nothing_is_the_action_with_no_effect_even_if_it_is_paid():
 
 def test_a_budget_with_money_to_spare_gets_a_note():
     assert "money to spare in 1 year, first in year 2" in " ".join(sj.solve(pumps(budget=[50, 900])).notes)
+
+
+def test_what_a_split_asset_leaves_is_spent_on_the_next_best(monkeypatch):
+    monkeypatch.setattr("models.fleet.jobs.SLIGHT_LOSS", np.inf)
+    assert [each.asset for each in sj.solve(worn_pumps([4, 4, 1], [40, 20, 1], budget=50)).work] == ["0", "2"]
+
+
+def test_the_plan_that_is_made_again_looks_ahead_where_a_ranking_cannot():
+    """A pump wears in its third year unless it is sealed in its second. No ranking acts so early."""
+    kind = PUMPS | {"states": [0, 1, 2, "worn"], "deterioration": np.eye(4)[[1, 2, 3, 3]], "fleet": {0: 1}}
+    seal = {"name": "seal", "slows": 1, "cost": {1: 5}}
+    kind["actions"] = [{"name": "nothing"}, seal, {"name": "replace", "cost": 50}]
+    worth = sj.solve(pumps(years=3, max_poor_share=0, classes=[kind])).simulate(2).worth
+    assert [each.spend.estimate for each in worth.values()] == [5, 50, 50]
