@@ -175,10 +175,10 @@ def test_an_equation_in_a_stage_may_bind_from_either_side(method):
 
 def test_a_master_that_stalls_is_solved_afresh(monkeypatch):
     run = linked.LinkedLP._reaches_an_optimum
-    monkeypatch.setattr(
-        linked.LinkedLP,
-        "_reaches_an_optimum",
-        lambda lp, options: options is not prices.PRIMAL_SIMPLEX and run(lp, options),
-    )
+
+    def stalling(lp, options):
+        return options is not prices.PRIMAL_SIMPLEX and run(lp, options)
+
+    monkeypatch.setattr(linked.LinkedLP, "_reaches_an_optimum", stalling)
     solution = sj.solve(WORK, **THREE_STAGES, subject_to="cost <= 1 in each stage", method="decomposition")
     assert (solution.objective, solution.notes) == (pytest.approx(7.5), ())
