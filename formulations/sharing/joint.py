@@ -13,13 +13,13 @@ import scipy.sparse as sp
 from formulations.certificate import Scale, least, prove
 from formulations.log import BoundsLog
 from formulations.problem import Problem
+from formulations.sharing import LP
 from formulations.sharing.linked import LinkedLP
 from formulations.sharing.oracle import Proposal, SummedOracle
 from formulations.sharing.part import FinitePart
 from mdp.clock import interruptibly
 from mdp.dp import Options
 
-NAME = "lp"
 MOST_SOLVES = 4
 
 
@@ -39,7 +39,7 @@ def proposals(
         foreseen = np.r_[outcomes @ found.amounts, 1]
         scale = Scale(np.r_[abs(outcomes) @ found.amounts, 1], float(problem.denominator @ foreseen))
         dual = prove(problem, oracle, found.multipliers, found.value, scale, options)
-        log.step(NAME, (dual.lower, np.inf))
+        log.step(LP, (dual.lower, np.inf))
         by_part = zip(parts, np.split(found.amounts, ends), oracle.replies(dual.optimum.policy))
         replies = [part.following(amounts, elsewhere) for part, amounts, elsewhere in by_part]
         yield [[(np.ones(part.block_count), reply)] for part, reply in zip(parts, replies)], dual

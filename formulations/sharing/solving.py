@@ -18,6 +18,7 @@ from formulations.overtime import seconds_over
 from formulations.prices import shadow_prices
 from formulations.problem import Problem, signed_bounds
 from formulations.question import Question
+from formulations.sharing import DECOMPOSITION, LP
 from formulations.sharing.oracle import Mixes, Proposal, SummedMeasurement, SummedOracle
 from formulations.sharing.part import FinitePart, Part, PartResult
 from formulations.solution import ConstraintResult
@@ -29,12 +30,11 @@ from mdp.errors import InfeasibleError, InputError, NotCertifiedError, SojournEr
 from mdp.kernels.arrays import Floats
 from mdp.reductions import Optimum
 
-LP = "lp"
-DECOMPOSITION = "decomposition"
 EXACT = "decomposition in exact arithmetic"
 MOST_TRANSITIONS_FOR_EACH_ROW = 2_000
 """Rows slow column generation far more than they do the LP."""
 MOST_LISTED = 3
+"""A message only counts the constraints if there are more."""
 EXPLAINED_WITHIN = 1e-6
 """The tolerance for what can be attained in place of a limit that cannot."""
 
@@ -147,9 +147,8 @@ class SharedSolver:
             return self.certified(fallbacks)
         self._log.narrow(*test.bounds)
         prices = shadow_prices(test, self._budget.pricing)
-        return self._shared(
-            test.primal, test.bounds, prices, test.dual.multipliers, LP if method == LP else DECOMPOSITION
-        )
+        name = DECOMPOSITION if method == EXACT else method
+        return self._shared(test.primal, test.bounds, prices, test.dual.multipliers, name)
 
     def best_so_far(self) -> Shared | None:
         mixes = self._last_mixes
@@ -181,7 +180,7 @@ class SharedSolver:
         problem = self._problem.under(self._problem.constraints[:count])
         try:
             if self._finite:
-                from formulations.sharing.prices import BlockGeneration  # It loads HiGHS.
+                from formulations.sharing.blocks import BlockGeneration  # It loads HiGHS.
 
                 BlockGeneration(problem, self._oracle, self._budget.pricing).become_feasible()
             else:
@@ -210,7 +209,7 @@ class SharedSolver:
         return proposals(self._problem, self._oracle, self._finite, self._budget.pricing, self._log)
 
     def _by_prices(self) -> Iterator[Proposal]:
-        from formulations.sharing.prices import BlockGeneration  # It loads HiGHS.
+        from formulations.sharing.blocks import BlockGeneration  # It loads HiGHS.
 
         generation = BlockGeneration(self._problem, self._oracle, self._budget.pricing, self._guess)
         yield generation.solve(self._log, self._note_feasible)

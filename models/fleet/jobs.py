@@ -31,7 +31,7 @@ def first_jobs(programme: Programme, found: Shared) -> Ints:
     if found.multipliers is None:
         return choices.meeting_the_target(choice, choices.cost)
     limits = programme.prices_of_limits(found)
-    harm = later_harm(programme, limits)
+    harm = _later_harm(programme, limits)
     choice = choices.meeting_the_target(choice, harm)
     if limits.spend[0] > 0:
         choice = choices.spending_the_rest(choice, harm)
@@ -41,7 +41,7 @@ def first_jobs(programme: Programme, found: Shared) -> Ints:
     return _reopened(choices, choice, harm, harm + limits.spend[0] * choices.cost + limits.poor[0] * choices.poor)
 
 
-def later_harm(programme: Programme, limits: Prices) -> Floats:
+def _later_harm(programme: Programme, limits: Prices) -> Floats:
     """By asset and action: its objective, with the later years' limits at their prices."""
     prices = Prices(*(own + np.r_[0, of_limits[1:]] for own, of_limits in zip(programme.objective, limits)))
 
@@ -90,12 +90,9 @@ def _reopened(choices: Choices, choice: Ints, harm: Floats, priced: Floats) -> I
     rows = [LinearConstraint(placement(members, len(core)), 1, 1)]
     for amounts, limit in ((choices.cost, choices.budget), (choices.poor, choices.target)):
         if 0 < limit < np.inf:
-            room = 1 - taken(amounts, choice).sum() / limit
-            rows.append(
-                LinearConstraint(
-                    SCALED_LIMIT * change(amounts, choice)[assets, actions] / limit, ub=SCALED_LIMIT * room
-                )
-            )
+            scale = SCALED_LIMIT / limit
+            room = limit - taken(amounts, choice).sum()
+            rows.append(LinearConstraint(scale * change(amounts, choice)[assets, actions], ub=scale * room))
     costs = change(harm, choice)[assets, actions]
     costs /= np.abs(costs).max() or 1.0
     found = milp(costs, constraints=rows, integrality=1, bounds=Bounds(0, 1), options={"node_limit": MOST_NODES})

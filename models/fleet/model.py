@@ -31,6 +31,7 @@ from models.fleet.programme import Programme, best_condition
 MOST_YEARS = 200
 USUAL_DIGITS = 4
 MOST_DIGITS = 8
+"""Shown if the usual digits would not tell what can be reached from the target."""
 HOW_TO_SOLVE = ("method", "tolerance", "time_limit", "steps", "progress")
 
 
@@ -102,9 +103,8 @@ class Fleet(SelfSolving):
         )
 
     def solved(self, question: Question) -> FleetPlan:
-        if others := [
-            key for key, value in keywords(question).items() if key not in HOW_TO_SOLVE and value is not False
-        ]:
+        said = [key for key, value in keywords(question).items() if value is not False]
+        if others := [key for key in said if key not in HOW_TO_SOLVE]:
             raise InputError(
                 f"a fleet takes no {others[0]!r}: its question is set by `years`, `budget`, "
                 "`max_poor_share` and `interest`"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.sharing.solving import DECOMPOSITION
+from formulations.sharing import DECOMPOSITION
 from formulations.solution import ConstraintResult
 from formulations.steps import Step
 from mdp.display import html_table, percent, rounded

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.sharing.solving import DECOMPOSITION, Shared
+from formulations.sharing import DECOMPOSITION
+from formulations.sharing.solving import Shared
 from formulations.solution import ConstraintResult
 from mdp.display import MOST_ITEMS, counted, percent, rounded
 from mdp.kernels.arrays import Floats, Ints, sum_by
@@ -25,6 +26,7 @@ GAP_WITHIN = 1e-6
 LARGE_WORK_GAP = 0.02
 """Beyond this, whole assets make a difference that a reader should be told of."""
 LEAST_SHOWN = 1e-4
+"""A smaller loss does not show in four decimals."""
 SELDOM = 1e-6
 """A treatment that the plan is expected to give less often than this is one that it does not use."""
 

@@ -23,6 +23,7 @@ BLOCKS = 96
 PROHIBITIVE = 1e30
 """A price of money at which no job pays."""
 ALL_DIGITS = 15
+"""A constraint's text has its bound as it was given."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.sharing import linked, prices, solving
+from formulations.sharing import blocks, linked, solving
 from mdp.clock import OutOfTime
 from tests.cases import scattered
 
@@ -177,7 +177,7 @@ def test_a_master_that_stalls_is_solved_afresh(monkeypatch):
     run = linked.LinkedLP._reaches_an_optimum
 
     def stalling(lp, options):
-        return options is not prices.PRIMAL_SIMPLEX and run(lp, options)
+        return options is not blocks.PRIMAL_SIMPLEX and run(lp, options)
 
     monkeypatch.setattr(linked.LinkedLP, "_reaches_an_optimum", stalling)
     solution = sj.solve(WORK, **THREE_STAGES, subject_to="cost <= 1 in each stage", method="decomposition")

@@ -12,6 +12,7 @@ from formulations.certificate import DualCertificate, Scale, least, least_excess
 from formulations.log import BoundsLog
 from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
 from formulations.problem import Problem
+from formulations.sharing import DECOMPOSITION
 from formulations.sharing.linked import LinkedLP, LinkedSolution
 from formulations.sharing.oracle import Mixes, Proposal, SummedOracle
 from formulations.sharing.part import Reply
@@ -19,7 +20,6 @@ from mdp.dp import Options
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, Ints, placement
 
-NAME = "decomposition"
 STEADINESS = 0.7
 """The weight of the best multipliers so far."""
 MOST_IDLE_ROUNDS = 10
@@ -135,7 +135,7 @@ class BlockGeneration:
                 dual = prove(problem, self._oracle, multipliers, value, scale, self._options)
                 if best is None or dual.lower >= best.lower:
                     best = dual
-                log.step(NAME, (best.lower, value))
+                log.step(DECOMPOSITION, (best.lower, value))
                 if value - best.lower <= 2 * self._options.relative * abs(value):
                     return mixes, best
                 if self.master.add(self._oracle.replies(dual.optimum.policy)):
