@@ -6,10 +6,9 @@ integer program decides again for the assets that are nearest to breaking even.
 """
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from formulations.sharing.solving import Shared
-from mdp.kernels.arrays import TINY, Floats, Ints, placement
+from mdp.kernels.arrays import TINY, Floats, Ints, Mask
 from models.fleet.assets import Assets
 from models.fleet.choices import WHOLE, Choices, change, first_fit, side_by_side, taken
 from models.fleet.induction import Induction, Prices
@@ -20,8 +19,8 @@ SLIGHT_LOSS = 2e-3
 MOST_REOPENED = 80
 MOST_NODES = 50
 """The integer program has so many assets, and its search so many nodes. A limit on time would vary from run to run."""
-SCALED_LIMIT = 1e6
-"""Each of its rows is scaled to this, so that HiGHS's absolute tolerance is next to nothing."""
+ROW_SCALE = 1e6
+"""Its limits are multiplied by this, so that HiGHS's absolute tolerance is next to nothing."""
 
 
 def first_jobs(programme: Programme, found: Shared) -> Ints:
@@ -87,18 +86,12 @@ def _reopened(choices: Choices, choice: Ints, harm: Floats, priced: Floats) -> I
     members, actions = np.nonzero(is_possible[core])
     assets = core[members]
 
-    rows = [LinearConstraint(placement(members, len(core)), 1, 1)]
-    for amounts, limit in ((choices.cost, choices.budget), (choices.poor, choices.target)):
-        if 0 < limit < np.inf:
-            scale = SCALED_LIMIT / limit
-            room = limit - taken(amounts, choice).sum()
-            rows.append(LinearConstraint(scale * change(amounts, choice)[assets, actions], ub=scale * room))
-    costs = change(harm, choice)[assets, actions]
-    costs /= np.abs(costs).max() or 1.0
-    found = milp(costs, constraints=rows, integrality=1, bounds=Bounds(0, 1), options={"node_limit": MOST_NODES})
-    if found.x is None:
-        return choice
-    is_taken = found.x > 1 / 2
+    limits = [
+        (change(amounts, choice)[assets, actions] / limit, 1 - taken(amounts, choice).sum() / limit)
+        for amounts, limit in ((choices.cost, choices.budget), (choices.poor, choices.target))
+        if 0 < limit < np.inf
+    ]
+    is_taken = _knapsack(change(harm, choice)[assets, actions], members, limits)
     other = choice.copy()
     other[assets[is_taken]] = actions[is_taken]
 
@@ -106,3 +99,24 @@ def _reopened(choices: Choices, choice: Ints, harm: Floats, priced: Floats) -> I
         return choices.money_left(each) < 0, choices.over_target(each) > 0, float(taken(harm, each).sum())
 
     return min(choice, other, key=faults)
+
+
+def _knapsack(costs: Floats, groups: Ints, limits: list[tuple[Floats, float]]) -> Mask:
+    """One item from each group, at the least cost found within the limits on their amounts. Or none at all."""
+    import highspy  # Not scipy's `milp`, whose copy of HiGHS writes to standard output.
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("mip_max_nodes", MOST_NODES)
+    items = np.arange(len(costs), dtype=np.int32)
+    highs.addVars(len(items), np.zeros(len(items)), np.ones(len(items)))
+    highs.changeColsIntegrality(len(items), items, np.ones(len(items), np.uint8))
+    highs.changeColsCost(len(items), items, costs / (np.abs(costs).max() or 1.0))
+    for group in np.unique(groups):
+        own = items[groups == group]
+        highs.addRow(1, 1, len(own), own, np.ones(len(own)))
+    for amounts, room in limits:
+        highs.addRow(-np.inf, ROW_SCALE * room, len(items), items, ROW_SCALE * amounts)
+    highs.run()
+    found = highs.getSolution()
+    return np.array(found.col_value) > 1 / 2 if found.value_valid else np.zeros(len(items), bool)

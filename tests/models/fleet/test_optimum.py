@@ -153,6 +153,11 @@ def test_first_fit_takes_each_job_that_still_fits(costs, room):
         room -= cost * fits
 
 
+def test_the_integer_program_writes_nothing_that_would_spoil_json(shared, capfd):
+    sj.solve(sj.load_study(shared / "reference" / "fleet" / "maryland_traffic.toml")).simulate(2)
+    assert capfd.readouterr() == ("", "")
+
+
 def test_maryland_s_jobs_keep_the_budget_and_lose_little(shared):
     plan = sj.solve(sj.load_study(shared / "reference" / "fleet" / "maryland_traffic.toml"))
     assert plan.objective == pytest.approx(0.0093719714, rel=1e-7)
