@@ -92,7 +92,7 @@ def solution_of(primal: Evaluated, bounds: Bounds, prices: Sequence[float | None
         method=found_by,
         goal=problem.goal,
         evaluation=primal.measurement.for_the_user(),
-        question=question_of(problem),
+        question=question_of(problem, problem.reduction),
         notes=tuple(dict.fromkeys(notes)),
         steps=tuple(log.steps),
     )

@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 from formulations.expressions import Constraint, Expression
 from formulations.methods.base import Method
 from formulations.parsing import as_constraints, as_expression, as_list
+from formulations.problem import Problem
 from formulations.process_problem import ProcessProblem
 from formulations.steps import Progress
 from mdp.criteria import Criterion
 from mdp.errors import InputError, option
 from mdp.process import Process, Start, countable
-from mdp.reductions import reduction_of
+from mdp.reductions import Reduction, reduction_of
 
 Objective: TypeAlias = str | Expression
 Constraints: TypeAlias = str | Constraint | Iterable[str | Constraint]
@@ -123,12 +124,12 @@ def objective_of(question: Question, names: list[str]) -> Expression:
     return as_expression(question.objective, names)
 
 
-def question_of(problem: ProcessProblem) -> Question:
+def question_of(problem: Problem, reduction: Reduction) -> Question:
     """The inverse, with every part spelt out: expressions and not text, and the start as chances."""
     return Question(
         minimize=problem.objective if problem.sign > 0 else None,
         maximize=problem.objective if problem.sign < 0 else None,
         subject_to=problem.constraints,
-        criterion=problem.reduction.criterion,
-        start=problem.reduction.start,
+        criterion=reduction.criterion,
+        start=reduction.start,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations  # So that `help` shows the names of types, a
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from formulations.expressions import Constraint, Expression
 from formulations.problem import Problem
 from formulations.process_problem import Vectors
-from formulations.question import Question, objective_of
+from formulations.question import Question, objective_of, question_of
 from formulations.sharing.part import Part
 from formulations.sharing.solving import Shared, solve_shared
 from formulations.sharing.staged import StagedPart
@@ -129,13 +129,8 @@ def answer_by_stage(process: Process, question: Question) -> Solution:
     """For limits in single stages, which make the process a population of one."""
     reduction = reduction_of(process, question.criterion, question.start)
     problem = _problem([reduction], question)
-    answered = Question(
-        minimize=problem.objective if problem.sign > 0 else None,
-        maximize=problem.objective if problem.sign < 0 else None,
-        subject_to=question.subject_to,
-        criterion=reduction.criterion,
-        start=reduction.start,
-    )
+    # The limits stay as text, because no process has the quantities that they are parsed into.
+    answered = replace(question_of(problem, reduction), subject_to=question.subject_to)
 
     def finish(found: Shared) -> Solution:
         proof = found.objective, found.bounds, found.constraints, found.method, problem.goal

@@ -30,8 +30,8 @@ class WellAvoidance:
     ) -> tuple[DeterministicPolicy, Values]:
         """The guess is the last policy's values."""
         chain = self._workspace.chain(policy)
-        gain = -np.inf if guess is None else guess.gain[0]
-        if isinstance(chain, RecurrentChain) and chain.class_count == 1 and gain < self._gain_to_beat:
+        has_paid = guess is None or guess.gain[0] < self._gain_to_beat
+        if isinstance(chain, RecurrentChain) and chain.class_count == 1 and has_paid:
             try:
                 values = chain.values(self._cost[policy], guess, slack, may_refuse=True)
             except DeepWells as wells:
@@ -40,7 +40,8 @@ class WellAvoidance:
                 if largest_magnitude(values.bias) < HUGE_BIAS:
                     return policy, values
                 bias = values.bias
-            self._gain_to_beat = np.inf if guess is None else gain
+            if guess is not None:
+                self._gain_to_beat = guess.gain[0]
             policy = self._leaving_dear_wells(policy, bias)
         return policy, self._workspace.chain(policy).values(self._cost[policy], guess, slack)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdp.kernels.arrays import Floats, Ints, Mask, sum_by
-from models.fleet.classes import Wear
+from models.fleet.classes import ClassArrays
 
 FREE = -1
 """In place of a committed action."""
@@ -17,7 +17,7 @@ FREE = -1
 class Assets:
     """Each entry is an asset, or a pool of them."""
 
-    wear: Wear
+    wear: ClassArrays
     state: Ints
     size: Floats
     weight: Floats

@@ -22,7 +22,7 @@ class Treatment(Action):
 
 
 @dataclass(frozen=True, eq=False)
-class Wear:
+class ClassArrays:
     """A class as arrays. Those by state and action have a row for each state."""
 
     name: str
@@ -49,6 +49,11 @@ class Wear:
         return np.asarray(self.moves[self.move_of] * self.allowed[..., None])
 
     @cached_property
+    def untreated(self) -> Floats:
+        """By state, those chances if nothing is done."""
+        return np.asarray(self.later[np.arange(len(self.states)), self.idle])
+
+    @cached_property
     def poor_later(self) -> Floats:
         return self.later @ self.is_poor
 
@@ -57,6 +62,11 @@ class Wear:
         """By state and action. An action is a job unless it is idle and free."""
         is_idle = np.arange(len(self.actions)) == self.idle[:, None]
         return np.asarray(self.allowed & ~(is_idle & (self.unit_cost == 0) & (self.fixed_cost == 0)))
+
+
+def refuse_repeated(names: list[str], things: str) -> None:
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two {things} are named {twice[0]!r}; rename one")
 
 
 class AssetClass(Parameters):
@@ -78,8 +88,7 @@ class AssetClass(Parameters):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = [each.name for each in self.actions]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"two actions are named {twice[0]!r}; rename one")
+        refuse_repeated(names, "actions")
         wear = self.wear()
         if (wear.unit_cost < 0).any():
             raise InputError(f"action {names[int((wear.unit_cost < 0).any(axis=0).argmax())]!r} has a negative cost")
@@ -91,7 +100,7 @@ class AssetClass(Parameters):
     def ratings(self) -> Ratings:
         return Ratings.of(self.states, self.deterioration)
 
-    def wear(self) -> Wear:
+    def wear(self) -> ClassArrays:
         ratings = self.ratings
         effects = [ratings.effect(each) for each in self.actions]
         states = np.concatenate([each.states for each in effects])
@@ -104,7 +113,7 @@ class AssetClass(Parameters):
         unit_cost[states, actions] = np.concatenate([each.cost for each in effects])
         fixed_cost = (move_of >= 0) * np.array([each.fixed_cost for each in self.actions])
         has_effect = np.broadcast_to([has_an_effect(each) for each in self.actions], move_of.shape)
-        return Wear(
+        return ClassArrays(
             name=self.name,
             states=ratings.labels,
             actions=tuple(each.name for each in self.actions),

@@ -21,7 +21,7 @@ from mdp.input.parameters import Chance, NonNegative, Number
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from models.base import SelfSolving
-from models.fleet.classes import AssetClass
+from models.fleet.classes import AssetClass, refuse_repeated
 from models.fleet.induction import Prices
 from models.fleet.inventory import Commitment, Inventory, Stock, stock_of
 from models.fleet.plan import FleetPlan
@@ -89,9 +89,7 @@ class Fleet(SelfSolving):
         for key in ("budget", "max_poor_share"):
             if isinstance(limit := getattr(self, key), tuple) and len(limit) != self.years:
                 raise InputError(f"{key} has {len(limit)} entries, but the plan has {counted(self.years, 'year')}")
-        names = [each.name for each in self.classes]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"two classes are named {twice[0]!r}; rename one")
+        refuse_repeated([each.name for each in self.classes], "classes")
         if not any(each.poor_states for each in self.classes):
             raise InputError("no class has any poor_states, so there is nothing to plan for")
         self._stock = stock_of(self.classes, self.inventory, self.committed, self.years + self.years_after)

@@ -105,11 +105,10 @@ def _if_finite(limit: float) -> float | None:
 def _poor_if_idle(assets: Assets) -> Floats:
     """The weight that is poor at each year's end."""
     wear = assets.wear
-    untreated = wear.later[np.arange(len(wear.states)), wear.idle]
     weight = sum_by(assets.state, assets.weight, len(wear.states))
     poor = np.zeros(assets.years)
     for year in range(assets.years):
-        weight = weight @ untreated
+        weight = weight @ wear.untreated
         poor[year] = weight @ wear.is_poor
     return poor
 

@@ -73,10 +73,9 @@ def _badness(assets: Assets) -> Floats:
 def _poor_years(assets: Assets) -> Floats:
     """By asset and action: the weight that is expected to be poor, summed over the years left."""
     wear = assets.wear
-    untreated = wear.later[np.arange(len(wear.states)), wear.idle]
     ahead = np.zeros(len(wear.states))
     for _ in range(assets.years):
-        ahead = wear.is_poor + untreated @ ahead
+        ahead = wear.is_poor + wear.untreated @ ahead
     return np.asarray(assets.weight[:, None] * (wear.later @ ahead)[assets.state])
 
 
