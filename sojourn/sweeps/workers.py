@@ -81,6 +81,31 @@ def serve() -> None:
             replies.flush()
 
 
+class ClusterWorkers(Executor):
+    """Hands calls to a Dask client.
+
+    Dask's own executor would not do: if a worker dies just after a result is fetched from it, that result is taken for
+    an error.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> "Future[Any]":
+        future = Future[Any]()
+
+        def relay(task: Any) -> None:
+            if not future.set_running_or_notify_cancel():
+                return
+            try:
+                future.set_result(task.result())
+            except BaseException as error:
+                future.set_exception(error)
+
+        self._client.submit(function, *arguments, pure=False, **keywords).add_done_callback(relay)
+        return future
+
+
 @contextmanager
 def on_cluster(address: str) -> Iterator[Executor]:
     try:
@@ -92,7 +117,7 @@ def on_cluster(address: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)
+        yield ClusterWorkers(client)
 
 
 def _release(process: "subprocess.Popen[bytes]") -> int:

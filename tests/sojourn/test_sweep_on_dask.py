@@ -36,3 +36,19 @@ def test_a_worker_lost_midway_leaves_no_row_missing_or_doubled(cluster, tmp_path
     assert lost.exists()
     assert [(row["status"], float(row["objective"])) for row in read_rows(output)] == [("solved", n) for n in range(30)]
     assert len((tmp_path / "out.csv.journal").read_text().splitlines()) == 1 + 30
+
+
+def test_a_result_is_kept_if_its_worker_is_lost_just_after_it_is_fetched(cluster, monkeypatch):
+    fetch = distributed.Future._result
+
+    async def fetch_and_lose(task, *arguments, **keywords):
+        result = await fetch(task, *arguments, **keywords)
+        task._state.lose()
+        return result
+
+    def study(cost):
+        return sj.Study(sj.Process.from_pairs([0], [[1]], {"cost": [cost]}), {"minimize": "cost"})
+
+    monkeypatch.setattr(distributed.Future, "_result", fetch_and_lose)
+    rows = sj.sweep(study, {"cost": [3, 4]}, scheduler=cluster.scheduler_address)
+    assert [(row["status"], row.get("objective")) for row in rows] == [("solved", 3), ("solved", 4)]
