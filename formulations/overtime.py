@@ -17,6 +17,7 @@ from mdp.clock import overtime
 from mdp.errors import SojournError
 from mdp.policy import AnyPolicy, coins_of
 
+RAN_OUT = "time ran out before this policy could be proven the best"
 OVERTIME_SHARE = 1 / 4
 """The check gets this share of the time limit."""
 SHORT_OVERTIME = 1.0
@@ -33,7 +34,7 @@ def best_so_far(problem: ProcessProblem, workspace: Workspace, time_limit: float
                 upper = np.inf if primal.surely_exceeded.any() else primal.objective + primal.objective_error
                 bounds = min(log.lower, primal.objective), upper
                 found = solution_of(primal, bounds, [None] * len(problem.constraints), found_by, log)
-                return replace(found, notes=(*log.notes, "time ran out before this policy could be proven the best"))
+                return replace(found, notes=(*log.notes, RAN_OUT))
     return None
 
 

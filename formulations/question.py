@@ -126,10 +126,13 @@ def objective_of(question: Question, names: list[str]) -> Expression:
 
 def question_of(problem: Problem, reduction: Reduction) -> Question:
     """The inverse, with every part spelt out: expressions and not text, and the start as chances."""
+    return replace(stated_by(problem), criterion=reduction.criterion, start=reduction.start)
+
+
+def stated_by(problem: Problem) -> Question:
+    """Its objective and its constraints."""
     return Question(
         minimize=problem.objective if problem.sign > 0 else None,
         maximize=problem.objective if problem.sign < 0 else None,
         subject_to=problem.constraints,
-        criterion=reduction.criterion,
-        start=reduction.start,
     )

@@ -13,6 +13,9 @@ from models.repair_limit.model import RepairLimit
 from models.shock.model import Shock
 from models.solving import ModelSolution
 from models.support.deterioration import Deterioration
+from models.system.model import System
+from models.system.policy import SystemPolicy
+from models.system.solution import SystemSolution
 from models.wear import Wear
 
 __all__ = [
@@ -34,5 +37,8 @@ __all__ = [
     "RepairLimit",
     "Rule",
     "Shock",
+    "System",
+    "SystemPolicy",
+    "SystemSolution",
     "Wear",
 ]

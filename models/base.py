@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from formulations import Question, Solution
+from formulations import Frontier, Question, Solution
+from formulations.question import Objective
 from mdp.criteria import Average, Criterion, Discounted
 from mdp.errors import InputError, unknown
 from mdp.input.parameters import Parameters
@@ -184,6 +185,19 @@ class SelfSolving(Model):
         Args:
             question: What the user asks.
         """
+
+    def traced(
+        self, question: Question, against: Objective, at_least: bool, tolerance: float | None
+    ) -> Frontier | None:
+        """What `frontier` returns. With None, the default, it is traced on the model's `process`.
+
+        Args:
+            question: What the user asks.
+            against: The quantity or ratio that is limited.
+            at_least: Whether the limit is a floor.
+            tolerance: The share of the curve within which corners may be left out, if the user gave one.
+        """
+        return None
 
 
 def has_hook(model: Model, hook: str) -> bool:

@@ -42,23 +42,13 @@ if TYPE_CHECKING:
         UnboundedError,
     )
     from sojourn import bench, plot
+    from sojourn.exporting import export, save, to_networkx, to_quantecon
     from sojourn.files import from_pymdptoolbox, from_quantecon, load, read_matrix
     from sojourn.presenting.report import report
     from sojourn.records import fit
     from sojourn.studies import Study, load_study
     from sojourn.sweeps import sweep
-    from sojourn.verbs import (
-        describe,
-        evaluate,
-        export,
-        formulate,
-        frontier,
-        save,
-        simulate,
-        solve,
-        to_networkx,
-        to_quantecon,
-    )
+    from sojourn.verbs import describe, evaluate, formulate, frontier, simulate, solve
 
 _HOMES = {
     "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture "
@@ -69,7 +59,8 @@ _HOMES = {
     "sojourn.records": "fit",
     "sojourn.presenting.report": "report",
     "sojourn.studies": "Study load_study",
-    "sojourn.verbs": "describe evaluate export formulate frontier save simulate solve to_networkx to_quantecon",
+    "sojourn.verbs": "describe evaluate formulate frontier simulate solve",
+    "sojourn.exporting": "export save to_networkx to_quantecon",
     "sojourn.sweeps": "sweep",
 }
 _MODULES = {"bench": "sojourn.bench", "models": "models", "plot": "sojourn.plot"}

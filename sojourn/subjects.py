@@ -1,5 +1,6 @@
 """A *subject* is what a verb is given: a process, a model or a study. Each comes down to a process and a question."""
 
+import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,32 +12,18 @@ from mdp.process import countable
 from sojourn.studies import Study
 
 if TYPE_CHECKING:
-    from typing_extensions import TypeIs
-
-    from models import FleetPlan, Model
+    from models import Model
 
 Subject: TypeAlias = "Process | Model | Study"
 
 NOTHING = Question()
 
 
-def is_fleet_plan(result: object) -> "TypeIs[FleetPlan]":
-    """Without loading the models for a result that has none."""
-    if not hasattr(result, "model"):
-        return False
-    from models import FleetPlan
-
-    return isinstance(result, FleetPlan)
-
-
-def is_fleet(subject: object) -> bool:
-    """Or a study of one."""
-    subject = subject.subject if isinstance(subject, Study) else subject
-    if isinstance(subject, Process):
-        return False
-    from models import Fleet
-
-    return isinstance(subject, Fleet)
+def is_of(given: object, kind: str) -> bool:
+    """Whether it, or a study's subject, is of that class in `models`. If those were never loaded, it cannot be."""
+    given = given.subject if isinstance(given, Study) else given
+    models = sys.modules.get("models")
+    return models is not None and isinstance(given, getattr(models, kind))
 
 
 def opened(subject: Subject, asked: Question) -> "tuple[Process | Model, Question]":

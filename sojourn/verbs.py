@@ -2,38 +2,29 @@
 
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
-import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import mdp
 from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Solution
 from formulations.methods.base import Method
 from formulations.parsing import as_list
-from formulations.question import Constraints, Objective, problem_of
+from formulations.question import Constraints, Objective
 from formulations.sharing.population import answer_for_population
-from formulations.solution import policy_table
 from formulations.solving import answer
 from formulations.steps import Progress
 from formulations.tradeoff.curve import CORNER_TOLERANCE, traced
-from mdp import Evaluation, InputError, Policy, Process, Simulation, SojournError, Structure
+from mdp import Evaluation, InputError, Policy, Process, Simulation, Structure
 from mdp.criteria import Criterion
 from mdp.intervals import CONFIDENCE
 from mdp.process import Start
 from mdp.simulation import PATH_LENGTH, STEPS
-from mdp.tables.disk import PathLike
-from sojourn import files
 from sojourn.studies import Study
-from sojourn.subjects import Subject, is_fleet_plan, opened, stated
+from sojourn.subjects import Subject, is_of, opened, stated
 
 if TYPE_CHECKING:
-    from models import Fleet, FleetPlan, Model, ModelSolution
-
-AS_PRINTED = 1e-6
-"""An exported LP's coefficients are printed to six digits, so HiGHS's optimum need agree no better."""
+    from models import Fleet, FleetPlan, Model, ModelSolution, System, SystemSolution
 
 
 @overload
@@ -41,6 +32,12 @@ def solve(  # type: ignore[overload-overlap]
     subject: Fleet, *, method: str | None = None, tolerance: float | None = None, time_limit: float | None = None,
     steps: bool | None = None, progress: Progress | None = None,
 ) -> FleetPlan: ...  # fmt: skip
+@overload
+def solve(  # type: ignore[overload-overlap]
+    subject: System, *, minimize: Objective | None = None, maximize: Objective | None = None,
+    subject_to: Constraints = (), criterion: Criterion | None = None, tolerance: float | None = None,
+    time_limit: float | None = None, steps: bool | None = None, progress: Progress | None = None,
+) -> SystemSolution: ...  # fmt: skip
 @overload
 def solve(
     subject: Population, *, minimize: Objective | None = None, maximize: Objective | None = None,
@@ -79,13 +76,14 @@ def solve(
     time_limit: float | None = None,
     steps: bool | None = None,
     progress: Progress | None = None,
-) -> Solution | PopulationSolution | FleetPlan:
+) -> Solution | PopulationSolution | FleetPlan | SystemSolution:
     """The best policy, with bounds that prove it and the price of each constraint.
 
     A model or a study brings its own question. `subject_to` adds to that, and any other keyword overrides it.
 
     Args:
-        subject: A process, a model or a study. A `Population` gives a `PopulationSolution`, and a fleet a `FleetPlan`.
+        subject: A process, a model or a study. A `Population` gives a `PopulationSolution`, a fleet a `FleetPlan`,
+            and a system a `SystemSolution`.
         minimize: A quantity, a linear combination or a ratio, as text or built from `quantity`.
         maximize: The same, in place of `minimize`.
         subject_to: One constraint or several, such as "failures / replacements <= 0.1". Over a finite horizon one may
@@ -150,7 +148,7 @@ def frontier(
     criterion: Criterion | None = None,
     start: Start | None = None,
     grid: int | None = None,
-    tolerance: float = CORNER_TOLERANCE,
+    tolerance: float | None = None,
     time_limit: float | None = None,
 ) -> Frontier:
     """The exact curve of the optimum under `against <= limit`, for every limit.
@@ -166,7 +164,8 @@ def frontier(
         criterion: How amounts add up over time; the long-run average by default.
         start: A state, or a chance for each.
         grid: For a continuous model, the number of cells.
-        tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one.
+        tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one. By default
+            it is 1e-10, or 0.001 for a large system.
         time_limit: In seconds.
 
     Raises:
@@ -186,67 +185,16 @@ def frontier(
         start=start,
         grid=grid,
     )
+    model, question = opened(subject, asked)
+    if not isinstance(model, Process):
+        from models.base import SelfSolving
+
+        question = replace(question, time_limit=time_limit)
+        if isinstance(model, SelfSolving) and (found := model.traced(question, against, at_least, tolerance)):
+            return found
     process, question = stated(subject, asked, lifting=against)
+    tolerance = CORNER_TOLERANCE if tolerance is None else tolerance
     return traced(process, replace(question, time_limit=time_limit), against, at_least, tolerance)
-
-
-def export(
-    subject: Subject,
-    path: PathLike | None = None,
-    *,
-    minimize: Objective | None = None,
-    maximize: Objective | None = None,
-    subject_to: Constraints = (),
-    criterion: Criterion | None = None,
-    start: Start | None = None,
-    grid: int | None = None,
-) -> str:
-    """Write the LP for any solver, and say so. With no path, return a small one as text, with its dual and solution.
-
-    Args:
-        subject: A process, a model or a study.
-        path: A file whose name ends in .mps or .lp.
-        minimize: The objective, if less is better.
-        maximize: The objective, if more is better.
-        subject_to: One constraint or several.
-        criterion: How amounts add up over time; the long-run average by default.
-        start: A state, or a chance for each.
-        grid: For a continuous model, the number of cells.
-
-    >>> process = Process.from_pairs([0, 0], [[1], [1]], {"cost": [3, 2]}, states=["s"], actions=["a", "b"])
-    >>> export(process, minimize="cost").splitlines()[:2]
-    ['Primal', '  minimise  3 x(s, a) + 2 x(s, b)']
-    """
-    from formulations.open_lp.export import Program
-
-    asked = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        grid=grid,
-    )
-    process, question = stated(subject, asked)
-    program = Program.of(problem_of(process, question))
-    if path is None:
-        text, reported = program.text()
-        return f"{text}\n\n{_optimum_in_words(process, question, reported)}"
-    if Path(path).suffix not in (".mps", ".lp"):
-        raise InputError(f"{os.fspath(path)!r}: an LP's file must end in .mps or .lp")
-    with files.atomic(path) as draft:
-        program.write(str(draft))
-    return f"{len(program.columns):,} variables and {len(program.rows):,} rows are in {os.fspath(path)!r}"
-
-
-def _optimum_in_words(process: Process, question: Question, reported: float | None) -> str:
-    try:
-        optimum = answer(process, question).objective
-    except SojournError as error:
-        return str(error)
-    if reported is not None and math.isclose(reported, optimum, rel_tol=AS_PRINTED):
-        return f"optimum {optimum:.10g}"
-    return f"optimum {optimum:.10g} (checked; HiGHS's own answer to this unscaled LP differs)"
 
 
 def formulate(
@@ -286,7 +234,8 @@ def evaluate(
 
     Args:
         process: A process, a model or a study.
-        policy: Anything that `Policy` takes, a list of those by stage, or a `Mixture`.
+        policy: Anything that `Policy` takes, a list of those by stage, or a `Mixture`. For a `SystemPolicy`, the result
+            has only the `objective`, the `quantities` and the `constraints`.
         criterion: How amounts add up over time; by default a model's or a study's own, or the long-run average.
         start: A state, or a chance for each.
         grid: For a continuous model, the number of cells. By default, those of the solution that has the policy.
@@ -295,7 +244,11 @@ def evaluate(
     >>> evaluate(process, {1: "r"}).quantities
     {'cost': 3.0}
     """
-    own, question = _for_policy(process, policy, Question(criterion=criterion, start=start, grid=grid))
+    asked = Question(criterion=criterion, start=start, grid=grid)
+    if is_of(policy, "SystemPolicy"):
+        system, question = _system_of(process, asked)
+        return system.evaluated(policy, question)  # type: ignore[return-value]
+    own, question = _for_policy(process, policy, asked)
     return mdp.evaluate(own, policy, question.criterion, start=question.start)
 
 
@@ -330,7 +283,13 @@ def simulate(
     >>> round(simulate(process, {1: "r"}).quantities["cost"].estimate, 1)
     3.0
     """
-    own, question = _for_policy(process, policy, Question(criterion=criterion, start=start, grid=grid))
+    asked = Question(criterion=criterion, start=start, grid=grid)
+    if is_of(policy, "SystemPolicy"):
+        system, question = _system_of(process, asked)
+        if paths:
+            raise InputError("a system's policy is simulated with no sample paths")
+        return system.simulate(policy, question.criterion, steps=steps, seed=seed, confidence=confidence)
+    own, question = _for_policy(process, policy, asked)
     return mdp.simulate(
         own,
         policy,
@@ -342,6 +301,17 @@ def simulate(
         paths=paths,
         path_length=path_length,
     )
+
+
+def _system_of(subject: Subject, asked: Question) -> tuple[System, Question]:
+    from models import System
+
+    system, question = opened(subject, asked)
+    if not isinstance(system, System):
+        raise InputError("a SystemPolicy needs its System, or a study of that")
+    if question.start is not None:
+        raise InputError("a system's policy is followed with all new at the start")
+    return system, question
 
 
 def _for_policy(subject: Subject, policy: Any, asked: Question) -> tuple[Process, Question]:
@@ -360,44 +330,3 @@ def describe(subject: Subject | Policy) -> Structure:
         subject: A process, a model or a study; or a stationary policy, for its chain.
     """
     return mdp.describe(subject if isinstance(subject, Policy) else stated(subject)[0])
-
-
-def to_networkx(subject: Subject | Policy) -> Any:
-    """A `networkx.MultiDiGraph` on the states, with an edge for each action and next state.
-
-    An edge's key is its action, and its `probability` is that of the move, times the policy's of the action.
-
-    Args:
-        subject: A process, a model or a study; or a stationary policy, for the actions that it takes.
-    """
-    return mdp.to_networkx(subject if isinstance(subject, Policy) else stated(subject)[0])
-
-
-def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
-    """QuantEcon's `DiscreteDP`, in the form by pairs. It needs the package quantecon.
-
-    States go by position. So do actions, in `process.action_names`, unless they are numbered already.
-
-    Args:
-        process: A process whose steps all last 1, or a model or a study with such a process.
-        reward: The quantity to maximise or, as in "-cost", its negative.
-        discount: The factor for each step.
-    """
-    return files.to_quantecon(stated(process)[0], reward, discount)
-
-
-def save(subject: Subject | Solution | FleetPlan, path: PathLike) -> None:
-    """Write a solution's policy, a fleet's jobs, or a process. A warning names whatever the format cannot hold.
-
-    Args:
-        subject: A solution; a fleet's plan, for its jobs; or a process, or a model or a study for its process.
-        path: A file whose name ends in .csv, .tsv or .xlsx; for a process, also .npz, .drn or .drn.gz.
-    """
-    if isinstance(subject, Solution):
-        files.write_table(path, *policy_table(subject))
-    elif is_fleet_plan(subject):
-        from models.fleet.plan import work_table
-
-        files.write_table(path, *work_table(subject))
-    else:
-        files.save(stated(subject)[0], path)

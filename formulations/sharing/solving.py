@@ -14,7 +14,7 @@ from formulations.log import BoundsLog
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.overtime import seconds_over
+from formulations.overtime import RAN_OUT, seconds_over
 from formulations.prices import shadow_prices
 from formulations.problem import Problem, signed_bounds
 from formulations.question import Question
@@ -154,7 +154,7 @@ class SharedSolver:
         mixes = self._last_mixes
         if mixes is None or not (primal := self._evaluated(mixes)).is_feasible:
             return None
-        self._log.notes.append("time ran out before this policy could be proven the best")
+        self._log.notes.append(RAN_OUT)
         bounds = min(self._log.lower, primal.objective), primal.objective + primal.objective_error
         return self._shared(primal, bounds, [None] * len(self._problem.rows), None, DECOMPOSITION)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 import math
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -15,13 +16,14 @@ from formulations.expressions import Constraint, Expression, Relation
 from formulations.methods.decomposition.method import Decomposition
 from formulations.oracle import Column
 from formulations.parsing import as_expression, as_list
+from formulations.problem import Problem
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem
 from formulations.question import Constraints, Objective, Question, problem_of
 from formulations.solution import Solution
 from formulations.tolerances import TOLERANCE
 from formulations.tradeoff.arcs import Arc
-from formulations.tradeoff.tracing import Tracer
+from formulations.tradeoff.tracing import tracer_of
 from formulations.workspace import Log, Workspace
 from mdp.criteria import Criterion
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
@@ -35,10 +37,10 @@ AT_THE_END = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class _Curve:
+class Curve(ABC):
     """The optimal arcs, and the problem at any limit."""
 
-    problem: ProcessProblem
+    problem: Problem
     against: Expression
     sign: int
     """1 if the limit is a cap, and -1 if it is a floor. The arcs' levels are the limits times this."""
@@ -50,6 +52,23 @@ class _Curve:
 
     def height(self, arc: Arc, level: Fraction) -> float:
         return self.problem.sign * float(arc.objective(level)) + 0.0
+
+    def constraint(self, limit: float) -> Constraint:
+        relation: Relation = "<=" if self.sign > 0 else ">="
+        return Constraint(self.against, relation, float(limit), f"{self.against} {relation} {float(limit)!r}")
+
+    @abstractmethod
+    def solution(self, limit: float) -> Solution:
+        """With the limit as its last constraint."""
+
+    @abstractmethod
+    def policy(self, limit: float, objective: float) -> AnyPolicy:
+        """One that attains this point of the curve."""
+
+
+@dataclass(frozen=True, eq=False)
+class _OfProcess(Curve):
+    problem: ProcessProblem
 
     def solution(self, limit: float) -> Solution:
         problem, workspace = self._limited(limit)
@@ -71,9 +90,7 @@ class _Curve:
 
     def _limited(self, limit: float) -> tuple[ProcessProblem, Workspace]:
         """The problem with the limit as its last constraint, and a workspace that starts from its arc's columns."""
-        relation: Relation = "<=" if self.sign > 0 else ">="
-        added = Constraint(self.against, relation, float(limit), f"{self.against} {relation} {float(limit)!r}")
-        problem = self.problem.under([*self.problem.constraints, added])
+        problem = self.problem.under([*self.problem.constraints, self.constraint(limit)])
         arc = self.arc_at(self.sign * limit)
         seeds = [self._without_magnitudes(each) for each in (*arc.beyond.mix.columns, *arc.within.mix.columns)]
         hint = next((each.policy.astype(int) for each in seeds if not each.is_loop), None)
@@ -91,7 +108,7 @@ class Point:
 
     against: float
     objective: float
-    _curve: _Curve = field(repr=False)
+    _curve: Curve = field(repr=False)
 
     @cached_property
     def solution(self) -> Solution:
@@ -121,7 +138,7 @@ class Frontier:
     objective: Expression
     against: Expression
 
-    def __init__(self, curve: _Curve) -> None:
+    def __init__(self, curve: Curve) -> None:
         self.objective = curve.problem.objective
         self.against = curve.against
         self._curve = curve
@@ -212,11 +229,19 @@ def frontier(
 
 
 def traced(process: Process, question: Question, against: Objective, at_least: bool, tolerance: float) -> Frontier:
-    if not 0 <= tolerance < 1:
-        raise InputError(f"the tolerance is {tolerance}; it must be at least 0 and less than 1")
+    return Frontier(curve_of(process, question, against, at_least, tolerance))
+
+
+def curve_of(process: Process, question: Question, against: Objective, at_least: bool, tolerance: float) -> Curve:
+    require_tolerance(tolerance)
     problem = problem_of(process, question, [against])
     limited = as_expression(against, countable(process))
     sign = -1 if at_least else 1
     with Log(problem).watching(question.time_limit):
-        arcs = Tracer(problem, sign * limited, tolerance).arcs()
-    return Frontier(_Curve(problem, limited, sign, tuple(arcs)))
+        arcs = tracer_of(problem, sign * limited, tolerance).arcs()
+    return _OfProcess(problem, limited, sign, tuple(arcs))
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < 1:
+        raise InputError(f"the tolerance is {tolerance}; it must be at least 0 and less than 1")

@@ -4,9 +4,10 @@ The first arc joins the tightest policy to the best. If no policy improves an ar
 it. If one does, it is pivoted in, and the new arcs are tested in turn.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from formulations.infeasibility import explained
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import Descent, MasterSolution, snapped
 from formulations.methods.decomposition.phase_one import Infeasible
+from formulations.oracle import Oracle
+from formulations.problem import Problem
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem, Vectors
 from formulations.tolerances import TOLERANCE
@@ -33,13 +36,23 @@ NO_CORNER = 1e-11
 
 
 class Tracer:
-    """Finds the optimal arcs. `against` is signed so that less is better, and `tolerance` thins the corners."""
+    """Finds the optimal arcs.
 
-    def __init__(self, problem: ProcessProblem, against: Expression, tolerance: float) -> None:
-        vectors = _with_magnitudes(problem.vectors)
-        problem = replace(problem, names=vectors.names, vectors=vectors)
+    `against` is signed so that less is better, and `tolerance` thins the corners. From how many times to count each
+    quantity's absolute value, `magnitudes` gives the functional that does so.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        oracle: Oracle,
+        against: Expression,
+        tolerance: float,
+        magnitudes: Callable[[Floats], Floats],
+    ) -> None:
         self._problem = problem
-        self._oracle = ProcessOracle(problem)
+        self._oracle = oracle
+        self._magnitudes = magnitudes
         self._against = against
         self._tolerance = tolerance
         self._per = problem.functional(against.denominator)
@@ -60,7 +73,7 @@ class Tracer:
             raise _no_value("at a corner of the frontier")
         return _simplified(arcs)
 
-    def _end(self, problem: ProcessProblem) -> Vertex:
+    def _end(self, problem: Problem) -> Vertex:
         oracle = self._oracle
         try:
             mix, dual = ColumnGeneration(oracle, FOR_THE_ENDS).solve(problem)
@@ -131,7 +144,7 @@ class Tracer:
         weights = np.array([on_numerator, on_denominator, on_excess, -on_excess * float(level)])
         functional = weights @ self._coordinates + self._tolerance * abs(on_denominator) * problem.denominator
         rounding = 2 * oracle.rounding * np.abs(weights) @ np.abs(self._coordinates)
-        functional += _counting_magnitudes(problem.vectors, rounding)
+        functional += self._magnitudes(rounding)
 
         shares = np.array([float(each / sum(arc.weights(level))) for each in arc.weights(level)])
         sizes = shares @ np.array([arc.within.mix.sizes, arc.beyond.mix.sizes])
@@ -154,6 +167,13 @@ class Tracer:
         except Descent as descent:
             return descent.ray, -np.inf
         return mix, dual.lower
+
+
+def tracer_of(problem: ProcessProblem, against: Expression, tolerance: float) -> Tracer:
+    """For a stored process. Its columns count further quantities, after the problem's own."""
+    vectors = _with_magnitudes(problem.vectors)
+    problem = replace(problem, names=vectors.names, vectors=vectors)
+    return Tracer(problem, ProcessOracle(problem), against, tolerance, partial(_counting_magnitudes, vectors))
 
 
 def _no_value(where: str) -> UnboundedError:

@@ -73,6 +73,11 @@ class Parameters(BaseModel, metaclass=_WithoutMachinery):
         cls.__signature__ = inspect.Signature(sorted(keywords, key=lambda each: each.default is not each.empty))
 
 
+def refuse_repeated(names: list[str], things: str) -> None:
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two {things} are named {twice[0]!r}; rename one")
+
+
 def file_parameters(kind: type[Parameters]) -> dict[str, File]:
     return {
         name: each

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mdp.errors import InputError, listing
-from mdp.input.parameters import Label, NonNegative, Parameters
+from mdp.input.parameters import Label, NonNegative, Parameters, refuse_repeated
 from mdp.kernels.arrays import Floats, Ints, Mask
 from models.support.deterioration import Deterioration
 from models.support.treatments import Action, ByState, Ratings, has_an_effect, idle_in_words, with_states_of_the_matrix
@@ -62,11 +62,6 @@ class ClassArrays:
         """By state and action. An action is a job unless it is idle and free."""
         is_idle = np.arange(len(self.actions)) == self.idle[:, None]
         return np.asarray(self.allowed & ~(is_idle & (self.unit_cost == 0) & (self.fixed_cost == 0)))
-
-
-def refuse_repeated(names: list[str], things: str) -> None:
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"two {things} are named {twice[0]!r}; rename one")
 
 
 class AssetClass(Parameters):

@@ -17,11 +17,11 @@ from formulations.sharing.solving import Shared, Unattainable, solve_shared
 from formulations.tolerances import TOLERANCE
 from mdp.display import counted, percent, rounded
 from mdp.errors import InfeasibleError, InputError
-from mdp.input.parameters import Chance, NonNegative, Number
+from mdp.input.parameters import Chance, NonNegative, Number, refuse_repeated
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from models.base import SelfSolving
-from models.fleet.classes import AssetClass, refuse_repeated
+from models.fleet.classes import AssetClass
 from models.fleet.induction import Prices
 from models.fleet.inventory import Commitment, Inventory, Stock, stock_of
 from models.fleet.plan import FleetPlan

@@ -51,6 +51,7 @@ _MOST_FOR_FIVE_CONSTRAINTS = 30
 _MOST_GIGABYTES = 2
 _MOST_SMALL_MILLISECONDS = 5
 _MOST_FLEET_SECONDS = 60
+_MOST_ALIKE_SECONDS = 10
 _MOST_AVERAGE_OVER_DISCOUNTED = 5
 _MOST_FOR_ONE_LIMIT = 15
 _FAMILY_SPARE_SECONDS = 0.2
@@ -76,7 +77,7 @@ def bars(
 
     Args:
         only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints", "small", "families",
-            "thirty-limits", "files", "first-solve" and "fleet". By default, all.
+            "thirty-limits", "files", "first-solve", "fleet" and "system". By default, all.
         families: For the bars "constrained", "unconstrained" and "families", those to run, as "wear" or "wear(5000)".
             By default, "random", "wear", "components" and "tandem" for the first two, and every family for the third.
         files: For the bar "files", the problems to compare with Storm on, as for `run`. One that states no objective
@@ -252,6 +253,26 @@ def _fleet(meeting: Meeting) -> Iterator[Bar]:
     yield Bar("fleet", f"{many}: peak memory", peak, memory, peak < _MOST_GIGABYTES, "the whole process")
 
 
+def _system(meeting: Meeting) -> Iterator[Bar]:
+    from sojourn.bench.systems import seconds_and_gigabytes  # It loads the models.
+
+    found = isolated(seconds_and_gigabytes, meeting.rules.caps)
+    if isinstance(found, Failure):
+        yield Bar("system", "ten million states", None, f"under {_MOST_GIGABYTES} GB", False, found.message)
+        return
+    (alike, plain, limited, large), peak = found
+    for what, seconds, most in (
+        ("ten million states over one million", large, _MOST_FOR_TEN_TIMES_THE_STATES),
+        ("a million states: a limit over none", limited, _MOST_FOR_ONE_LIMIT),
+    ):
+        times = f"{seconds:.3g} s and {plain:.3g} s"
+        yield Bar("system", what, seconds / plain, f"at most {most}×", seconds <= most * plain, times)
+    memory = f"under {_MOST_GIGABYTES} GB"
+    yield Bar("system", "ten million states: peak memory", peak, memory, peak < _MOST_GIGABYTES, "the whole process")
+    in_time = f"at most {_MOST_ALIKE_SECONDS} s"
+    yield Bar("system", "twelve alike, of eight levels", alike, in_time, alike <= _MOST_ALIKE_SECONDS, "50,388 states")
+
+
 def _probed(
     meeting: Meeting, name: str, what: str, probe: Callable[[Announce], Iterator[tuple[float, float]]], most: float
 ) -> Bar:
@@ -280,4 +301,5 @@ _BARS = {
     "files": _files,
     "first-solve": _first_solve,
     "fleet": _fleet,
+    "system": _system,
 }

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn.cli import bench, describe, evaluate, examples, export, fit, frontier, simulate, solve, sweep
+from sojourn.cli import bench, decide, describe, evaluate, examples, export, fit, frontier, simulate, solve, sweep
 from sojourn.cli.failures import reporting_failures
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 for command in (
     solve.solve,
+    decide.decide,
     evaluate.evaluate,
     describe.describe,
     frontier.frontier,

@@ -19,8 +19,13 @@ def evaluate(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
     from formulations.values import value_by_state
     from sojourn.cli.terminal import say, table
     from sojourn.presenting.results import dumps
-    from sojourn.subjects import stated
+    from sojourn.subjects import is_of, stated
 
+    if is_of(study, "System") and policy and policy.suffix.lower() == ".npz" and not action:
+        from sojourn.cli.systems import print_evaluation
+
+        print_evaluation(study, policy, as_json)
+        return
     process, question = stated(study)
     given = given_policy(process, policy, action) or mdp.Policy(process, {})
     found = mdp.evaluate(process, given, question.criterion, start=question.start)

@@ -10,7 +10,7 @@ from mdp.clock import time_limited
 from mdp.errors import InputError
 from models.fleet.plan import BudgetPoint, FleetPlan
 from models.fleet.simulation import FleetSimulation
-from sojourn.cli.terminal import MOST_ROWS, say, table
+from sojourn.cli.terminal import print_bounds, print_rows, say
 from sojourn.files import write_table
 from sojourn.presenting import fleets
 from sojourn.presenting.results import dumps
@@ -23,16 +23,15 @@ def print_plan(plan: FleetPlan, as_json: bool, simulation: FleetSimulation | Non
     if as_json:
         typer.echo(dumps(fleets.content(plan) | ({"simulation": simulation} if simulation else {})))
         return
-    for step in plan.steps:
-        say(f"Step {step.number} ({step.method}): the optimum lies in [{step.bounds[0]:.9g}, {step.bounds[1]:.9g}]")
+    print_bounds(plan.steps)
     say(*fleets.finding(plan))
-    _print(fleets.by_year(plan), len(plan.years))
-    _print(fleets.treatments(plan), len(plan.years))
-    _print(fleets.jobs(plan), MOST_JOBS)
+    print_rows(fleets.by_year(plan), len(plan.years))
+    print_rows(fleets.treatments(plan), len(plan.years))
+    print_rows(fleets.jobs(plan), MOST_JOBS)
     if len(plan.work) > MOST_JOBS:
         say("--output jobs.csv writes them all.")
     if simulation:
-        _print(fleets.worth(plan, simulation))
+        print_rows(fleets.worth(plan, simulation))
     say("", fleets.proof(plan), *(f"Note: {each}." for each in plan.notes))
 
 
@@ -40,7 +39,7 @@ def print_simulation(plan: FleetPlan, simulation: FleetSimulation, as_json: bool
     if as_json:
         typer.echo(dumps(vars(simulation)))
     else:
-        _print(fleets.worth(plan, simulation))
+        print_rows(fleets.worth(plan, simulation))
 
 
 def trace_budgets(study: Any, against: str, time_limit: float | None, output: Path | None, as_json: bool) -> None:
@@ -51,12 +50,6 @@ def trace_budgets(study: Any, against: str, time_limit: float | None, output: Pa
     if as_json:
         typer.echo(dumps({"points": points}))
     else:
-        _print(fleets.curve(points))
+        print_rows(fleets.curve(points))
     if output:
         write_table(output, BudgetPoint._fields, points)
-
-
-def _print(rows: fleets.Rows, most: int = MOST_ROWS) -> None:
-    if rows.rows:
-        table(rows.title, rows.header, rows.rows, most)
-        say(*filter(None, [rows.remark]))

@@ -7,9 +7,10 @@ import typer
 
 from sojourn.cli.flags import assignments
 
+_POLICY = "A table of state, action and probability; JSON as from `solve`; or a system's .npz."
 PolicyFile = Annotated[
     Path | None,
-    typer.Option("--policy", metavar="FILE", help="A table of state, action and probability, or JSON as from `solve`."),
+    typer.Option("--policy", metavar="FILE", help=_POLICY),
 ]
 Actions = Annotated[
     list[str] | None, typer.Option("--action", metavar="STATE=ACTION", help="One state's action. Repeatable.")

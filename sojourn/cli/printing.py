@@ -1,6 +1,6 @@
 """A solution on the terminal."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
@@ -10,20 +10,27 @@ from mdp.policy import AnyPolicy, runs_in_words, titled
 from sojourn.cli.terminal import say, table
 from sojourn.presenting import wording
 from sojourn.presenting.results import dumps, projection_of, solution_content
-
-if TYPE_CHECKING:
-    from models import FleetPlan
+from sojourn.subjects import is_of
 
 FEW_STATES = 12
 MOST_STEPS = 60
 
 
-def print_solution(solution: "Solution | FleetPlan", as_json: bool, intervals: int, simulation: Any = None) -> None:
-    if not isinstance(solution, Solution):
+def print_solution(solution: Any, as_json: bool, intervals: int, further: Any = None) -> None:
+    """`further` is a fleet's simulation, or a system's simple rules."""
+    if is_of(solution, "FleetPlan"):
         from sojourn.cli.fleets import print_plan
 
-        print_plan(solution, as_json, simulation)
-        return
+        print_plan(solution, as_json, further)
+    elif is_of(solution, "SystemSolution"):
+        from sojourn.cli.systems import print_system
+
+        print_system(solution, as_json, further)
+    else:
+        _print_plain(solution, as_json, intervals)
+
+
+def _print_plain(solution: Solution, as_json: bool, intervals: int) -> None:
     projection = projection_of(solution, intervals)
     if as_json:
         typer.echo(dumps(solution_content(solution) | ({"projection": projection} if projection else {})))

@@ -1,5 +1,6 @@
 """`sojourn simulate`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -31,15 +32,19 @@ def simulate(
 ) -> None:
     """Simulate a policy, by default the optimal one, and estimate every quantity with an interval."""
     import sojourn
-    from sojourn.subjects import is_fleet, stated
+    from sojourn.subjects import is_of, opened, stated
 
-    if is_fleet(study):
+    if is_of(study, "Fleet"):
         from sojourn.cli.fleets import print_simulation
 
         if policy or action or ratio or paths:
             raise sojourn.InputError("a fleet's simulation takes only --runs, --seed and --confidence")
         plan = sojourn.solve(study)
         print_simulation(plan, plan.simulate(runs, seed=seed, confidence=confidence), as_json)
+        return
+    if is_of(study, "System") and not (action or paths) and (own := _system_policy(study, policy)):
+        found = sojourn.simulate(study, own, steps=steps, seed=seed, confidence=confidence)
+        _print(found, _ratios(found, opened(study, sojourn.Question())[1], ratio or []), as_json)
         return
     process, question = stated(study)
     given = given_policy(process, policy, action)
@@ -53,6 +58,17 @@ def simulate(
             paths=paths, path_length=path_length,
         )  # fmt: skip
     _print(found, _ratios(found, question, ratio or []), as_json)
+
+
+def _system_policy(study: Any, file: Path | None) -> Any:
+    """The one that was saved, or the optimal one. None if only the stored process can follow it."""
+    import sojourn
+    from sojourn.subjects import is_of
+
+    if file:
+        return sojourn.models.SystemPolicy.load(file) if file.suffix.lower() == ".npz" else None
+    solution = sojourn.solve(study)
+    return solution.policy if is_of(solution, "SystemSolution") else None
 
 
 def _has_real_system(solution: Any) -> bool:

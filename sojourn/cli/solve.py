@@ -8,6 +8,7 @@ import typer
 from sojourn.cli.flags import AsJson, refuse_overwriting, with_study
 
 _METHODS = "auto, lp, decomposition, policy-iteration, value-iteration or modified-policy-iteration."
+_OUTPUT = "Write the policy, or a fleet's jobs, to .csv or .xlsx; a system's policy also to .npz."
 
 
 def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -29,37 +30,30 @@ def solve(
         bool, _option("Solving", "The best policy that tosses no coin.", "--deterministic")
     ] = False,
     steps: Annotated[bool, _option("Output", "Show each iteration.", "--steps")] = False,
-    output: Annotated[
-        Path | None, _option("Output", "Write the policy, or a fleet's jobs, to .csv or .xlsx.", metavar="FILE")
-    ] = None,
+    output: Annotated[Path | None, _option("Output", _OUTPUT, metavar="FILE")] = None,
     report: Annotated[Path | None, _option("Output", "Write a self-contained page.", metavar="FILE.html")] = None,
     title: Annotated[str | None, _option("Output", "The heading of the report.", metavar="TEXT")] = None,
     intervals: Annotated[int, _option("Output", "For `condition`: how far to project (20).", metavar="N")] = 20,
     runs: Annotated[int | None, _option("Output", "For `fleet`: also simulate so many futures.", metavar="N")] = None,
+    simple_rules: Annotated[
+        bool, _option("Output", "For `system`: also find the best simple rule.", "--simple-rules")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the best policy, prove it, and price each constraint."""
     import sojourn
     from sojourn.cli.printing import print_solution
-    from sojourn.cli.terminal import showing_progress
-    from sojourn.subjects import is_fleet
+    from sojourn.subjects import is_of
 
     refuse_overwriting(file, output, report)
-    if is_fleet(study) and study.subject.inventory:
+    is_fleet = is_of(study, "Fleet")
+    if is_fleet and study.subject.inventory:
         refuse_overwriting(Path(study.subject.inventory.file.name), output)
-    if runs is not None and not is_fleet(study):
+    if runs is not None and not is_fleet:
         raise sojourn.InputError("--runs is for a fleet; for anything else, use `sojourn simulate`")
+    how = {"method": method, "tolerance": tolerance, "time_limit": time_limit, "deterministic": deterministic or None}
     try:
-        with showing_progress() as progress:
-            solution = sojourn.solve(
-                study,
-                method=method,
-                tolerance=tolerance,
-                time_limit=time_limit,
-                deterministic=deterministic or None,
-                steps=steps,
-                progress=progress,
-            )
+        solution = _solved(study, **how, steps=steps)
     except sojourn.NotCertifiedError as error:
         if error.solution:
             if not as_json:
@@ -68,10 +62,24 @@ def solve(
         if output or report:
             typer.echo("No file was written.", err=True)
         raise
-    simulation = None if runs is None else solution.simulate(runs)
-    print_solution(solution, as_json, intervals, simulation)
-    if output:
-        sojourn.save(solution, output)
-    if report:
-        title = title or (None if is_fleet(study) else file.name)
-        sojourn.report(solution, report, title=title, intervals=intervals, simulation=simulation)
+    if simple_rules and not is_of(solution, "SystemSolution"):
+        raise sojourn.InputError("--simple-rules is for a system, under the average or a discount")
+    simulation = rules = None
+    try:  # The files come first, so that a closed pipe loses none. The answer is printed even if they fail.
+        if output:
+            sojourn.save(solution, output)
+        simulation = None if runs is None else solution.simulate(runs)
+        rules = solution.simple_rules() if simple_rules else None
+        if report:
+            title = title or (None if is_fleet else file.name)
+            sojourn.report(solution, report, title=title, intervals=intervals, simulation=simulation, rules=rules)
+    finally:
+        print_solution(solution, as_json, intervals, simulation or rules)
+
+
+def _solved(study: Any, **how: Any) -> Any:
+    import sojourn
+    from sojourn.cli.terminal import showing_progress
+
+    with showing_progress() as progress:
+        return sojourn.solve(study, **how, progress=progress)

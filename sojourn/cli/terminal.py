@@ -11,6 +11,7 @@ from rich.cells import cell_len
 
 from formulations.steps import Progress, Step
 from mdp.display import printable, shown
+from sojourn.presenting.rows import Rows
 
 MOST_ROWS = 40
 _QUIET_SECONDS = 0.3
@@ -36,6 +37,17 @@ def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]
         say("  " + "  ".join(padded).rstrip())
     if len(some) > most:
         say("  ... (--json has the rest)")
+
+
+def print_rows(rows: Rows, most: int = MOST_ROWS) -> None:
+    if rows.rows:
+        table(rows.title, rows.header, rows.rows, most)
+        say(*filter(None, [rows.remark]))
+
+
+def print_bounds(steps: Sequence[Step]) -> None:
+    for step in steps:
+        say(f"Step {step.number} ({step.method}): the optimum lies in [{step.bounds[0]:.9g}, {step.bounds[1]:.9g}]")
 
 
 @contextmanager

@@ -3,9 +3,7 @@
 Nothing is pickled, and what is read is validated like any other input, so a file from a stranger is safe to open.
 """
 
-import io
 import json
-import math
 import zipfile
 from collections.abc import Hashable, Sequence
 from dataclasses import fields, replace
@@ -20,16 +18,13 @@ from mdp.input.sojourns import Outcomes, Shape, is_distribution
 from mdp.input.validation import ReadOnly
 from mdp.kernels.arrays import Ints, frozen
 from mdp.process import Process
-from mdp.tables import limits
-from mdp.tables.disk import PathLike, atomic, damaged, naming, open_zip, warn
+from mdp.tables import npz
+from mdp.tables.disk import PathLike, damaged, naming, open_zip, warn
 
 VERSION = 1
 
-_HEADER = "sojourn_process"
 _OUTCOME_PARTS = [each.name for each in fields(Outcomes)]
 _SCALARS = (str, int, float, bool, type(None))
-_BYTES_AROUND_AN_ARRAY = 512
-"""An allowance for its own header and its entries in the archive."""
 _ROUNDING = 1e-9
 """How far the transitions and durations that the outcomes imply may be from the saved ones."""
 
@@ -40,22 +35,19 @@ def is_archive_of_arrays(data: bytes) -> bool:
 
 def write(process: Process, path: PathLike) -> None:
     with naming(path):
-        header = json.dumps(_header(process)).encode()
-        arrays = _arrays(process)
-        if len(header) + sum(each.nbytes + _BYTES_AROUND_AN_ARRAY for each in arrays.values()) > limits.MAX_BYTES:
-            raise InputError(f"the process takes over {limits.MAX_BYTES:,} bytes, the most that could be read back")
-    with atomic(path) as draft, draft.open("wb") as stream:
-        np.savez(stream, **arrays, **{_HEADER: np.frombuffer(header, np.uint8)})  # type: ignore[arg-type]
+        header = _header(process)
+    npz.write(path, npz.PROCESS, header, _arrays(process))
 
 
 def read(data: bytes, sojourn: Shape | None) -> Process:
     archive = open_zip(data)
-    if f"{_HEADER}.npy" not in archive.namelist():
+    if npz.has(archive, npz.POLICY):
+        raise InputError("it is a system's policy, not a process; open it with `sojourn decide` or SystemPolicy.load")
+    if not npz.has(archive, npz.PROCESS):
         raise InputError("it is an archive of arrays, but not a process that Sojourn saved")
     with damaged("saved process"):
-        header = json.loads(_array(archive, _HEADER).tobytes())
-        if header["version"] != VERSION:
-            raise InputError(f"it has format version {header['version']!r}, but this Sojourn reads {VERSION}; upgrade")
+        header = json.loads(npz.array(archive, npz.PROCESS).tobytes())
+        npz.require_version(header, VERSION)
         process = _process(archive, header, sojourn)
         labels = {
             name: _positions(archive, f"label_{number}", len(process.states))
@@ -135,19 +127,8 @@ def _family(name: str) -> Any:
     return found if isinstance(found, stats.rv_continuous | stats.rv_discrete) else None
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    """Unlike `np.load`, this sets no memory aside on the word of a header."""
-    data = archive.read(f"{name}.npy")
-    stream = io.BytesIO(data)
-    np.lib.format.read_magic(stream)
-    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-    if dtype.kind not in "iuf" or len(shape) != 1 or math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
-        raise InputError(f"the saved process is damaged: {name!r} is not the list of numbers that it should be")
-    return np.frombuffer(data, dtype, offset=stream.tell())
-
-
 def _positions(archive: zipfile.ZipFile, name: str, count: int) -> Ints:
-    array = _array(archive, name)
+    array = npz.array(archive, name)
     if array.dtype.kind == "f" or ((array < 0) | (array >= count)).any():
         raise InputError(f"the saved process is damaged: {name!r} must hold whole numbers from 0 to {count - 1}")
     return frozen(array.astype(np.int32))
@@ -155,21 +136,21 @@ def _positions(archive: zipfile.ZipFile, name: str, count: int) -> Ints:
 
 def _process(archive: zipfile.ZipFile, header: dict[str, Any], sojourn: Shape | None) -> Process:
     states = range(*header["states"]["range"]) if isinstance(header["states"], dict) else _restored(header["states"])
-    initial = _array(archive, "initial")
+    initial = npz.array(archive, "initial")
     action_names = _restored(header["actions"])
     if len(states) != len(initial) or len(set(action_names)) < len(action_names):
         raise InputError("the saved process is damaged: its header and its arrays disagree")
-    state_of_pair = _array(archive, "state_of_pair")
+    state_of_pair = npz.array(archive, "state_of_pair")
     action_of_pair = _positions(archive, "action_of_pair", len(action_names))
     if (np.diff(_positions(archive, "state_of_pair", len(states))) < 0).any():
         raise InputError("the saved process is damaged: its pairs are not grouped by state")
-    parts = tuple(_array(archive, f"transitions_{part}").copy() for part in ("data", "indices", "indptr"))
+    parts = tuple(npz.array(archive, f"transitions_{part}").copy() for part in ("data", "indices", "indptr"))
     process = Process.from_pairs(
         state_of_pair,
         sp.csr_array(parts, shape=(len(state_of_pair), len(states))),
-        {name: _array(archive, f"quantity_{number}") for number, name in enumerate(header["quantities"])},
-        duration=_array(archive, "duration"),
-        rates={name: _array(archive, f"rate_{number}") for number, name in enumerate(header["rates"])},
+        {name: npz.array(archive, f"quantity_{number}") for number, name in enumerate(header["quantities"])},
+        duration=npz.array(archive, "duration"),
+        rates={name: npz.array(archive, f"rate_{number}") for number, name in enumerate(header["rates"])},
         sojourn=_sojourns(archive, header["sojourns"], sojourn),
         states=states,
         actions=action_of_pair.tolist(),
@@ -193,7 +174,7 @@ def _sojourns(archive: zipfile.ZipFile, stored: list[Any], default: Shape | None
 def _outcomes(archive: zipfile.ZipFile, process: Process) -> Outcomes | None:
     if "outcome_pair.npy" not in archive.namelist():
         return None
-    outcomes = Outcomes(*(_array(archive, f"outcome_{part}").copy() for part in _OUTCOME_PARTS))
+    outcomes = Outcomes(*(npz.array(archive, f"outcome_{part}").copy() for part in _OUTCOME_PARTS))
     implied = Process.from_pairs(process.state_of_pair, outcomes, states=range(len(process.states)))
     same_chances = abs(implied.transitions - process.transitions).max() < _ROUNDING and outcomes.probability.min() >= 0
     if not (same_chances and np.allclose(implied.duration, process.duration, rtol=_ROUNDING, atol=0)):

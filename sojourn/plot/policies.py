@@ -1,7 +1,7 @@
 """What is done in each state."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,6 +16,10 @@ from mdp.kernels.arrays import Floats, Ints, sum_by
 from mdp.policy import AnyPolicy, Mixture, Policy
 from sojourn.plot.canvas import INK, axes, brief, legend, name_axes, span
 from sojourn.plot.pooling import FEW_STATES, Key, Pools, name_states
+from sojourn.subjects import is_of
+
+if TYPE_CHECKING:
+    from models import SystemPolicy, SystemSolution
 
 MOST_ROWS = 200
 MOST_MARKS = 500
@@ -24,17 +28,33 @@ _MOST_WEIGHTS_NAMED = 12
 Entry = tuple[Artist, str]
 
 
-def policy(subject: Solution | AnyPolicy, *, ax: Axes | None = None) -> Axes:
+def policy(
+    subject: "Solution | AnyPolicy | SystemSolution | SystemPolicy",
+    *,
+    across: str | None = None,
+    up: str | None = None,
+    held: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The chance of each action in each state. A diamond marks a state in which a coin is tossed.
 
     A staged policy has a row for each stage, and a mixture one for each of its policies, in the colour of the likeliest
-    action.
+    action. A system's policy is drawn for two components, with the others held.
 
     Args:
-        subject: A solution, a `Policy`, a `Mixture`, or a `Policy` for each stage.
+        subject: A solution, a `Policy`, a `Mixture`, a `Policy` for each stage, or a `SystemPolicy`.
+        across: For a system, the component along the bottom; by default, the first.
+        up: The one up the side; by default, the next. Of a group, one member is drawn, or one on each axis.
+        held: The levels of the others, by name, as for `SystemPolicy.at`; by default, new.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    drawn = subject.evaluation.policy if isinstance(subject, Solution) else subject
+    drawn: Any = subject.evaluation.policy if isinstance(subject, Solution) else getattr(subject, "policy", subject)
+    if is_of(drawn, "SystemPolicy"):
+        from sojourn.plot.systems import draw_pair
+
+        return draw_pair(drawn, across, up, held or {}, ax)
+    if across or up or held:
+        raise InputError("plot.policy: across, up and held are for a system's policy")
     rows = _rows(drawn)
     ax = axes(ax)
     process = rows[0].process

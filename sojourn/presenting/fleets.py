@@ -6,7 +6,7 @@ Money has separators and no exponent, and every figure has three or four digits.
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from mdp.display import counted, percent, rounded
 from mdp.intervals import Interval
@@ -14,15 +14,9 @@ from models import Fleet
 from models.fleet.plan import BudgetPoint, FleetPlan, Year
 from models.fleet.planning import loss_in_words
 from models.fleet.simulation import PLAN, FleetSimulation
+from sojourn.presenting.rows import Rows
 
 NEGLIGIBLE = 1e-7
-
-
-class Rows(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[Sequence[str]]
-    remark: str = ""
 
 
 def content(plan: FleetPlan) -> dict[str, Any]:

@@ -2,22 +2,26 @@
 
 import math
 from itertools import islice
+from typing import TYPE_CHECKING
 
-from formulations import Solution
-from formulations.solution import ConstraintResult, expression_of
+from formulations import Expression, Solution
+from formulations.solution import ConstraintResult
 from mdp import Average, Policy
 from mdp.display import shown
 from mdp.policy import runs_in_words
+
+if TYPE_CHECKING:
+    from models import SystemSolution
 
 _MOST_RUNS = 6
 """Each run of states takes a sentence, and more are better read in a table."""
 
 
-def headline(solution: Solution) -> str:
+def headline(solution: "Solution | SystemSolution") -> str:
     """The objective with its unit."""
-    objective = expression_of(solution)
+    objective = solution.question.objective if solution.question else None
     unit = str(solution.criterion)
-    if objective is not None and objective.is_ratio:
+    if isinstance(objective, Expression) and objective.is_ratio:
         unit = "ratio of long-run rates" if isinstance(solution.criterion, Average) else f"a ratio; {unit}"
     return f"{solution.goal[0].upper()}{solution.goal[1:]}: {solution.objective:.10g} ({unit})"
 

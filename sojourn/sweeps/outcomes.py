@@ -1,17 +1,15 @@
 """One point solved, and its result as the cells of a row. Whatever goes wrong is a row too."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from formulations import Solution
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from sojourn.presenting.results import plain
 from sojourn.presenting.wording import rule_in_words
+from sojourn.subjects import is_of
 from sojourn.sweeps.recipes import Recipe
 from sojourn.verbs import solve
-
-if TYPE_CHECKING:
-    from models import FleetPlan
 
 Cells: TypeAlias = dict[str, Any]
 
@@ -51,7 +49,7 @@ def failure(error: BaseException) -> Cells:
     return {"status": CRASHED, "message": f"{type(error).__name__}: {error}"}
 
 
-def _cells(solution: "Solution | FleetPlan") -> Cells:
+def _cells(solution: Any) -> Cells:
     lower, upper = solution.bounds
     limits = {
         number: {"text": each.text, "value": each.value, "shadow_price": each.shadow_price}
@@ -59,7 +57,7 @@ def _cells(solution: "Solution | FleetPlan") -> Cells:
     }
     parts = {
         "rule": plain(getattr(solution, "rule", None)) or {},
-        "constraint": limits if isinstance(solution, Solution) else {},  # A fleet has two for every year.
+        "constraint": {} if is_of(solution, "FleetPlan") else limits,  # A fleet has two for every year.
         "quantity": solution.quantities,
     }
     return {
@@ -74,9 +72,11 @@ def _cells(solution: "Solution | FleetPlan") -> Cells:
     }
 
 
-def _in_words(solution: "Solution | FleetPlan") -> str | None:
+def _in_words(solution: Any) -> str | None:
     if isinstance(solution, Solution):
         return rule_in_words(solution)
+    if not is_of(solution, "FleetPlan"):
+        return None
     from sojourn.presenting.fleets import finding
 
     return " ".join(finding(solution))

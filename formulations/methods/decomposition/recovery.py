@@ -12,8 +12,9 @@ from itertools import compress
 import numpy as np
 
 from formulations.certificate import DualCertificate
+from formulations.methods.decomposition.bisection import NEGLIGIBLE, bisected, remixed
 from formulations.methods.decomposition.generation import ColumnGeneration
-from formulations.methods.decomposition.master import Descent, MasterSolution, RestrictedMaster
+from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.purification import purified
 from formulations.oracle import Column
 from formulations.process_oracle import ProcessOracle
@@ -25,8 +26,6 @@ from mdp.kernels.arrays import Floats, Ints, Mask, indicator, sum_by
 from mdp.policy import AnyPolicy, Mixture, Policy, Support, deterministic, following
 from mdp.process import Process
 
-NEGLIGIBLE = 1e-12
-"""A share of a quantity that is a hundredth of what a constraint may be exceeded by."""
 RARE_FLOW = 1e-18
 """Pairs with under this share of the largest flow are first left out, to spare purifying them."""
 SELDOM = 1e-14
@@ -105,7 +104,7 @@ class Recovery:
         outcome = self.problem.vectors.outcome(wandering)
         for share in WANDERING_SHARES:
             blended = [replace(each, outcome=(1 - share) * each.outcome + share * outcome) for each in mix.columns]
-            if found := self._remixed(blended, mix, self.budget.joining):
+            if found := remixed(self.problem, self.oracle, blended, mix, self.budget.joining):
                 yield self._following((1 - share) * _flow(self.problem, found) + share * wandering)
 
     def _tied_pairs_between(self, mix: MasterSolution) -> Mask | None:
@@ -137,26 +136,10 @@ class Recovery:
         return np.where(at_home, column.policy, self.problem.reduction.dynamics.drifting_to(np.flatnonzero(at_home)))
 
     def _bisected(self, mix: MasterSolution) -> MasterSolution:
-        """Where many states are tied, replace one of two columns by the policy halfway between, again and again."""
-        while len(mix.columns) == 2 and self.problem.reduction.stages is None and not mix.loops:
-            halfway = _halfway(*mix.columns)
-            if halfway is None:
-                break
-            column = self.oracle.column(halfway)
-            trials = (self._remixed([end, column], mix, self.budget.bisection) for end in mix.columns)
-            closer = next(filter(None, trials), None)
-            if closer is None:
-                break
-            mix = replace(mix, columns=closer.columns, weights=closer.weights)
-        return mix
-
-    def _remixed(self, columns: list[Column], mix: MasterSolution, within: float) -> MasterSolution | None:
-        """The best mix of other columns, if it is within this share of the given one."""
-        try:
-            found = RestrictedMaster(self.problem, self.oracle, columns, NEGLIGIBLE).solve()
-        except Descent:
-            return None
-        return found if found and found.value <= mix.value + within * abs(mix.value) else None
+        """Where many states are tied."""
+        if self.problem.reduction.stages is not None:
+            return mix
+        return bisected(self.problem, self.oracle, mix, self.budget.bisection, _halfway)
 
 
 def plain_policies(problem: ProcessProblem, mix: MasterSolution) -> Iterator[AnyPolicy]:

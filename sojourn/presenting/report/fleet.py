@@ -13,7 +13,8 @@ from sojourn import plot
 from sojourn.plot.fleets import draw_budgets
 from sojourn.presenting import fleets
 from sojourn.presenting.report import pictures
-from sojourn.presenting.report.tables import Table
+from sojourn.presenting.report.tables import Table, of_rows, sentences
+from sojourn.presenting.rows import Rows
 
 
 def content(plan: FleetPlan, simulation: FleetSimulation | None) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def content(plan: FleetPlan, simulation: FleetSimulation | None) -> dict[str, An
         "worth": simulation and _whole(fleets.worth(plan, simulation)),
         "proof": fleets.proof(plan),
         "weight": _weight_in_words(model),
-        "notes": [f"{each[0].upper()}{each[1:]}.".replace("`", "") for each in plan.notes],
+        "notes": sentences(plan.notes),
         "inputs": [table for each in model.classes for table in _inputs(each)],
     }
 
@@ -47,11 +48,11 @@ def default_title(plan: FleetPlan) -> str:
     return f"A plan for {names} over {counted(len(plan.years), 'year')}"
 
 
-def _whole(rows: fleets.Rows) -> Table:
-    return Table("", rows.header, list(rows.rows), rows.remark, range(not rows.header[0], len(rows.header)))
+def _whole(rows: Rows) -> Table:
+    return of_rows(rows)._replace(figures=range(not rows.header[0], len(rows.header)))
 
 
-def _cut(rows: fleets.Rows) -> Table:
+def _cut(rows: Rows) -> Table:
     """For jobs, whose last column is the cost."""
     return Table.of("", rows.header, rows.rows, rows.remark)._replace(figures=[len(rows.header) - 1])
 

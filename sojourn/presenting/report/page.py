@@ -15,21 +15,23 @@ from sojourn import files
 from sojourn.presenting import wording
 from sojourn.presenting.report import pictures, tables
 from sojourn.presenting.results import projection_of
-from sojourn.subjects import is_fleet_plan
+from sojourn.subjects import is_of
 from sojourn.version import VERSION
 
 if TYPE_CHECKING:
-    from models import FleetPlan
+    from models import FleetPlan, SystemSolution
     from models.fleet.simulation import FleetSimulation
+    from models.system.rules import SimpleRules
 
 
 def report(
-    solution: "Solution | FleetPlan",
+    solution: "Solution | FleetPlan | SystemSolution",
     path: PathLike,
     *,
     title: str | None = None,
     intervals: int = 20,
     simulation: "FleetSimulation | None" = None,
+    rules: "SimpleRules | None" = None,
 ) -> None:
     """Write an HTML page with the rule, its cost, each limit's price, pictures, the checks and the inputs.
 
@@ -41,21 +43,28 @@ def report(
         title: The page's heading; by default, "The best policy", or one that names a fleet's classes.
         intervals: For a `Condition` with a fleet, how many intervals ahead to project it.
         simulation: For a fleet's plan, what its `simulate` returned.
+        rules: For a system, what its solution's `simple_rules` returned. A small system's are found unasked.
     """
-    if not (isinstance(solution, Solution) or is_fleet_plan(solution)):
+    if not (isinstance(solution, Solution) or is_of(solution, "FleetPlan") or is_of(solution, "SystemSolution")):
         raise InputError(f"a report needs a Solution, not {type(solution).__name__}; solve first")
     with naming(path):
         if Path(path).suffix.lower() not in (".html", ".htm"):
             raise InputError("a report's file must end in .html")
-    if isinstance(solution, Solution):
-        page = _template("page.html").render(_content(solution, title, intervals))
-    else:
-        from sojourn.presenting.report import fleet
-
-        heading = printable(str(title or fleet.default_title(solution)))
-        page = _template("fleet.html").render(fleet.content(solution, simulation), title=heading, version=VERSION)
+    page = _page(solution, title, intervals, simulation, rules)
     with files.atomic(path) as draft:
         draft.write_text(page, encoding="utf-8")
+
+
+def _page(solution: Any, title: str | None, intervals: int, simulation: Any, rules: Any) -> str:
+    if isinstance(solution, Solution):
+        return _template("page.html").render(_content(solution, title, intervals))
+    from sojourn.presenting.report import fleet, system
+
+    if is_of(solution, "FleetPlan"):
+        heading = printable(str(title or fleet.default_title(solution)))
+        return _template("fleet.html").render(fleet.content(solution, simulation), title=heading, version=VERSION)
+    heading = printable(str(title or "What to replace together"))
+    return _template("system.html").render(system.content(solution, rules), title=heading, version=VERSION)
 
 
 def _template(name: str) -> jinja2.Template:
@@ -85,7 +94,7 @@ def _content(solution: Solution, title: str | None, intervals: int) -> dict[str,
         "is_bounded": all(map(math.isfinite, solution.bounds)),
         "is_on_grid": bool(getattr(solution, "discretisation", None)),
         "checks": wording.checks(solution),
-        "notes": [f"{each[0].upper()}{each[1:]}." for each in solution.notes],
+        "notes": tables.sentences(solution.notes),
         "assumptions": getattr(solution, "assumptions", {}),
         "inputs": [tables.question(solution), *(tables.parameters(model) if model else tables.pairs(solution.process))],
     }

@@ -14,6 +14,7 @@ from mdp.policy import AnyPolicy, runs_in_words, titled
 from mdp.process import Process
 from sojourn.presenting import wording
 from sojourn.presenting.results import fleet_model
+from sojourn.presenting.rows import Rows
 
 if TYPE_CHECKING:
     from models import Model
@@ -53,6 +54,15 @@ class Table(NamedTuple):
             at in self.figures or all(isinstance(cell, float | None) for cell in column)
             for at, column in enumerate(zip(*self.rows))
         ]
+
+
+def of_rows(rows: Rows) -> Table:
+    """Never cut."""
+    return Table("", rows.header, list(rows.rows), rows.remark)
+
+
+def sentences(notes: Iterable[str]) -> list[str]:
+    return [f"{each[0].upper()}{each[1:]}.".replace("`", "") for each in notes]
 
 
 def limits(solution: Solution) -> Table | None:

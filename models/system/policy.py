@@ -1,0 +1,104 @@
+"""A system's policy. It is too large to read as a table, so it answers for one state at a time."""
+
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mdp.display import counted
+from mdp.errors import InputError
+from mdp.tables.disk import PathLike
+from models.system import storage
+from models.system.decisions import Decisions, Lot
+from models.system.layout import Layout, State, action_in_words, level_in_words
+
+MOST_LISTED = 20_000
+"""The states up to which a policy is given whole in JSON."""
+MOST_IN_A_TABLE = 10**6
+"""A spreadsheet has little more rows."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SystemPolicy:
+    """What to replace in each state of a `System`. It is a solution's `policy`.
+
+    Seldom, no one policy attains the optimum under limits. Lots are then drawn once, at the start, among its `parts`.
+    """
+
+    _layout: Layout
+    _lots: tuple[Lot, ...]
+
+    def at(self, state: State) -> dict[tuple[str, ...], float]:
+        """The chance of each set of replacements. A member of a group is named with its level, as in "pump at 3".
+
+        Args:
+            state: Each component's level, by name; for one with a `count`, a list with each member's. "new" and
+                "failed" are levels too. A component that is left out is new.
+        """
+        if len(self._lots) > 1:
+            raise InputError(f"lots are drawn at the start among {len(self._lots)} policies; ask one of the `parts`")
+        number = self._layout.state_of(state)
+        chances = self._lots[0].decisions.at(number)
+        likeliest_first = sorted(chances.items(), key=lambda each: -each[1])
+        return {self._layout.replaced(number, target): chance for target, chance in likeliest_first}
+
+    @property
+    def parts(self) -> list[tuple[float, SystemPolicy]]:
+        """The policies among which lots are drawn at the start, each after its chance. Nearly always there is one."""
+        return [(weight, policy_of(self._layout, decisions)) for weight, decisions in self._lots]
+
+    def save(self, path: PathLike) -> None:
+        """Write it, with the names of the components and their levels.
+
+        Args:
+            path: A name that ends in .npz.
+        """
+        storage.write(self._layout, self._lots, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> SystemPolicy:
+        """A policy that was saved. It answers without the model.
+
+        Args:
+            path: What `save` wrote.
+        """
+        return cls(*storage.read(path))
+
+    def __repr__(self) -> str:
+        return f"<SystemPolicy over {counted(self._layout.size, 'state')}>"
+
+
+def policy_of(layout: Layout, decisions: Decisions) -> SystemPolicy:
+    return SystemPolicy(layout, (Lot(1.0, decisions),))
+
+
+def layout_of(policy: SystemPolicy) -> Layout:
+    return policy._layout  # noqa: SLF001
+
+
+def lots_of(policy: SystemPolicy) -> tuple[Lot, ...]:
+    return policy._lots  # noqa: SLF001
+
+
+def rows(layout: Layout, decisions: Decisions) -> Iterator[tuple[tuple[Any, ...], str, float]]:
+    """A state's levels, an action in words, and its chance."""
+    table = decisions.chances(decisions.choices).tocoo()
+    for state, target, chance in zip(table.row.tolist(), table.col.tolist(), table.data.tolist()):
+        yield layout.label(state), action_in_words(layout.replaced(state, target)), chance
+
+
+def policy_table(policy: SystemPolicy) -> tuple[list[str], list[list[Any]]]:
+    """With a column for each component. A group's cell lists its members' levels."""
+    layout = layout_of(policy)
+    lots = lots_of(policy)
+    if layout.size * len(lots) > MOST_IN_A_TABLE:
+        raise InputError(f"a policy over {layout.size:,} states is too large for a table; save it as .npz")
+    found = [
+        [number, weight, *map(level_in_words, levels), action, chance]
+        for number, (weight, decisions) in enumerate(lots, 1)
+        for levels, action, chance in rows(layout, decisions)
+    ]
+    header = ["part", "weight", *(each.name for each in layout.groups), "action", "probability"]
+    first = 0 if len(lots) > 1 else header.index("weight") + 1
+    return header[first:], [each[first:] for each in found]

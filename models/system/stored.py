@@ -1,0 +1,102 @@
+"""A system as a stored process, with a pair for every state and every set of replacements. Only a small one fits."""
+
+import math
+from functools import reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from mdp.errors import InputError
+from mdp.kernels.arrays import Ints, Sparse
+from mdp.policy import AnyPolicy, Policy, parts_of
+from mdp.process import Process
+from models.system.counting import multiplied_out
+from models.system.decisions import Decisions, Lot, of_table
+from models.system.layout import Group, Layout, action_in_words, multisets
+from models.system.plant import Plant, Steps
+from models.system.policy import SystemPolicy
+from models.system.sweep import replacements_of
+
+MOST_TRANSITIONS = 5 * 10**7
+MOST_PAIRS = 2 * 10**6
+MOST_STATES_OF_A_GROUP = 5_000
+"""Its own matrix is nearly dense."""
+
+
+class Stored(NamedTuple):
+    process: Process
+    layout: Layout
+    steps: Steps
+    """Each pair's state and target."""
+
+    def policy(self, policy: AnyPolicy) -> SystemPolicy:
+        """One of the process, or a mixture of those, as the system's."""
+        return SystemPolicy(self.layout, tuple(Lot(weight, self._decisions(each)) for weight, each in parts_of(policy)))
+
+    def _decisions(self, policy: object) -> Decisions:
+        assert isinstance(policy, Policy)
+        support = policy.support
+        states = np.arange(self.layout.size)
+        entries = support.chances, (support.states, self.steps.targets[support.pairs])
+        return of_table(states, states, states, sp.csr_array(entries, shape=(len(states), len(states))))
+
+
+def transition_count(plant: Plant) -> float:
+    """Infinite if there are too many even to count."""
+    groups = plant.layout.groups
+    pairs = math.prod(multisets(each.count, 2 * len(each.levels) - 1) for each in groups)
+    if pairs > MOST_PAIRS or any(each.count > 1 and each.size > MOST_STATES_OF_A_GROUP for each in groups):
+        return math.inf
+    lengths = (np.diff(multiplied_out(each).indptr) for each in plant.wear)
+    return math.prod(float(length[_steps_of(group).targets].sum()) for length, group in zip(lengths, groups))
+
+
+def stored(plant: Plant) -> Stored:
+    layout = plant.layout
+    count = transition_count(plant)
+    if count > MOST_TRANSITIONS:
+        size = f"{count:.1e} transitions" if math.isfinite(count) else f"over {MOST_PAIRS:,} pairs"
+        raise InputError(
+            f"this needs the system as a stored process, and with {layout.size:,} states that would have {size}, "
+            "which is too many; `solve`, `frontier` and `simulate` need none, for the average or a discount"
+        )
+    own = [_steps_of(each) for each in layout.groups]
+    states = layout.box([each.states for each in own])
+    order = np.argsort(states, kind="stable")
+    steps = Steps(states[order], layout.box([each.targets for each in own])[order])
+    wear: Sparse = reduce(lambda left, right: sp.kron(left, right, "csr"), map(multiplied_out, plant.wear))
+    process = Process.from_pairs(
+        steps.states,
+        wear[steps.targets],
+        {name: plant.paid(charges, steps) for name, charges in plant.charges.items() if name != "duration"},
+        states=list(product(*(map(each.label, range(each.size)) for each in layout.groups))),
+        actions=_actions(layout, own, order),
+    )
+    return Stored(process, layout, steps)
+
+
+def _steps_of(group: Group) -> Steps:
+    """Every way to replace any of its members, with replacing none first."""
+    one = replacements_of(group)
+    reached = sp.eye_array(group.size, dtype=bool, format="csr")
+    step = reached + sp.csr_array((np.ones(len(one.states), bool), (one.states, one.targets)), shape=reached.shape)
+    for _ in range(group.count):
+        reached = reached @ step
+    states, targets = reached.nonzero()
+    order = np.lexsort((-targets, states))
+    return Steps(states[order], targets[order])
+
+
+def _actions(layout: Layout, own: list[Steps], order: Ints) -> list[str]:
+    """For each pair, in words."""
+    numbers = np.zeros(1, int)
+    choices = []
+    for group, steps in zip(layout.groups, own):
+        replaced = [tuple(group.replaced(*each)) for each in zip(*steps)]
+        distinct = {names: number for number, names in enumerate(dict.fromkeys(replaced))}
+        numbers = np.add.outer(numbers * len(distinct), [distinct[each] for each in replaced]).ravel()
+        choices.append(distinct)
+    words = np.array([action_in_words(sum(each, ())) for each in product(*choices)], object)
+    return list(words[numbers[order]])

@@ -1,0 +1,138 @@
+"""The verbs that hand a process, its LP or a result to a file or to another tool."""
+
+from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mdp
+from formulations import Question, Solution
+from formulations.parsing import as_list
+from formulations.question import Constraints, Objective, problem_of
+from formulations.solution import policy_table
+from formulations.solving import answer
+from mdp import InputError, Policy, Process, SojournError
+from mdp.criteria import Criterion
+from mdp.process import Start
+from mdp.tables.disk import PathLike
+from mdp.tables.table import SUFFIXES
+from sojourn import files
+from sojourn.subjects import Subject, is_of, stated
+
+if TYPE_CHECKING:
+    from models import FleetPlan, SystemPolicy, SystemSolution
+
+
+AS_PRINTED = 1e-6
+"""An exported LP's coefficients are printed to six digits, so HiGHS's optimum need agree no better."""
+
+
+def export(
+    subject: Subject,
+    path: PathLike | None = None,
+    *,
+    minimize: Objective | None = None,
+    maximize: Objective | None = None,
+    subject_to: Constraints = (),
+    criterion: Criterion | None = None,
+    start: Start | None = None,
+    grid: int | None = None,
+) -> str:
+    """Write the LP for any solver, and say so. With no path, return a small one as text, with its dual and solution.
+
+    Args:
+        subject: A process, a model or a study.
+        path: A file whose name ends in .mps or .lp.
+        minimize: The objective, if less is better.
+        maximize: The objective, if more is better.
+        subject_to: One constraint or several.
+        criterion: How amounts add up over time; the long-run average by default.
+        start: A state, or a chance for each.
+        grid: For a continuous model, the number of cells.
+
+    >>> process = Process.from_pairs([0, 0], [[1], [1]], {"cost": [3, 2]}, states=["s"], actions=["a", "b"])
+    >>> export(process, minimize="cost").splitlines()[:2]
+    ['Primal', '  minimise  3 x(s, a) + 2 x(s, b)']
+    """
+    from formulations.open_lp.export import Program
+
+    asked = Question(
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=as_list(subject_to),
+        criterion=criterion,
+        start=start,
+        grid=grid,
+    )
+    process, question = stated(subject, asked)
+    program = Program.of(problem_of(process, question))
+    if path is None:
+        text, reported = program.text()
+        return f"{text}\n\n{_optimum_in_words(process, question, reported)}"
+    if Path(path).suffix not in (".mps", ".lp"):
+        raise InputError(f"{os.fspath(path)!r}: an LP's file must end in .mps or .lp")
+    with files.atomic(path) as draft:
+        program.write(str(draft))
+    return f"{len(program.columns):,} variables and {len(program.rows):,} rows are in {os.fspath(path)!r}"
+
+
+def _optimum_in_words(process: Process, question: Question, reported: float | None) -> str:
+    try:
+        optimum = answer(process, question).objective
+    except SojournError as error:
+        return str(error)
+    if reported is not None and math.isclose(reported, optimum, rel_tol=AS_PRINTED):
+        return f"optimum {optimum:.10g}"
+    return f"optimum {optimum:.10g} (checked; HiGHS's own answer to this unscaled LP differs)"
+
+
+def to_networkx(subject: Subject | Policy) -> Any:
+    """A `networkx.MultiDiGraph` on the states, with an edge for each action and next state.
+
+    An edge's key is its action, and its `probability` is that of the move, times the policy's of the action.
+
+    Args:
+        subject: A process, a model or a study; or a stationary policy, for the actions that it takes.
+    """
+    return mdp.to_networkx(subject if isinstance(subject, Policy) else stated(subject)[0])
+
+
+def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
+    """QuantEcon's `DiscreteDP`, in the form by pairs. It needs the package quantecon.
+
+    States go by position. So do actions, in `process.action_names`, unless they are numbered already.
+
+    Args:
+        process: A process whose steps all last 1, or a model or a study with such a process.
+        reward: The quantity to maximise or, as in "-cost", its negative.
+        discount: The factor for each step.
+    """
+    return files.to_quantecon(stated(process)[0], reward, discount)
+
+
+def save(subject: Subject | Solution | FleetPlan | SystemSolution | SystemPolicy, path: PathLike) -> None:
+    """Write a solution's policy, a fleet's jobs, or a process. A warning names whatever the format cannot hold.
+
+    Args:
+        subject: A solution; a fleet's plan, for its jobs; or a process, or a model or a study for its process.
+        path: A file whose name ends in .csv, .tsv or .xlsx; for a process, also .npz, .drn or .drn.gz. A system's
+            policy takes .npz, or a table if it has up to a million states.
+    """
+    given: Any = subject.policy if is_of(subject, "SystemSolution") else subject  # type: ignore[union-attr]
+    if isinstance(given, Solution):
+        files.write_table(path, *policy_table(given))
+    elif is_of(given, "FleetPlan"):
+        from models.fleet.plan import work_table
+
+        files.write_table(path, *work_table(given))
+    elif is_of(given, "SystemPolicy"):
+        from models.system import policy
+
+        if Path(path).suffix.lower() in SUFFIXES:
+            files.write_table(path, *policy.policy_table(given))
+        else:
+            given.save(path)
+    else:
+        files.save(stated(given)[0], path)
