@@ -21,14 +21,14 @@ from formulations.oracle import Oracle
 from formulations.problem import Problem
 from formulations.process_oracle import ProcessOracle
 from formulations.process_problem import ProcessProblem, Vectors
-from formulations.tolerances import TOLERANCE
+from formulations.tolerances import PRICING_SHARE, TOLERANCE
 from formulations.tradeoff.arcs import Arc, Vertex
 from mdp.clock import check_time
 from mdp.dp.options import SIGN_ACCURACY, Options
 from mdp.errors import NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats
 
-FOR_THE_ENDS = Options(relative=1e-11)
+END_ACCURACY = 1e-11
 """A tenth of the default tolerance for corners."""
 FOR_A_SIGN = Options(relative=SIGN_ACCURACY)
 NO_CORNER = 1e-11
@@ -49,10 +49,12 @@ class Tracer:
         against: Expression,
         tolerance: float,
         magnitudes: Callable[[Floats], Floats],
+        end_accuracy: float = END_ACCURACY,
     ) -> None:
         self._problem = problem
         self._oracle = oracle
         self._magnitudes = magnitudes
+        self._for_the_ends = Options(relative=end_accuracy)
         self._against = against
         self._tolerance = tolerance
         self._per = problem.functional(against.denominator)
@@ -76,12 +78,13 @@ class Tracer:
     def _end(self, problem: Problem) -> Vertex:
         oracle = self._oracle
         try:
-            mix, dual = ColumnGeneration(oracle, FOR_THE_ENDS).solve(problem)
+            mix, dual = ColumnGeneration(oracle, self._for_the_ends).solve(problem)
         except Infeasible:
-            raise explained(problem, oracle, FOR_THE_ENDS) from None
+            raise explained(problem, oracle, self._for_the_ends) from None
         except UnboundedError as error:
             raise UnboundedError(f"the frontier has no end, so add a constraint that caps it: {error}") from None
-        if not mix.value - dual.lower <= allowed_gap(problem, oracle, mix.value, mix.scale(problem), TOLERANCE):
+        within = max(TOLERANCE, self._for_the_ends.relative / PRICING_SHARE)
+        if not mix.value - dual.lower <= allowed_gap(problem, oracle, mix.value, mix.scale(problem), within):
             raise NotCertifiedError("an end of the frontier could not be proven")
         dual.confirm(oracle)
         return self._vertex(mix)

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mdp.clock import check_time
+from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, Sparse, indicator
 from models.system import krylov
 from models.system.decisions import Decisions
@@ -21,6 +22,8 @@ from models.system.product import Along, Factor, Gather, Product, Scratch, along
 SURELY_RECURRENT = 1e-9
 """A target with over this share of the largest long-run occupancy does not owe it to rounding."""
 LEAST_REDUCTION = 16 * EPSILON
+MOST_IMBALANCE = 1e3
+"""An occupancy whose flows are out by more than this many times the reduction that was asked for is not used."""
 
 
 class Chain:
@@ -75,7 +78,10 @@ class Chain:
         flow = np.maximum(flow, 0)
         if discount == 1:
             flow *= _closure(self._step.transposed, flow > SURELY_RECURRENT * flow.max())
-        return np.asarray(flow / flow.sum())
+        flow /= flow.sum()
+        if not np.abs(balance(flow) - start).sum() <= MOST_IMBALANCE * reduction:
+            raise NotCertifiedError("a policy's chain mixes too slowly to be evaluated with no stored matrix")
+        return flow
 
     def correction(self, residual: Floats, discount: float, reduction: float, within: Mask | None = None) -> Floats:
         """Values whose rate and differences solve the chain's equations, with the `residual` as their cost.

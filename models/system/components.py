@@ -76,7 +76,8 @@ def kind_of(component: Component, period: float) -> Kind:
         notes.append(f"{component.name!r} never comes to {listing(unreached)} from new, so the policy leaves that out")
     if matrix[-1, :-1].any():
         notes.append(f"by its matrix, {component.name!r} can leave its last level, which is taken to be failure")
-    group = Group(component.name, component.count, levels, bool(reached[-1] == len(matrix) - 1))
+    can_fail = bool(reached[-1] == len(matrix) - 1)
+    group = Group(component.name, component.count, levels, can_fail, component.lifetime is not None)
     return Kind(component, group, matrix[np.ix_(reached, reached)], running_cost[reached], tuple(notes))
 
 

@@ -9,7 +9,7 @@ from formulations.log import BoundsLog
 from formulations.parsing import as_expression
 from formulations.question import Objective
 from formulations.tradeoff.curve import CORNER_TOLERANCE, Curve, curve_of, require_tolerance
-from formulations.tradeoff.tracing import Tracer
+from formulations.tradeoff.tracing import END_ACCURACY, Tracer
 from mdp.tables.disk import warn
 from models.system.oracle import SystemOracle
 from models.system.plant import Plant
@@ -20,6 +20,8 @@ from models.system.stored import stored, transition_count
 
 LARGE_TOLERANCE = 1e-3
 """The default for a system that is not small, whose exact frontier has about as many corners as it has states."""
+END_SHARE = 1e-3
+"""Of the tolerance, for the ends of its curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,5 +58,6 @@ def frontier_of(
     else:
         require_tolerance(tolerance)
         with BoundsLog(problem).watching(question.time_limit), one_blas_thread():
-            arcs = tuple(Tracer(problem, SystemOracle(ledger), sign * limited, tolerance, abs).arcs())
+            end_accuracy = max(END_SHARE * tolerance, END_ACCURACY)
+            arcs = tuple(Tracer(problem, SystemOracle(ledger), sign * limited, tolerance, abs, end_accuracy).arcs())
     return Frontier(_Curve(problem, limited, sign, arcs, replace(question, time_limit=None), solved))

@@ -15,9 +15,9 @@ import numpy as np
 from mdp.kernels.arrays import Floats, Ints
 from models.system.chain import Chain
 from models.system.decisions import Decisions
-from models.system.plant import Plant
+from models.system.plant import Plant, Steps
 from models.system.product import Gather, Scratch
-from models.system.sweep import Sweep
+from models.system.sweep import Decided, Sweep
 
 FIRST_SWEEPS = 3
 """With no values to go by, the best policy replaces nothing, and its chain is as large as the system."""
@@ -53,7 +53,8 @@ class PolicyIteration:
         self.scratch = Scratch()
         self._sweep = Sweep(plant, discount, self.scratch)
         self.values: Floats = np.zeros(plant.layout.size)
-        """Never negative, so that their expectations are as accurate as their terms."""
+        """Never negative, so that their expectations are as accurate as their terms. Where a charge is negative, none
+        is near 0 either, for it would have no rounding to aim above."""
         self._best = np.empty(plant.layout.size)
         self._residual = np.empty(plant.layout.size)
         self._chain: tuple[Ints, Chain] | None = None
@@ -77,17 +78,22 @@ class PolicyIteration:
             self.values -= self.values.min()
         horizon = FIRST_HORIZON
         while True:
-            targets = self._sweep.decide(charges, self.values, self._best)
-            yield self._bounded(targets)
-            self._evaluate(targets, 1 - 1 / horizon)
+            decided = self._sweep.decide(charges, self.values, self._best)
+            yield self._bounded(charges, decided)
+            self._evaluate(charges, decided.targets, 1 - 1 / horizon)
             horizon = min(LONGER_BY * horizon, LONGEST_HORIZON)
 
-    def _bounded(self, targets: Ints) -> Iterate:
+    def _bounded(self, charges: Floats, decided: Decided) -> Iterate:
+        """It leaves the residual that the next evaluation is to remove."""
         rounding = self._plant.rounding
+        targets = decided.targets
         residual = self._sweep.expected(self._best, self._residual)
         residual -= self.values
         noise = np.multiply(self.values, rounding, out=self.scratch.take(0, len(targets)))
         residual -= noise
+        resting = self._resting(charges, decided)
+        residual[resting] = self._plant.paid(charges, Steps(resting, resting))
+        noise[resting] = 0
         lower = float(residual.min())
         noise *= AIMED_ABOVE - 1
         residual -= noise
@@ -97,7 +103,16 @@ class PolicyIteration:
         slack = rounding * (abs(lower) + shift)
         return Iterate(targets, lower + shift - slack, max(upper, lower) + shift, is_rounding)
 
-    def _evaluate(self, targets: Ints, fading: float) -> None:
+    def _resting(self, charges: Floats, decided: Decided) -> Ints:
+        """The absorbing states in which it is plainly best to stay. Their values cancel, and leave no rounding.
+
+        Without that, the policy that never replaces would spoil the proof for any ratio over `replacements`.
+        """
+        absorbing = self._plant.absorbing
+        doubt = self._plant.rounding * (self.values[absorbing] + np.abs(charges) @ self._plant.most)
+        return absorbing[(decided.visiting > 2 * doubt) & (self._discount == 1)]
+
+    def _evaluate(self, charges: Floats, targets: Ints, fading: float) -> None:
         """The correction is found on the policy's own chain, and one more step spreads it to every state."""
         chain = self.chain(targets)
         discount = fading * self._discount
@@ -105,11 +120,8 @@ class PolicyIteration:
         residual = self._residual[chain.targets]
         correction = chain.correction(residual - residual[0], discount, reduction)
         by_target = self._residual
+        self.values += by_target
         by_target[chain.targets] = discount * (correction - correction[0])
-        by_state = self.scratch.take(0, len(targets))
-        Gather(targets, len(targets)).apply(by_target, by_state)
-        self._best += by_state
-        overshoot = np.multiply(self.values, AIMED_ABOVE * self._plant.rounding, out=self._residual)
-        self._sweep.expected(self._best, self.values)
-        self.values -= overshoot
-        self.values -= self.values.min()
+        Gather(targets, len(targets)).apply(by_target, self._best)
+        self.values += self._sweep.expected(self._best, self._residual)
+        self.values -= self.values.min() + min(charges.min(), 0)

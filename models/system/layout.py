@@ -7,6 +7,7 @@ form an array with an axis for each group. State 0 is the one in which all are n
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import chain, combinations_with_replacement, zip_longest
@@ -16,7 +17,7 @@ import numpy as np
 
 from mdp.display import counted
 from mdp.errors import InputError, listing, unknown
-from mdp.kernels.arrays import Ints, Mask
+from mdp.kernels.arrays import Ints, Mask, first
 
 FAILED = "failed"
 NEW = "new"
@@ -68,6 +69,8 @@ class Group:
     """The names of those that can be reached, from new."""
     can_fail: bool
     """Whether the last of them has failed."""
+    is_by_age: bool = False
+    """If so, the oldest age stands for every later one too."""
 
     @property
     def size(self) -> int:
@@ -115,9 +118,17 @@ class Group:
     def _level_of(self, given: Any) -> int:
         words = {NEW: 0} | ({FAILED: len(self.levels) - 1} if self.can_fail else {})
         known = words | {name: at for at, name in enumerate(self.levels)}
-        if str(given) not in known:
+        if str(given) in known:
+            return known[str(given)]
+        if not self.is_by_age:
             raise unknown(f"level of {self.name!r}", str(given), known)
-        return known[str(given)]
+        ages = np.array(self.levels[: len(self.levels) - self.can_fail], float)
+        with suppress(TypeError, ValueError):
+            if (is_there := np.isclose(ages, min(float(given), ages[-1]), atol=0)).any():
+                return first(is_there)
+        raise InputError(
+            f"{self.name!r} is {FAILED!r}, or has the age of an inspection ({listing(self.levels)}), not {given!r}"
+        )
 
 
 @dataclass(frozen=True)

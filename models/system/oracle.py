@@ -85,6 +85,7 @@ class SystemOracle(Oracle):
         self.state_count = ledger.plant.layout.size
 
     def minimise(self, cost: Cost, options: Options, hint: Ints | None = None) -> Optimum:
+        """It is never inexact: the further columns would cost more than the steps that it saved."""
         ledger = self.ledger
         self._last_weights = cost.weights[:-1]
         exact = self._charges(cost)

@@ -67,6 +67,13 @@ class Plant:
         return np.broadcast_to(~self.arrangement.works(working), layout.shape).ravel()
 
     @cached_property
+    def absorbing(self) -> Ints:
+        """The states that wear never leaves. Most often there is one, in which all have failed."""
+        stays = [(np.diagonal(each.matrix) > 0) & (np.count_nonzero(each.matrix, axis=1) == 1) for each in self.kinds]
+        own = [np.flatnonzero(stay[each.group.ways.members].all(axis=1)) for stay, each in zip(stays, self.kinds)]
+        return self.layout.box(own)
+
+    @cached_property
     def rounding(self) -> float:
         """The share of its terms by which rounding may move one step's expectation, the matrices' own included."""
         roundings = SUMS

@@ -51,11 +51,14 @@ class _Members:
 
     def replaced_for(self, target: Ints) -> Mask:
         """Those that must go, for the rest to be among the target's levels."""
-        kept = self.kind.group.ways.members[target]
-        is_alike = self.levels[:, :, None] == self.levels[:, None, :]
-        earlier = np.tril(is_alike, -1).sum(axis=2)
-        places = (self.levels[:, :, None] == kept[:, None, :]).sum(axis=2)
-        return np.asarray(earlier >= places)
+        runs, count = self.levels.shape
+        lanes = len(self.kind.matrix) * np.arange(runs)[:, None]  # So that one sorted array serves every run.
+        own = (self.levels + lanes).ravel()
+        places = np.bincount((self.kind.group.ways.members[target] + lanes).ravel(), minlength=own.max() + 1)
+        order = np.argsort(own, kind="stable")
+        earlier = np.empty(len(own), int)
+        earlier[order] = np.arange(len(own)) - np.searchsorted(own[order], own[order])
+        return np.asarray(earlier >= places[own]).reshape(runs, count)
 
     def renew(self, which: Mask) -> None:
         self.levels[which] = 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.answering import constraint_results
-from formulations.certificate import DualCertificate, PrimalEvaluation, Scale, check, prove
+from formulations.certificate import DualCertificate, PrimalEvaluation, Scale, check, least, prove
 from formulations.expressions import Expression
 from formulations.infeasibility import explained
 from formulations.log import BoundsLog
@@ -30,6 +30,7 @@ from formulations.tolerances import TOLERANCE, Budget
 from mdp.clock import overtime
 from mdp.criteria import Average, Criterion, Discounted
 from mdp.dp import Algorithm, Bounds
+from mdp.dp.options import ROUGH
 from mdp.errors import InputError, NotCertifiedError, SojournError, unknown
 from mdp.kernels.arrays import Floats, Ints
 from mdp.reductions import Optimum
@@ -85,8 +86,8 @@ def posed(plant: Plant, question: Question, others: Sequence[Objective] = ()) ->
 
 def _refuse_negative_denominator(expression: Expression, denominator: Floats, ledger: Ledger) -> None:
     constant = denominator[-1]
-    least = ledger.plant.least(denominator[:-1] @ ledger.charges)
-    if least + constant * (ledger.discount == 1) < 0 or constant < 0:
+    lowest = ledger.plant.least(denominator[:-1] @ ledger.charges)
+    if lowest + constant * (ledger.discount == 1) < 0 or constant < 0:
         raise InputError(f"the denominator of {expression} can be negative; a ratio needs one that never is")
 
 
@@ -146,6 +147,13 @@ class Solver:
             self._last_mix = mix
             self.log.step(self._method, bounds)
 
+        def report_free(algorithm: str, policy: Ints, values: Floats, bounds: Bounds) -> None:
+            self.log.step(self._method, (bounds[0] + self._problem.numerator[-1], np.inf))
+
+        if (
+            not self._problem.is_ratio
+        ):  # Column generation starts so too, but has no bounds to show until it is feasible.
+            least(self._oracle, self._problem.numerator, replace(ROUGH, report=report_free))
         mix, dual = ColumnGeneration(self._oracle, self._budget.pricing, report=report).solve(self._problem)
         return self._simplest_first(mix), dual
 

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ def write(layout: Layout, lots: tuple[Lot, ...], path: PathLike) -> None:
     if Path(path).suffix.lower() != ".npz":
         with naming(path):
             raise InputError("a system's policy is saved as .npz, or if it is small as .csv, .tsv or .xlsx")
-    groups = [[each.name, each.count, each.levels, each.can_fail] for each in layout.groups]
+    groups = [asdict(each) for each in layout.groups]
     header = {"version": VERSION, "components": groups, "weights": [each.weight for each in lots]}
     arrays = {}
     for number, (_, decisions) in enumerate(lots):
@@ -42,17 +43,17 @@ def read(path: PathLike) -> tuple[Layout, tuple[Lot, ...]]:
         with damaged("saved policy"):
             header = json.loads(npz.array(saved, npz.POLICY).tobytes())
             npz.require_version(header, VERSION)
-            layout = Layout(tuple(_group(*each) for each in header["components"]))
+            layout = Layout(tuple(_group(**each) for each in header["components"]))
             weights = np.array(header["weights"], float)
             if not (layout.groups and (weights > 0).all() and abs(weights.sum() - 1) <= MENDED_AT_MOST):
                 raise InputError(f"{_DAMAGED}: it needs components, and parts whose chances sum to 1")
             return layout, tuple(Lot(each, _decisions(saved, at, layout)) for at, each in enumerate(weights.tolist()))
 
 
-def _group(name: Any, count: Any, levels: Any, can_fail: Any) -> Group:
+def _group(name: Any, count: Any, levels: Any, can_fail: Any, is_by_age: Any) -> Group:
     if not (isinstance(count, int) and 1 <= count <= MOST_MEMBERS and levels):
         raise InputError(f"{_DAMAGED}: a component needs a count and levels")
-    return Group(str(name), count, tuple(map(str, levels)), bool(can_fail))
+    return Group(str(name), count, tuple(map(str, levels)), bool(can_fail), bool(is_by_age))
 
 
 def _decisions(saved: zipfile.ZipFile, number: int, layout: Layout) -> Decisions:

@@ -27,6 +27,13 @@ class Replacements(NamedTuple):
     is_failed: Mask
 
 
+class Decided(NamedTuple):
+    targets: Ints
+    """Each state's best."""
+    visiting: Floats
+    """For each absorbing state, how much more the best visit costs than none."""
+
+
 def replacements_of(group: Group) -> Replacements:
     targets = np.array([group.ways.moved(level, 0) for level in range(1, len(group.levels))], int)
     targets = targets.reshape(-1, group.size).T
@@ -44,8 +51,8 @@ class Sweep:
         self.expected = Product(along_axes(plant.wear), scratch)
         """From a number for each state to its expectation a period after each target."""
 
-    def decide(self, charges: Floats, values: Floats, best: Floats) -> Ints:
-        """Each state's best target. `best` is filled with what it costs, the value of the target included."""
+    def decide(self, charges: Floats, values: Floats, best: Floats) -> Decided:
+        """`best` is filled with what each state's best decision costs, the value of its target included."""
         layout = self._plant.layout
         keeping = self._from_each_target(charges, values)
         targets = np.empty(layout.size, np.int32)
@@ -55,12 +62,14 @@ class Sweep:
             costs = readable(own[REPLACED] + own[REPLACED_FAILED] * ways.is_failed)
             arguments = ways.states, ways.targets, costs, size, after, keeping, best, targets
             in_parallel(_replace_along, arguments, layout.size // (size * after) * strips(after), layout.size)
+        absorbing = self._plant.absorbing
+        dearer = charges[VISITS] + best[absorbing] - keeping[absorbing]
         is_down = readable(self._plant.is_down)
         arguments_at_last = charges[VISITS], charges[DOWN], is_down, keeping, best, targets
         in_parallel(_visit_or_not, arguments_at_last, layout.size, layout.size)
         for axis, (group, own) in enumerate(zip(layout.groups, by_group(charges))):
             self._add_along(axis, own[FOUND_FAILED] * group.failed, best)
-        return targets
+        return Decided(targets, dearer)
 
     def _from_each_target(self, charges: Floats, values: Floats) -> Floats:
         keeping = np.multiply(values, self._discount, out=self._scratch.take(0, len(values)))

@@ -11,6 +11,7 @@ from sojourn.bench.isolation import SOLVING, Announce, peak_gigabytes
 from sojourn.verbs import solve
 
 LIMIT = "downtime <= 0.001"
+ALIKE_LEVELS = 8
 
 
 def system(kinds: int, levels: int, needs: int, count: int = 1) -> System:
@@ -28,18 +29,13 @@ def system(kinds: int, levels: int, needs: int, count: int = 1) -> System:
     return System(components=components, setup_cost=4, downtime_cost=60, needs=needs)
 
 
-def seconds_and_gigabytes(announce: Announce) -> Iterator[tuple[list[float], float]]:
-    """The times for twelve alike, a million states, the same with a limit, and ten million; and the peak memory."""
-    warm_up = system(4, 10, 4), [LIMIT]
-    million = system(6, 10, 5)
+def seconds_by_size(levels: int, announce: Announce) -> Iterator[tuple[list[float], float]]:
+    """The times for twelve alike; for six components, without and with a limit; and for seven. Then the peak memory."""
+    six = system(6, levels, 5)
+    warm_up = system(4, levels, 4), [LIMIT]
+    runs = [(system(1, ALIKE_LEVELS, 10, count=12), []), (six, []), (six, [LIMIT]), (system(7, levels, 6), [])]
     seconds = []
-    for model, limits in (
-        warm_up,
-        (system(1, 8, 10, 12), []),
-        (million, []),
-        (million, [LIMIT]),
-        (system(7, 10, 6), []),
-    ):
+    for model, limits in (warm_up, *runs):
         announce(SOLVING)
         began = time.perf_counter()
         solve(model, subject_to=limits)

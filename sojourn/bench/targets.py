@@ -28,6 +28,7 @@ FAMILIES = ("random", "wear", "components", "tandem")
 _SMALL_FAMILIES = (*FAMILIES, "bruns")
 _FIRST_SOLVE = "random(300)"
 _FLEET_SIZES = (10_000, 100_000)
+_SYSTEM_LEVELS = 10
 _CONTENDERS = (
     "quantecon:modified-policy-iteration",
     "quantecon:policy-iteration",
@@ -254,9 +255,9 @@ def _fleet(meeting: Meeting) -> Iterator[Bar]:
 
 
 def _system(meeting: Meeting) -> Iterator[Bar]:
-    from sojourn.bench.systems import seconds_and_gigabytes  # It loads the models.
+    from sojourn.bench.systems import seconds_by_size  # It loads the models.
 
-    found = isolated(seconds_and_gigabytes, meeting.rules.caps)
+    found = isolated(partial(seconds_by_size, _SYSTEM_LEVELS), meeting.rules.caps)
     if isinstance(found, Failure):
         yield Bar("system", "ten million states", None, f"under {_MOST_GIGABYTES} GB", False, found.message)
         return

@@ -94,7 +94,7 @@ def process_of(keys, is_up=None):
 
 
 def random_question(random, process):
-    """Limits lie near what the cheapest policy makes of them, on either side, so that some bind and some cannot hold."""
+    """Limits lie on either side of what the cheapest policy makes of them, so that some bind and some cannot hold."""
     criterion = sj.Average() if random.random() < 0.6 else sj.Discounted(float(random.choice([0.5, 0.9, 0.99])))
     free = sj.solve(process, minimize="cost", criterion=criterion).quantities
     limits = []

@@ -18,6 +18,7 @@ PROBED = {
     "small_solves": {"a": 0.001},
     "first_and_second_command": (9, 2),
     "seconds_and_gigabytes": ([1, 9], 1),
+    "seconds_by_size": ([2, 3, 9, 40], 1),
 }
 
 
