@@ -38,6 +38,8 @@ class Question:
         time_limit: In seconds.
         steps: Whether to keep every iteration.
         progress: A function to call with each iteration.
+        draws: For a model that rests on a fit, how many to draw from its error.
+        confidence: The chance with which each limit is then to be kept.
 
     >>> own = Question(minimize="cost", subject_to=["risk <= 0.1"])
     >>> own.amended(Question(maximize="uptime", subject_to=["cost <= 5"]))
@@ -56,6 +58,8 @@ class Question:
     time_limit: float | None = None
     steps: bool | None = None
     progress: Progress | None = None
+    draws: int | None = None
+    confidence: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "subject_to", tuple(as_list(self.subject_to)))

@@ -8,6 +8,7 @@ from models.failure_share import FailureShare
 from models.fleet.model import Fleet
 from models.fleet.plan import FleetPlan
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
+from models.inspection.model import Inspection
 from models.monotone.model import Monotone
 from models.repair_limit.model import RepairLimit
 from models.shock.model import Shock
@@ -30,6 +31,7 @@ __all__ = [
     "File",
     "Fleet",
     "FleetPlan",
+    "Inspection",
     "Model",
     "ModelSolution",
     "Monotone",

@@ -6,19 +6,21 @@ import re
 import textwrap
 from abc import abstractmethod
 from importlib.metadata import entry_points
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from formulations import Frontier, Question, Solution
 from formulations.question import Objective
 from mdp.criteria import Average, Criterion, Discounted
 from mdp.errors import InputError, unknown
-from mdp.input.parameters import Parameters
+from mdp.input.parameters import Parameters, with_files_read
 from mdp.intervals import CONFIDENCE, Simulation
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from mdp.simulation import generator
+from models.estimation.fitted import Fitted, Place, fits_among
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule, checked
 
 ENTRY_POINTS = "sojourn.models"
@@ -54,6 +56,13 @@ class Model(Parameters):
     """
 
     name: ClassVar[str] = _ClassName()  # type: ignore[assignment]
+
+    _fits_given: dict[Place, Fitted] = PrivateAttr(default_factory=dict)
+
+    def __init__(self, /, **parameters: Any) -> None:
+        parameters = with_files_read(type(self), parameters)
+        super().__init__(**parameters)
+        self._fits_given = dict(fits_among(parameters))
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -198,6 +207,59 @@ class SelfSolving(Model):
             tolerance: The share of the curve within which corners may be left out, if the user gave one.
         """
         return None
+
+
+class Baseline(NamedTuple):
+    """The best of a simpler kind of rule. The numbers are None if none of that kind keeps the limits."""
+
+    description: str
+    choice: float | None
+    objective: float | None
+    saving: float | None
+    """What the optimum gains on it, as a share of its objective."""
+
+
+class Compared(Model):
+    """A model whose optimum is reported beside the best of a simpler kind of rule."""
+
+    @abstractmethod
+    def baseline(self, solution: Solution, question: Question) -> Baseline | None:
+        """The best of the simpler kind, for the same question.
+
+        Args:
+            solution: The solution of the model's process.
+            question: What was asked.
+        """
+
+
+class OnAnyGrid(Model):
+    """A continuous model whose rule can be laid on any grid, and so be tried under other parameters."""
+
+    _grid_for_draws: ClassVar[int] = 256
+    """Its error is far under a fit's."""
+
+    @abstractmethod
+    def following(self, rule: Any, grid: int) -> tuple[Process, Any]:
+        """The process on a grid, and the policy there that follows the rule.
+
+        Args:
+            rule: A solution's `rule`.
+            grid: About how many cells.
+        """
+
+
+def grid_for_draws(model: Model) -> int:
+    assert isinstance(model, OnAnyGrid)
+    return model._grid_for_draws  # noqa: SLF001
+
+
+def fits_of(model: Model) -> dict[Place, Fitted]:
+    """Those that were given in place of its parameters."""
+    return model._fits_given  # noqa: SLF001
+
+
+def notes_on_fits(model: Model) -> list[str]:
+    return list(dict.fromkeys(f"of the fit: {doubt}" for each in fits_of(model).values() for doubt in each.doubts))
 
 
 def has_hook(model: Model, hook: str) -> bool:

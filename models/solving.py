@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from formulations import Question, Solution
 from formulations.tolerances import TOLERANCE
-from mdp.clock import time_limited
+from mdp.clock import time_left, time_limited
 from mdp.criteria import Average
 from mdp.dp import Bounds
-from mdp.errors import InfeasibleError, NotCertifiedError, option
+from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, option
+from mdp.kernels.arrays import TINY
 from mdp.process import Process
-from models.base import Model, has_hook
+from models.base import Baseline, Compared, Model, has_hook, notes_on_fits
 from models.general_route import General, GeneralRoute
 from models.hooks import Approximation, Direct, NoDirectRoute, Rule, checked
 from models.support.discretisation import TARGET, Discretisation, NoSuchShape, roughness
+from models.uncertainty.result import Uncertainty
 
 AGREEMENT = 1e-9
 """How closely two exact routes must agree, beyond the tolerance of the solve."""
@@ -50,6 +52,9 @@ class ModelSolution(Solution):
         check: The objective by the `direct` route, or None, and by the `general` one.
         assumptions: Each assumption that the model rests on, and whether it holds.
         discretisation: For a continuous model: the `grid`, its estimated relative `error`, and its own `bounds`.
+        baseline: For `Inspection`, the best fixed interval: its `description`, the interval as its `choice`, its
+            `objective`, and the optimum's `saving` on that as a share.
+        uncertainty: If `draws` or a `confidence` was asked for, what the fit's error does to the rule.
     """
 
     model: Model
@@ -57,6 +62,8 @@ class ModelSolution(Solution):
     check: Comparison
     assumptions: Mapping[str, bool] = field(default_factory=dict)
     discretisation: Discretisation | None = None
+    baseline: Baseline | None = None
+    uncertainty: Uncertainty | None = None
 
     @property
     def _bounds_caveat(self) -> str:
@@ -93,13 +100,23 @@ def solve_model(model: Model, asked: Question) -> ModelSolution:
             if direct:
                 raise NotCertifiedError(f"the routes disagree: the direct one has an answer, but {error}") from None
             raise
+        time_to_spare = max(time_left(), TINY)
     found = general.discretisation
     if direct:
         _compare(direct, general, question)
     elif found and question.grid is None and found.error > HOPELESS:
         reason = f"on {found.grid:,} cells the estimated error is still {found.error:.1%}; try {option('grid')}"
         raise NotCertifiedError("; ".join([reason, *model.cautions(general.solution, question)]), general.bounds)
-    return _assembled(model, question, direct, why_not, general)
+    solution = _assembled(model, question, direct, why_not, general)
+    if not isinstance(model, Compared):
+        return solution
+    try:
+        with time_limited(time_to_spare):
+            return replace(solution, baseline=model.baseline(general.solution, replace(question, time_limit=None)))
+    except Interrupted:
+        raise
+    except NotCertifiedError as error:
+        return replace(solution, notes=(*solution.notes, f"there is nothing to compare with, because {error.reason}"))
 
 
 def _by_direct_route(model: Model, question: Question) -> tuple[Direct | None, str]:
@@ -164,7 +181,7 @@ def _assembled(
 ) -> ModelSolution:
     solution, bounds, found = general
     assumptions = checked(model.assumptions, (dict, Mapping))
-    notes = list(checked(model.cautions, (list, tuple), solution, question))
+    notes = [*notes_on_fits(model), *checked(model.cautions, (list, tuple), solution, question)]
     notes += [f"this assumption of the model does not hold: {name}" for name, holds in assumptions.items() if not holds]
     if direct:
         notes += direct.notes

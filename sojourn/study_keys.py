@@ -13,7 +13,18 @@ from mdp.process import countable
 
 OBJECTIVE_KEYS = ("minimize", "maximize")
 CRITERION_KEYS = ("average", "discount", "discount_rate", "total", "until", "horizon")
-PLAIN_KEYS = (*OBJECTIVE_KEYS, "subject_to", "start", "method", "tolerance", "time_limit", "deterministic", "grid")
+PLAIN_KEYS = (
+    *OBJECTIVE_KEYS,
+    "subject_to",
+    "start",
+    "method",
+    "tolerance",
+    "time_limit",
+    "deterministic",
+    "grid",
+    "draws",
+    "confidence",
+)
 """They are keywords of `solve` as they stand."""
 
 Labels = Annotated[list[Label], BeforeValidator(as_list)]
@@ -37,6 +48,8 @@ class StudyKeys(Parameters):
     time_limit: Number | None = None
     deterministic: bool | None = None
     grid: int | None = None
+    draws: int | None = None
+    confidence: Number | None = None
     sheet: Label | None = None
     encoding: str | None = None
     normalize: bool = False

@@ -16,6 +16,7 @@ from formulations.solving import answer
 from formulations.steps import Progress
 from formulations.tradeoff.curve import CORNER_TOLERANCE, traced
 from mdp import Evaluation, InputError, Policy, Process, Simulation, Structure
+from mdp.clock import time_limited
 from mdp.criteria import Criterion
 from mdp.intervals import CONFIDENCE
 from mdp.process import Start
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 @overload
 def solve(  # type: ignore[overload-overlap]
     subject: Fleet, *, method: str | None = None, tolerance: float | None = None, time_limit: float | None = None,
-    steps: bool | None = None, progress: Progress | None = None,
+    steps: bool | None = None, progress: Progress | None = None, draws: int | None = None,
+    confidence: float | None = None,
 ) -> FleetPlan: ...  # fmt: skip
 @overload
 def solve(  # type: ignore[overload-overlap]
@@ -51,7 +53,7 @@ def solve(
     subject_to: Constraints = (), criterion: Criterion | None = None, start: Start | None = None,
     grid: int | None = None, method: str | Method | None = None, tolerance: float | None = None,
     deterministic: bool | None = None, time_limit: float | None = None, steps: bool | None = None,
-    progress: Progress | None = None,
+    progress: Progress | None = None, draws: int | None = None, confidence: float | None = None,
 ) -> ModelSolution: ...  # fmt: skip
 @overload
 def solve(
@@ -59,7 +61,7 @@ def solve(
     subject_to: Constraints = (), criterion: Criterion | None = None, start: Start | None = None,
     grid: int | None = None, method: str | Method | None = None, tolerance: float | None = None,
     deterministic: bool | None = None, time_limit: float | None = None, steps: bool | None = None,
-    progress: Progress | None = None,
+    progress: Progress | None = None, draws: int | None = None, confidence: float | None = None,
 ) -> Solution: ...  # fmt: skip
 def solve(
     subject: Subject | Population,
@@ -76,6 +78,8 @@ def solve(
     time_limit: float | None = None,
     steps: bool | None = None,
     progress: Progress | None = None,
+    draws: int | None = None,
+    confidence: float | None = None,
 ) -> Solution | PopulationSolution | FleetPlan | SystemSolution:
     """The best policy, with bounds that prove it and the price of each constraint.
 
@@ -99,6 +103,9 @@ def solve(
         time_limit: In seconds.
         steps: Whether to keep every iteration in `Solution.steps`.
         progress: A function to call with each iteration.
+        draws: For a model that rests on a fit: try the rule in so many models, drawn from the fit's error, and give the
+            result as the solution's `uncertainty`. 200 is usually enough.
+        confidence: For such a model: tighten each limit until the rule keeps it with this chance, such as 0.9.
 
     Raises:
         InfeasibleError: It is proven that no policy meets the constraints.
@@ -123,10 +130,14 @@ def solve(
         time_limit=time_limit,
         steps=steps,
         progress=progress,
+        draws=draws,
+        confidence=confidence,
     )
-    if isinstance(subject, Population):
+    if isinstance(subject, Population) and draws is None and confidence is None:
         return answer_for_population(subject, asked)
     subject, question = opened(subject, asked)
+    if question.draws is not None or question.confidence is not None:
+        return _with_uncertainty(subject, question)
     if not isinstance(subject, Process):
         from models.base import SelfSolving
         from models.solving import solve_model
@@ -135,6 +146,20 @@ def solve(
     if question.grid is not None:
         raise InputError("only a continuous model takes a grid")
     return answer(subject, question)
+
+
+def _with_uncertainty(subject: Process | Model, question: Question) -> ModelSolution | FleetPlan:
+    from models import Fleet, System
+    from models.uncertainty.fleets import FleetTrial
+    from models.uncertainty.single import SingleTrial
+    from models.uncertainty.trial import with_uncertainty
+
+    if isinstance(subject, Process | System):
+        raise InputError("a fit's error is carried to a model's answer, such as age, condition, fleet or inspection")
+    with time_limited(question.time_limit):
+        trial = FleetTrial(subject, question) if isinstance(subject, Fleet) else SingleTrial(subject, question)
+        solution: ModelSolution | FleetPlan = with_uncertainty(trial)
+    return solution
 
 
 def frontier(

@@ -95,6 +95,8 @@ class SummedOracle(Oracle):
 
 class SummedMeasurement(Measurement):
     def __init__(self, oracle: SummedOracle, mixes: Mixes) -> None:
+        self.parts = oracle.parts
+        self.mixes = mixes
         self.results = [part.measure(mix) for part, mix in zip(oracle.parts, mixes)]
         self.outcome = np.r_[sum(each.outcome for each in self.results), 1.0]
         self._sizes: Floats = np.r_[sum(each.sizes for each in self.results), 1.0]

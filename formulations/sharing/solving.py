@@ -50,6 +50,8 @@ class Shared:
     constraints: tuple[ConstraintResult, ...]
     multipliers: Floats | None
     results: Sequence[PartResult]
+    parts: Sequence[Part]
+    mixes: Mixes
     method: str
     notes: tuple[str, ...]
     steps: tuple[Step, ...]
@@ -245,6 +247,8 @@ class SharedSolver:
             constraints=constraint_results(primal, prices),
             multipliers=multipliers,
             results=primal.measurement.results,
+            parts=primal.measurement.parts,
+            mixes=primal.measurement.mixes,
             method=method,
             notes=tuple(self._log.notes),
             steps=tuple(self._log.steps),

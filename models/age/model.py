@@ -7,7 +7,8 @@ With survival function S, discount rate α (0 for the average) and age limit T, 
     D(T) = ∫ exp(-αt) S(t) dt   and   Φ(T) = ∫ exp(-αt) dF(t),   both from 0 to T.
 
 If a replacement costs C, and K more at a failure, the cost per unit of time is γ(T) = (C + K Φ) / D, and the discounted
-total is γ / α - C. At a finite optimum, K times the failure rate equals γ.
+total is γ / α - C. At a finite optimum, K times the failure rate equals γ. If replacements take time,
+D includes that too.
 """
 
 from collections.abc import Hashable
@@ -17,17 +18,19 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator
 
-from formulations.solution import Solution
+from formulations import Question, Solution
 from mdp.errors import InputError
-from mdp.input.parameters import NonNegative, Positive
+from mdp.input.parameters import File, NonNegative, Positive
 from mdp.input.sojourns import Outcomes
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from models.age.grid import AgeGrid
 from models.age.integrals import Integrals
-from models.hooks import Approximation, Curve, Cut, Cycles, Direct, Rule
+from models.base import OnAnyGrid
+from models.estimation.fitted import read_fit
+from models.hooks import Approximation, Curve, Cut, Cycles, Direct, NoDirectRoute, Rule
 from models.support.continuous import FAILED, ContinuousModel
-from models.support.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow
+from models.support.discretisation import SHARED_ERROR, divided_near, read_limit, replacing_flow, replacing_pairs
 from models.support.laws import Continuous, Law, law
 from models.support.numerics import root_between
 from models.support.renewal import compiling, discounted_time, ending_lives, replacement_costs
@@ -74,17 +77,21 @@ def _continuous(given: Law) -> Continuous:
     return given
 
 
-class Age(ContinuousModel):
+class Age(ContinuousModel, OnAnyGrid):
     """Age replacement: the age at which to replace a unit that has not yet failed, at the least cost.
 
-    Its quantities are `cost`, `replacements` and `failures` (the replacements at a failure).
+    Its quantities are `cost`, `replacements` and `failures` (the replacements at a failure). If a replacement takes
+    time, they include `downtime` and `availability`, the time up.
 
     Args:
         lifetime: The distribution of the age at failure, which must be continuous. It is a frozen scipy distribution,
             or a mapping with scipy.stats' names, such as `{"distribution": "weibull_min", "c": 2.5, "scale": 1000}`.
-            It sets the unit of time. For the average, its mean must be finite.
+            It may also be the result of `fit`, or the name of its file. It sets the unit of time.
+            For the average, its mean must be finite.
         replacement_cost: The cost of every replacement, planned or not. It must be positive.
         failure_cost: Paid at a failure, on top of the replacement.
+        planned_time: How long a planned replacement takes; 0 by default.
+        failure_time: How long one at a failure takes in all; by default, as long as a planned one.
         discount_rate: The continuous rate per unit of time. The default, 0, means the long-run average cost.
 
     >>> import sojourn as sj
@@ -99,9 +106,11 @@ class Age(ContinuousModel):
     name: ClassVar[str] = "age"
     _level: ClassVar[str] = "age"
 
-    lifetime: Annotated[Continuous, law(), AfterValidator(_continuous)]
+    lifetime: Annotated[Continuous, law(is_lifetime=True), AfterValidator(_continuous), File(read_fit)]
     replacement_cost: Positive
     failure_cost: NonNegative
+    planned_time: NonNegative = 0.0
+    failure_time: NonNegative | None = None
 
     def cost(self, age_limit: float | None) -> float:
         """The average or discounted cost of a limit, from new.
@@ -130,23 +139,26 @@ class Age(ContinuousModel):
         surviving, failing, time_to_failure = self._integrals.cells(np.r_[ages, np.inf])
         if rate:  # The fixed time that is discounted as much as the random one.
             time_to_failure = -np.log1p(-np.minimum(rate * time_to_failure, UNDER_ONE)) / rate
+        stops = np.where(cell == count - 1, *self._stops[::-1])
         # In three groups: a kept unit survives, a kept unit fails, and a unit is replaced.
         outcomes = Outcomes(
             np.r_[cell[:-1], cell, count + cell],
             np.r_[cell[1:], np.full(count, count), np.zeros(count, int)],
             np.r_[surviving[:-1], failing, np.ones(count)],
-            np.r_[width, time_to_failure, np.zeros(count)],
+            np.r_[width, time_to_failure, stops],
         )
         paid = {
             "cost": replacement_costs(count + 1, self.replacement_cost, self.failure_cost),
             "failures": cell == count - 1,
             "replacements": np.ones(count),
         }
+        is_down = np.arange(2 * count) >= count
         with compiling():
             return Process.from_pairs(
                 np.r_[cell, cell + 1],
                 outcomes,
                 {name: np.r_[np.zeros(count), each] for name, each in paid.items()},
+                rates={"downtime": is_down, "availability": ~is_down} if any(self._stops) else None,
                 sojourn="fixed",
                 states=[*ages.tolist(), FAILED],
                 actions=["keep"] * count + ["replace"] * count,
@@ -183,6 +195,8 @@ class Age(ContinuousModel):
 
     def _first_unit(self, state: Hashable, new: Direct) -> tuple[float, str | None]:
         """A limit is chosen for it alone, because it may have outlived the ages at which replacing pays."""
+        if any(self._stops):
+            raise NoDirectRoute("its formula for a used unit has no time for a replacement")
         renewal = self.replacement_cost + new.objective
         if not isinstance(state, float):
             return renewal + self.failure_cost, None
@@ -237,7 +251,7 @@ class Age(ContinuousModel):
 
         before = ages[best - 1] or ages[best] / YOUNGEST_DIVISOR
         after = ages[min(best + 1, len(ages) - 2)]
-        if slope(before) < 0 < slope(after):
+        if not any(self._stops) and slope(before) < 0 < slope(after):
             limit = root_between(slope, before, after)
         else:
             options = {"xatol": MINIMISER_TOLERANCE * after}
@@ -249,13 +263,32 @@ class Age(ContinuousModel):
         ages = self._grid.ages(grid or DEFAULT_GRID)
         return AgeLimit(read_limit(solution, np.r_[ages, ages[-1]]))
 
+    def following(self, rule: Any, grid: int) -> tuple[Process, Any]:
+        """A limit between two ages of the grid is a coin at the earlier."""
+        process = self.process(grid)
+        ages = self._grid.ages(grid)
+        keeping = np.r_[np.clip(((rule.age_limit or np.inf) - ages[:-1]) / np.diff(ages), 0, 1), rule.age_limit is None]
+        keeping[0] = 1
+        keeps = np.r_[keeping, 0][process.state_of_pair]
+        return process, np.where(replacing_pairs(process), 1 - keeps, keeps)
+
+    def cautions(self, solution: Solution, question: Question) -> list[str]:
+        notes = [*self.lifetime.notes, *super().cautions(solution, question)]
+        if solution.quantities.get("downtime", 0) > solution.quantities.get("availability", 0):
+            notes.append("the unit is down most of the time, which costs nothing here; limit the availability")
+        return notes
+
     def cycles(self, rule: AgeLimit, count: int, random: np.random.Generator) -> Cycles:
         life = self.lifetime.sample(random, np.zeros(count))
         limit = rule.age_limit or np.inf
         time = np.minimum(life, limit)
         failed = (life <= limit).astype(float)
         totals = ending_lives(time, failed, self.discount_rate, self.replacement_cost, self.failure_cost)
-        return Cycles(totals, discounted_time(time, self.discount_rate), count)
+        up = discounted_time(time, self.discount_rate)
+        whole = discounted_time(time + np.where(failed, *self._stops[::-1]), self.discount_rate)
+        if any(self._stops):
+            totals |= {"downtime": whole - up, "availability": up}
+        return Cycles(totals, whole, count)
 
     def curve(self, rule: Any) -> Curve:
         limit = rule.age_limit if rule else None
@@ -271,12 +304,19 @@ class Age(ContinuousModel):
         return AgeGrid(self.lifetime, self.failure_cost / self.replacement_cost, self._starts)
 
     @property
+    def _stops(self) -> tuple[float, float]:
+        """How long a planned replacement takes, and one at a failure."""
+        return self.planned_time, self.planned_time if self.failure_time is None else self.failure_time
+
+    @property
     def _integrals(self) -> Integrals:
         return Integrals(self.lifetime, self.discount_rate)
 
     def _costs(self, ages: Floats) -> Floats:
         """The cost of each age after the first, which is 0, as a limit."""
         length, failures, planned = self._integrals.life(ages)
+        if any(self._stops):
+            length = length + discounted_time(np.array(self._stops), self.discount_rate) @ [planned, failures]
         if not self.discount_rate:
             return np.asarray((self.replacement_cost + self.failure_cost * failures) / length)
         paid = self.replacement_cost * (planned + failures) + self.failure_cost * failures

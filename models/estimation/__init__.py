@@ -1,4 +1,4 @@
-"""A deterioration matrix by maximum likelihood, from ratings that were seen some time apart.
+"""Estimation by maximum likelihood. `lifetimes` and `wear` have their own; this is a deterioration matrix from ratings.
 
 States are numbered from the best, an asset never improves, and the worst state is never left. A record says that an
 asset in state i was in state j a time t later, which has the chance P(t)[i, j]. Two chains give P(t):

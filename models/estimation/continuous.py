@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mdp.kernels.arrays import Floats, Ints, sum_by
+from models.estimation.exponential import chances_after, generator_of
 from models.estimation.likelihood import Likelihood, Observations
 from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
 from models.estimation.uncertainty import Uncertainty
@@ -11,8 +12,6 @@ from models.estimation.uncertainty import Uncertainty
 _TOO_FAST = "no asset is seen to stay in it, so the records put no upper limit on the rate out of it"
 _STEPS_IN_LONGEST_INTERVAL = 2.0**50
 """So many that the steps are as good as continuous, while their count is still exact in a float."""
-_SQUARINGS = 60
-"""The matrix for a period is that for a tiny step, squared this many times."""
 _INSTANT = 1e7
 """A rate that stands for infinity, in moves per typical interval."""
 _CONFIDENCE_DROP = 1.92
@@ -47,8 +46,7 @@ class _RateLikelihood:
         return sum_by(self.moving, np.exp(point), self.size)
 
     def generator(self, point: Floats) -> Floats:
-        rates = self.rates(point)
-        return np.diag(rates[:-1], 1) - np.diag(rates)
+        return generator_of(self.rates(point))
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         value, slope = self.likelihood(self.step * self.generator(point))
@@ -98,6 +96,8 @@ class Maximum:
             rate_errors=blanked(rate_errors, unidentified),
             log_likelihood=self.log_likelihood,
             unidentified=dict(sorted(unidentified.items())),
+            values=likelihood.rates(self._point),
+            axes=uncertainty.among(likelihood.moving[free], likelihood.size, list(unidentified)),
         )
 
     def _completed(self, values: Floats) -> Floats:
@@ -107,16 +107,7 @@ class Maximum:
         return point
 
     def _matrix_at(self, values: Floats) -> Floats:
-        return _exponential(self._period, self._likelihood.generator(self._completed(values)))
-
-
-def _exponential(time: float, generator: Floats) -> Floats:
-    """The matrix exponential, by the squaring that the likelihood uses, which an instant rate does not upset."""
-    change = generator * time / 2.0**_SQUARINGS
-    for _ in range(_SQUARINGS):
-        change = 2 * change + change @ change
-    chances = np.maximum(np.eye(len(change)) + change, 0)
-    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+        return chances_after(self._period, self._likelihood.generator(self._completed(values)))
 
 
 def _with_instant_states(likelihood: _RateLikelihood, observations: Observations) -> tuple[Floats, list[int]]:

@@ -59,6 +59,8 @@ class Maximum:
             rate_errors=None,
             log_likelihood=self.log_likelihood,
             unidentified=unidentified,
+            values=self.matrix,
+            axes=uncertainty.among(np.flatnonzero(self._free), self.matrix.size, []),
         )
 
     def _moves(self, matrix: Floats) -> tuple[float, Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ NOT_TOLD_APART = "the records cannot tell its part in a fall from its neighbours
 class Estimate:
     """Arrays go by state, from the best. A standard error is NaN where a state is unidentified."""
 
-    chain: str
+    chain: Literal["continuous", "discrete"]
     probabilities: Floats
     """The matrix for one period."""
     standard_errors: Floats
@@ -26,6 +27,9 @@ class Estimate:
     log_likelihood: float
     unidentified: Mapping[int, str]
     """The states that the records cannot pin down, and why."""
+    values: Floats
+    axes: Floats
+    """As for `Fitted`."""
 
 
 def blanked(errors: Floats, unidentified: Mapping[int, str]) -> Floats:

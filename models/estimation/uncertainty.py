@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mdp.kernels.arrays import Floats, Mask
+from mdp.kernels.arrays import Floats, Ints, Mask
 
 _STEP = 1e-4
 """Of the central differences, in the logarithm of a parameter."""
@@ -32,6 +32,13 @@ class Uncertainty:
         axes = (directions[:, ~flat] / np.sqrt(curvature[~flat])).T
         is_loose = (directions[:, flat] ** 2).sum(axis=1) > _LOOSE_SHARE
         return cls(point, axes, is_loose)
+
+    def among(self, positions: Ints, count: int, fixed: list[int]) -> Floats:
+        """The axes over so many values, of which the parameters are those at these positions. The `fixed` never err."""
+        axes = np.zeros((len(self.axes), count))
+        axes[:, positions] = self.axes
+        axes[:, fixed] = 0
+        return axes
 
     def errors(self, function: Callable[[Floats], Floats]) -> Floats:
         """The standard errors of a function of the parameters, by the delta method."""

@@ -20,7 +20,7 @@ from mdp.errors import InfeasibleError, InputError
 from mdp.input.parameters import Chance, NonNegative, Number, refuse_repeated
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
-from models.base import SelfSolving
+from models.base import SelfSolving, notes_on_fits
 from models.fleet.classes import AssetClass
 from models.fleet.induction import Prices
 from models.fleet.inventory import Commitment, Inventory, Stock, stock_of
@@ -129,7 +129,7 @@ class Fleet(SelfSolving):
         return np.pad(np.full(self.years, np.inf if limit is None else limit), (0, self.years_after), "edge")
 
     def _notes(self) -> list[str]:
-        notes = [*self._stock.notes, *(note for each in self.classes for note in each.cautions())]
+        notes = [*notes_on_fits(self), *self._stock.notes, *(note for each in self.classes for note in each.cautions())]
         if self.interest and self.budget is not None:
             notes.append("the interest has no effect, because with a budget the objective is the condition")
         if self.years_after:

@@ -1,6 +1,7 @@
 """One class of assets as a part of a shared problem. Its outcome is each year's spend, and then each year's poor."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, placement
 from models.fleet.assets import Assets, open_actions
+from models.fleet.classes import ClassArrays
 from models.fleet.induction import Induction, Prices
 
 FURTHER_OPERATIONS = 8
@@ -59,8 +61,14 @@ class FleetPart(FinitePart):
 
     def measure(self, mix: PartMix) -> PartResult:
         """Without the kernel that proposed the outcome."""
+        return self._measured(mix, self._pools.wear)
+
+    def outcome_if(self, mix: PartMix, wear: ClassArrays) -> Floats:
+        """Of the same treatments, by year and state, if the assets deteriorate otherwise."""
+        return self._measured(mix, wear).outcome
+
+    def _measured(self, mix: PartMix, wear: ClassArrays) -> PartResult:
         pools = self._pools
-        wear = pools.wear
         sums = np.zeros((3, pools.years, *wear.allowed.shape))
         first_year = np.zeros((len(pools), len(wear.actions)))
         for shares, reply in mix:
@@ -68,7 +76,7 @@ class FleetPart(FinitePart):
             for entries in self._in_batches(np.flatnonzero(share)):
                 check_time()
                 some = pools.only(entries)
-                flows = _flows(some, self._chances(reply, entries))
+                flows = _flows(replace(some, wear=wear), self._chances(reply, entries))
                 sums += np.tensordot(share[entries] * np.array([some.size, some.count, some.weight]), flows, 1)
                 first_year[entries] += share[entries, None] * flows[:, 0].sum(axis=1)
         size, count, weight = sums

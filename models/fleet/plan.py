@@ -11,6 +11,7 @@ import numpy as np
 
 from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.sharing import DECOMPOSITION
+from formulations.sharing.oracle import Mixes
 from formulations.solution import ConstraintResult
 from formulations.steps import Step
 from mdp.display import html_table, percent, rounded
@@ -23,6 +24,7 @@ from models.fleet.induction import Prices
 from models.fleet.inventory import Stock
 from models.fleet.programme import Programme, best_condition
 from models.fleet.simulation import RUNS, FleetSimulation, simulated
+from models.uncertainty.result import Uncertainty
 
 MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3)
 """Of the plan's mean budget, for its curve."""
@@ -72,6 +74,9 @@ class Workings(NamedTuple):
     treated: Ints
     """The number of each job's asset."""
     prices: Prices | None
+    parts: Sequence[Any]
+    mixes: Mixes
+    """For each class, the LP's own answer."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -95,6 +100,7 @@ class FleetPlan:
         method: "lp" or "decomposition".
         notes: Whatever a reader should know.
         steps: The iterations, if they were asked for.
+        uncertainty: If `draws` or a `confidence` was asked for, what the fits' error does to the plan.
     """
 
     model: Model
@@ -112,6 +118,7 @@ class FleetPlan:
     notes: tuple[str, ...]
     steps: tuple[Step, ...]
     _workings: Workings
+    uncertainty: Uncertainty | None = None
 
     @property
     def quantities(self) -> dict[str, float]:
@@ -177,9 +184,13 @@ class FleetPlan:
         return f"<FleetPlan: {self.goal} = {self.objective:.10g}, by {self.method}>"
 
 
+def workings_of(plan: FleetPlan) -> Workings:
+    return plan._workings  # noqa: SLF001
+
+
 def work_table(plan: FleetPlan) -> tuple[list[str], list[list[Any]]]:
     """The jobs, with the inventory's own columns beside them, or else each asset's class and rating."""
-    own = plan._workings  # noqa: SLF001
+    own = workings_of(plan)
     header = list(Job._fields)
     if table := own.stock.table:
         header += [f"inventory {name}" if name.lower() in Job._fields else name for name in table.columns]

@@ -59,7 +59,15 @@ def planned(
         method=found.method,
         notes=(*notes, *_on_whole_assets(choices, choice, unaffordable, work_gap), *_on_slack(shown), *found.notes),
         steps=found.steps,
-        _workings=Workings(stock, programme, choice, treated, programme.prices_of_limits(found) if is_proven else None),
+        _workings=Workings(
+            stock,
+            programme,
+            choice,
+            treated,
+            programme.prices_of_limits(found) if is_proven else None,
+            found.parts,
+            found.mixes,
+        ),
     )
 
 

@@ -12,7 +12,7 @@ from mdp.errors import InputError, unknown
 from mdp.input.parameters import Chance, File, Parameters, Positive
 from mdp.input.validation import mend_rows
 from mdp.kernels.arrays import Floats, frozen
-from mdp.tables.matrix import read_matrix
+from models.estimation.fitted import fitted_of, read_matrix_or_fit
 
 MOST_STATES = 5_000
 """A family's matrix is dense, so its memory grows with the square of this."""
@@ -66,7 +66,9 @@ _FAMILIES: dict[str, type[_Power | _Uniform | _Parallel]] = {
 
 
 def deterioration_matrix(given: Any) -> Floats:
-    if isinstance(given, Mapping):
+    if found := fitted_of(given):
+        given = found.probabilities
+    elif isinstance(given, Mapping):
         if (family := str(given.get("family"))) not in _FAMILIES:
             raise unknown("family", given.get("family"), _FAMILIES)
         parameters = {key: value for key, value in given.items() if key != "family"}
@@ -80,8 +82,8 @@ def deterioration_matrix(given: Any) -> Floats:
     return frozen(np.asarray(mend_rows(matrix, lambda row: f"row {row}").toarray()))
 
 
-Deterioration = Annotated[Floats, PlainValidator(deterioration_matrix), File(read_matrix)]
-"""The type of a parameter that is a transition matrix: given as numbers, as a file, or as a family."""
+Deterioration = Annotated[Floats, PlainValidator(deterioration_matrix), File(read_matrix_or_fit)]
+"""The type of a parameter that is a transition matrix: given as numbers, as a file, as a fit, or as a family."""
 
 
 def next_states(matrix: Floats, states: Any, random: np.random.Generator) -> Any:

@@ -13,6 +13,7 @@ from pydantic import PlainValidator, ValidationInfo
 from mdp.errors import InputError, listing, unknown
 from mdp.input.validation import MENDED_AT_MOST, numbers, refuse_negative
 from mdp.kernels.arrays import TINY, Floats
+from models.estimation.fitted import fitted_of
 from models.support.formulas import Formula
 from models.support.quadrature import gauss, tanh_sinh
 
@@ -22,6 +23,8 @@ MOST_ATOMS = 2_000
 """The most values that a discrete scipy distribution is expanded into."""
 NEGLIGIBLE_NEGATIVE = 1e-9
 """A distribution may be negative with this chance, so that a normal one far from 0 is accepted."""
+MOST_TRUNCATED = 0.01
+"""A normal lifetime that is negative with up to this chance is truncated at 0."""
 KNOT_ODDS = 5 * np.sinh(np.linspace(-2.63, 2.63, 4_000))
 """The log odds of a spline's knots. They are closest near the median, and reach about as far as `TAIL`."""
 LEAST_KNOT_GAP = 1e-9
@@ -39,6 +42,7 @@ class Continuous:
     family: Any
     parameters: Mapping[str, float | Formula]
     key: str
+    notes: tuple[str, ...] = ()
 
     def cdf(self, value: ArrayLike, age: ArrayLike = 0.0) -> Floats:
         return self._call("cdf", value, age)
@@ -171,11 +175,13 @@ class Discrete:
 Law = Continuous | Discrete
 
 
-def law(by_age: bool = False) -> PlainValidator:
+def law(by_age: bool = False, is_lifetime: bool = False) -> PlainValidator:
     """The validator of a parameter that is a number, a frozen scipy distribution, or a table that names one."""
 
     def validated(given: Any, info: ValidationInfo) -> Law:
-        found = given if isinstance(given, Law) else _law(given, str(info.field_name))
+        if fitted := fitted_of(given):
+            given = fitted.parameters("lifetime")
+        found = given if isinstance(given, Law) else _law(given, str(info.field_name), is_lifetime)
         if found.varies and not by_age:
             raise InputError("its parameters must be numbers")
         return found
@@ -183,10 +189,10 @@ def law(by_age: bool = False) -> PlainValidator:
     return PlainValidator(validated)
 
 
-def _law(given: Any, key: str) -> Law:
+def _law(given: Any, key: str, may_truncate: bool) -> Law:
     if hasattr(given, "dist"):
         names = [*_shape_names(given.dist), "loc", "scale"]
-        return _from_scipy(given.dist, dict(zip(names, given.args)) | given.kwds, key)
+        return _from_scipy(given.dist, dict(zip(names, given.args)) | given.kwds, key, may_truncate)
     if _is_number(given):
         return _from_atoms([given], [1.0])
     if isinstance(given, str) or (callable(given) and not hasattr(given, "cdf")):
@@ -203,7 +209,7 @@ def _law(given: Any, key: str) -> Law:
     if str(given["distribution"]) not in families:
         raise unknown("distribution", given["distribution"], families)
     parameters = {name: each for name, each in given.items() if name != "distribution"}
-    return _from_scipy(families[given["distribution"]], parameters, key)
+    return _from_scipy(families[given["distribution"]], parameters, key, may_truncate)
 
 
 def _is_number(given: Any) -> bool:
@@ -214,13 +220,15 @@ def _shape_names(family: Any) -> list[str]:
     return str(family.shapes or "").replace(",", " ").split()
 
 
-def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
+def _from_scipy(family: Any, given: Mapping[str, Any], key: str, may_truncate: bool) -> Law:
     shapes = _shape_names(family)
     discrete = hasattr(family, "pmf")
     known = [*shapes, "loc"]
     if not discrete:
         known.append("scale")
     for name in given:
+        if name == "shape" and name not in known and shapes:
+            raise InputError(f"unknown parameter of {family.name} 'shape'; did you mean {shapes[0]!r}?")
         if name not in known:
             raise unknown(f"parameter of {family.name}", name, known)
     if missing := [name for name in shapes if name not in given]:
@@ -233,6 +241,8 @@ def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
     if not np.isfinite(found.at_odds(0.0, 1.0)):
         raise InputError(f"{found!r} has a parameter outside its range")
     negative = float(found.cdf(-TINY, 1.0))
+    if may_truncate and family.name == "norm" and not found.varies and NEGLIGIBLE_NEGATIVE < negative <= MOST_TRUNCATED:
+        return _truncated(found, negative)
     if negative > NEGLIGIBLE_NEGATIVE:
         raise InputError(f"{found!r} is negative with chance {negative:.2g}; use one that is not, such as truncnorm")
     if not discrete:
@@ -242,6 +252,14 @@ def _from_scipy(family: Any, given: Mapping[str, Any], key: str) -> Law:
         raise InputError(f"a discrete distribution needs fixed parameters and at most {MOST_ATOMS:,} likely values")
     values = getattr(family, "xk", np.arange(float(lower), float(upper) + 1))
     return _from_atoms(values, family.pmf(values, **parameters))
+
+
+def _truncated(normal: Continuous, negative: float) -> Continuous:
+    from scipy import stats
+
+    own: dict[str, Any] = {"loc": 0.0, "scale": 1.0, **normal.parameters}
+    note = f"{normal.key}: {normal!r} is negative with chance {negative:.2g}, so it was truncated at 0"
+    return Continuous(stats.truncnorm, {"a": -own["loc"] / own["scale"], "b": np.inf, **own}, normal.key, (note,))
 
 
 def _from_atoms(values: Any, chances: Any) -> Discrete:

@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from scipy.sparse.csgraph import breadth_first_order
 
 from mdp.errors import InputError, listing
-from mdp.input.parameters import Label, NonNegative, Parameters, Positive
+from mdp.input.parameters import File, Label, NonNegative, Parameters, Positive
 from mdp.kernels.arrays import Floats
+from models.estimation.fitted import read_fit
 from models.support.deterioration import Deterioration
 from models.support.laws import Law, law
 from models.support.treatments import Ratings, with_states_of_the_matrix
@@ -32,7 +33,7 @@ class Component(Parameters):
     count: Annotated[int, Field(ge=1, le=MOST_MEMBERS)] = 1
     deterioration: Deterioration | None = None
     states: tuple[Label, ...] | None = None
-    lifetime: Annotated[Law, law()] | None = None
+    lifetime: Annotated[Law, law(is_lifetime=True), File(read_fit)] | None = None
     max_age: Positive | None = None
 
     @model_validator(mode="before")
@@ -94,7 +95,7 @@ def _ratings(component: Component, period: float) -> tuple[Ratings, list[str]]:
     matrix[ages, -1] = (surviving[:-1] - surviving[1:]) / surviving[:-1]
     matrix[-1, -1] = 1
     labels = (*(f"{period * each:.10g}" for each in ages), FAILED)
-    notes = []
+    notes = list(getattr(component.lifetime, "notes", ()))
     if surviving[-1] > OUTLIVED:
         notes.append(
             f"past the age of {labels[oldest]}, {component.name!r} is taken to fail at the rate of that age; "

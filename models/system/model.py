@@ -20,7 +20,7 @@ from mdp.errors import InputError, listing
 from mdp.input.parameters import NonNegative, Positive, refuse_repeated
 from mdp.intervals import CONFIDENCE, Simulation
 from mdp.process import Process
-from models.base import SelfSolving
+from models.base import SelfSolving, notes_on_fits
 from models.solving import Comparison, ModelSolution, solve_model
 from models.system.arrangement import Block, block_of
 from models.system.components import Component, kind_of
@@ -179,7 +179,7 @@ class System(SelfSolving):
 
     def _notes(self, found: Answer) -> list[str]:
         plant = self._plant
-        notes = [note for each in plant.kinds for note in each.notes]
+        notes = [*notes_on_fits(self), *(note for each in plant.kinds for note in each.notes)]
         if outside := [each.name for each in self.components if each.name not in plant.arrangement.names()]:
             notes.append(f"the arrangement leaves out {listing(outside)}, whose failure thus never stops the system")
         if self.period != 1:

@@ -28,7 +28,7 @@ for command in (
     bench.bench,
     examples.examples,
 ):
-    app.command()(reporting_failures(command))
+    app.command(cls=fit.Command if command is fit.fit else None)(reporting_failures(command))
 
 
 @app.callback(invoke_without_command=True)

@@ -10,9 +10,9 @@ from mdp.clock import time_limited
 from mdp.errors import InputError
 from models.fleet.plan import BudgetPoint, FleetPlan
 from models.fleet.simulation import FleetSimulation
-from sojourn.cli.terminal import print_bounds, print_rows, say
+from sojourn.cli.terminal import print_bounds, print_rows, print_uncertainty, say
 from sojourn.files import write_table
-from sojourn.presenting import fleets
+from sojourn.presenting import fleets, wording
 from sojourn.presenting.results import dumps
 
 MOST_JOBS = 12
@@ -24,12 +24,13 @@ def print_plan(plan: FleetPlan, as_json: bool, simulation: FleetSimulation | Non
         typer.echo(dumps(fleets.content(plan) | ({"simulation": simulation} if simulation else {})))
         return
     print_bounds(plan.steps)
-    say(*fleets.finding(plan))
+    say(*fleets.finding(plan), *wording.in_perspective(plan))
     print_rows(fleets.by_year(plan), len(plan.years))
     print_rows(fleets.treatments(plan), len(plan.years))
     print_rows(fleets.jobs(plan), MOST_JOBS)
     if len(plan.work) > MOST_JOBS:
         say("--output jobs.csv writes them all.")
+    print_uncertainty(plan)
     if simulation:
         print_rows(fleets.worth(plan, simulation))
     say("", fleets.proof(plan), *(f"Note: {each}." for each in plan.notes))

@@ -7,7 +7,7 @@ import typer
 from formulations import Solution
 from formulations.steps import Step
 from mdp.policy import AnyPolicy, runs_in_words, titled
-from sojourn.cli.terminal import say, table
+from sojourn.cli.terminal import print_uncertainty, say, table
 from sojourn.presenting import wording
 from sojourn.presenting.results import dumps, projection_of, solution_content
 from sojourn.subjects import is_of
@@ -36,7 +36,8 @@ def _print_plain(solution: Solution, as_json: bool, intervals: int) -> None:
         typer.echo(dumps(solution_content(solution) | ({"projection": projection} if projection else {})))
         return
     _print_steps(solution.steps)
-    say(*filter(None, [wording.rule_in_words(solution), wording.headline(solution)]))
+    say(*filter(None, [wording.rule_in_words(solution), wording.headline(solution)]), *wording.in_perspective(solution))
+    print_uncertainty(solution)
     if solution.constraints:
         rows = [(each.text, each.value, wording.price_in_words(each)) for each in solution.constraints]
         table("Constraints", ["limit", "value", "what it costs"], rows, len(rows))

@@ -9,6 +9,8 @@ from sojourn.cli.flags import AsJson, refuse_overwriting, with_study
 
 _METHODS = "auto, lp, decomposition, policy-iteration, value-iteration or modified-policy-iteration."
 _OUTPUT = "Write the policy, or a fleet's jobs, to .csv or .xlsx; a system's policy also to .npz."
+_FIT = "For a model that names a fit's file"
+_DRAWS = 200
 
 
 def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -29,6 +31,9 @@ def solve(
     deterministic: Annotated[
         bool, _option("Solving", "The best policy that tosses no coin.", "--deterministic")
     ] = False,
+    uncertainty: Annotated[bool, _option(_FIT, "Show what the fit's error does to the rule.", "--uncertainty")] = False,
+    draws: Annotated[int | None, _option(_FIT, "The same, with so many draws (200).", metavar="N")] = None,
+    confidence: Annotated[float | None, _option(_FIT, "Keep each limit with this chance.", metavar="P")] = None,
     steps: Annotated[bool, _option("Output", "Show each iteration.", "--steps")] = False,
     output: Annotated[Path | None, _option("Output", _OUTPUT, metavar="FILE")] = None,
     report: Annotated[Path | None, _option("Output", "Write a self-contained page.", metavar="FILE.html")] = None,
@@ -52,8 +57,10 @@ def solve(
     if runs is not None and not is_fleet:
         raise sojourn.InputError("--runs is for a fleet; for anything else, use `sojourn simulate`")
     how = {"method": method, "tolerance": tolerance, "time_limit": time_limit, "deterministic": deterministic or None}
+    if uncertainty and not ({"draws", "confidence"} & set(study.question) or draws or confidence):
+        draws = _DRAWS
     try:
-        solution = _solved(study, **how, steps=steps)
+        solution = _solved(study, **how, steps=steps, draws=draws, confidence=confidence)
     except sojourn.NotCertifiedError as error:
         if error.solution:
             if not as_json:

@@ -45,6 +45,14 @@ def print_rows(rows: Rows, most: int = MOST_ROWS) -> None:
         say(*filter(None, [rows.remark]))
 
 
+def print_uncertainty(solution: object) -> None:
+    if found := getattr(solution, "uncertainty", None):
+        from sojourn.presenting import uncertainty
+
+        rows = uncertainty.table(found)
+        print_rows(rows, len(rows.rows))
+
+
 def print_bounds(steps: Sequence[Step]) -> None:
     for step in steps:
         say(f"Step {step.number} ({step.method}): the optimum lies in [{step.bounds[0]:.9g}, {step.bounds[1]:.9g}]")

@@ -14,6 +14,7 @@ from models import Fleet
 from models.fleet.plan import BudgetPoint, FleetPlan, Year
 from models.fleet.planning import loss_in_words
 from models.fleet.simulation import PLAN, FleetSimulation
+from sojourn.presenting.results import further_content
 from sojourn.presenting.rows import Rows
 
 NEGLIGIBLE = 1e-7
@@ -22,6 +23,7 @@ NEGLIGIBLE = 1e-7
 def content(plan: FleetPlan) -> dict[str, Any]:
     keys = "objective bounds years work work_gap unaffordable assets unrated quantities constraints method notes"
     found = {key: getattr(plan, key) for key in keys.split()}
+    found |= further_content(plan)
     if plan.steps:
         found["steps"] = [{"number": each.number, "method": each.method, "bounds": each.bounds} for each in plan.steps]
     return found

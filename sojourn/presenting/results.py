@@ -38,11 +38,19 @@ def solution_content(solution: Solution) -> dict[str, Any]:
         content |= {"randomised_objective": solution.randomised_objective, "gap": gap(solution)}
     if solution.steps:
         content["steps"] = [_step_content(each) for each in solution.steps]
-    return content | {
-        key: getattr(solution, key)
-        for key in ("rule", "check", "assumptions", "discretisation")
-        if hasattr(solution, key)
-    }
+    return (
+        content
+        | {
+            key: getattr(solution, key)
+            for key in ("rule", "check", "assumptions", "discretisation")
+            if hasattr(solution, key)
+        }
+        | further_content(solution)
+    )
+
+
+def further_content(solution: object) -> dict[str, Any]:
+    return {key: found for key in ("baseline", "uncertainty") if (found := getattr(solution, key, None))}
 
 
 def policy_content(policy: AnyPolicy | None) -> dict[str, Any]:

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 from formulations import Expression, Solution
 from formulations.solution import ConstraintResult
 from mdp import Average, Policy
-from mdp.display import shown
+from mdp.display import percent, rounded, shown
+from mdp.errors import option
 from mdp.policy import runs_in_words
+from sojourn.subjects import is_of
 
 if TYPE_CHECKING:
     from models import SystemSolution
+    from models.base import Baseline
 
 _MOST_RUNS = 6
 """Each run of states takes a sentence, and more are better read in a table."""
@@ -23,7 +26,40 @@ def headline(solution: "Solution | SystemSolution") -> str:
     unit = str(solution.criterion)
     if isinstance(objective, Expression) and objective.is_ratio:
         unit = "ratio of long-run rates" if isinstance(solution.criterion, Average) else f"a ratio; {unit}"
-    return f"{solution.goal[0].upper()}{solution.goal[1:]}: {solution.objective:.10g} ({unit})"
+    value = f"about {rounded(solution.objective)}" if _rests_on_a_fit(solution) else f"{solution.objective:.10g}"
+    return f"{solution.goal[0].upper()}{solution.goal[1:]}: {value} ({unit})"
+
+
+def in_perspective(solution: object) -> list[str]:
+    """How the objective compares with a simpler rule's, and how far a fit lets it be trusted."""
+    lines = []
+    if found := getattr(solution, "baseline", None):
+        lines.append(_against(found))
+    if found := getattr(solution, "uncertainty", None):
+        from sojourn.presenting.uncertainty import sentences
+
+        lines += sentences(found)
+    elif _rests_on_a_fit(solution) and not is_of(solution, "SystemSolution"):
+        lines.append(
+            f"It rests on a fit; {option('uncertainty', python='draws=200')} shows how far off that may put it."
+        )
+    return lines
+
+
+def _against(baseline: "Baseline") -> str:
+    if baseline.objective is None or baseline.saving is None:
+        return f"{baseline.description.capitalize()}."
+    saving = percent(round(baseline.saving, 4))
+    return f"That is {saving} better than {baseline.description}, which gives {baseline.objective:.6g}."
+
+
+def _rests_on_a_fit(solution: object) -> bool:
+    model = getattr(solution, "model", None)
+    if model is None:
+        return False
+    from models.base import fits_of
+
+    return bool(fits_of(model))
 
 
 def rule_in_words(solution: Solution) -> str | None:

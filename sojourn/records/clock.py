@@ -53,6 +53,12 @@ def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, b
     return np.array([best.get(cell, math.nan) for cell in cells]), True
 
 
+def are_years(values: Floats) -> bool:
+    """Whether those that are given could all be years of the calendar."""
+    given = values[~np.isnan(values)]
+    return bool(len(given) and _YEARS[0] <= given.min() and given.max() <= _YEARS[1])
+
+
 def _plain_times(table: Table, column: str) -> Floats:
     values = numbers(table, column)
     earliest, latest = _YEARS

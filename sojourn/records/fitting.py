@@ -1,19 +1,17 @@
-"""The path from records to a fit: read, pair, put the ratings in order, estimate."""
+"""`fit`: which kind of records these are, and so what is fitted to them."""
 
-from collections import Counter
 from collections.abc import Iterable
-from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
-
 from mdp.errors import InputError
-from mdp.kernels.arrays import Floats, frozen, sum_by
-from models.estimation import Estimate, Observations, estimate
-from sojourn.records import layouts, ratings
-from sojourn.records.pairing import REASONS, Ledger, Place
-from sojourn.records.result import Fit
+from sojourn.records import laws, lives, measurements
+from sojourn.records.account import Account
+from sojourn.records.chains import chain_fit
+from sojourn.records.choices import Choices
 from sojourn.records.sources import Source
+
+_OF_RATINGS = ("rating", "interval", "order", "unrated", "chain", "period", "by")
+_OF_LIFETIMES = ("event", "failed", "entry", "installed", "until")
 
 
 def fit(
@@ -34,10 +32,21 @@ def fit(
     period: float = 1.0,
     sheet: str | int | None = None,
     encoding: str | None = None,
-) -> Fit:
-    """The most likely deterioration matrix for one `period`, from inspection records in a file or a table.
+    by: str | None = None,
+    lifetime: str | bool | None = None,
+    event: str | None = None,
+    failed: Iterable[object] | None = None,
+    entry: str | None = None,
+    installed: str | None = None,
+    until: object = None,
+    amount: str | None = None,
+) -> Any:
+    """The most likely deterioration matrix, lifetime or gamma process, from records in a file or a table.
 
-    The records are rows with a rating `before` and `after` an `interval`; or rows of `asset`, `time` and `rating`;
+    Lifetimes have a `time` and an `event`, or the ages `before` and `after` a failure. Measurements of wear are rows of
+    `asset`, `time` and `amount`. Ratings give the matrix for one `period`.
+
+    Ratings are rows with a rating `before` and `after` an `interval`; or rows of `asset`, `time` and `rating`;
     or a column of ratings for each year; or a snapshot of every `asset` and its `rating`, followed by `later` ones.
     A column is named by its header, or by a part that no other header has. One that is not named is guessed from the
     headers, and the result's `reading` shows each guess.
@@ -45,13 +54,14 @@ def fit(
     Args:
         records: A CSV, TSV or xlsx file, a mapping of columns, a list of mappings, or a pandas table.
         *later: Further snapshots, from first to last, in any of the same forms.
-        before: The column of the earlier rating.
-        after: The column of the later rating.
+        before: The column of the earlier rating; for lifetimes, of the last age at which a unit was seen working.
+        after: The column of the later rating; for lifetimes, of the first age at which it was found failed.
         interval: The time between two ratings: a number, a column, or "LATER - EARLIER" for two columns of dates.
             Between snapshots it must be a number; by default they are dated by `time`, or by their files' names.
         count: The column that says how many assets a before/after row stands for. Without one, each row is one asset.
         asset: The column that identifies an asset. If no header suggests one, it is the first.
-        time: The column of an inspection's time. Numbers keep their unit, and dates become years.
+        time: The column of an inspection's time, or of a unit's age at the end. Numbers keep their unit, and dates
+            become years.
         rating: The column of the rating. With a column for each year, a part of the headers of the series to use.
         date_format: A `strptime` format, or "excel" for a spreadsheet's day counts. By default the usual ways of
             writing a date are recognised.
@@ -65,78 +75,73 @@ def fit(
         period: The time that one step of the matrix covers, in the records' unit: 12 turns months into years.
         sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
         encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+        by: For ratings, a column such as the material. Each of its values gets a fit of its own.
+        lifetime: "weibull_min", "gamma", "lognorm" or "expon"; or True, for the best of them by AIC.
+        event: The column that says whether a unit failed or survived. Without one, every unit failed.
+        failed: The values of that column that mean a failure, as a list or as text with commas. They are not needed for
+            words such as failed and censored, or for a yes and a no under a header such as those.
+        entry: The column of the age at which a unit came under observation, if that was not from new.
+        installed: The column of the time of installation. The other columns then hold times or dates, and not ages.
+        until: The time or date until which the units with a blank `time` were seen to survive.
+        amount: The column of the wear. If it is what is left, such as a thickness, give `best="high"`.
 
     Returns:
-        The matrix with its standard errors, and an account of the records. Print it for a report.
+        The estimate with its errors, and an account of the records: a `Fit` for ratings, a `GroupedFit` with `by`, a
+        `LifetimeFit`, or a `WearFit`. Print it for a report, `save` it for a study, or give it to a model.
 
     >>> result = fit({"before": [9, 9, 9, 9], "after": [9, 9, 9, 8]}, interval=1)
     >>> result.states, result.probabilities.round(3).tolist()
     (('9', '8'), [[0.75, 0.25], [0.0, 1.0]])
     """
-    listed = _labels(order)
-    ledger = Ledger(ratings.spelling(listed, _labels(unrated)))
+    choices = Choices(
+        before=before, after=after, interval=interval, count=count, asset=asset, time=time, rating=rating,
+        date_format=date_format, order=_labels(order), best=best, unrated=_labels(unrated),
+        chain=None if chain == "auto" else chain, period=None if period == 1 else period, by=by,
+        event=event, failed=_labels(failed), entry=entry, installed=installed, until=until, amount=amount,
+    )  # fmt: skip
     sources = [Source.of(each, sheet, encoding) for each in (records, *later)]
-    layouts.read(sources, layouts.Choices(before, after, interval, count, asset, time, rating, date_format), ledger)
-    with sources[0].named() if not later else nullcontext():
-        states = _states(ledger, listed, best)
-        observations = _observations(ledger, states)
-    return _fit(states, estimate(observations, chain=chain, period=period), period, observations, ledger)
+    if lifetime or choices.said(*_OF_LIFETIMES):
+        return _lifetime_fit(sources, choices, lifetime)
+    if amount:
+        return _wear_fit(sources, choices)
+    if not later and not _may_be_ratings(sources[0], choices):
+        if lives.is_suggested(sources[0]):
+            return _lifetime_fit(sources, choices, None)
+        if sources[0].suggested("amount"):
+            return _wear_fit(sources, choices)
+    return chain_fit(sources, choices)
 
 
-def _labels(given: Iterable[object] | None) -> list[str]:
-    items = given.split(",") if isinstance(given, str) else given
-    return [] if items is None else [str(each).strip() for each in items]
+def _labels(given: Iterable[object] | None) -> list[str] | None:
+    if given is None:
+        return None
+    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    return [str(each).strip() for each in items]
 
 
-def _states(ledger: Ledger, order: list[str], best: str | None) -> list[str]:
-    if not ledger.pairs:
-        raise _nothing_left(ledger)
-    seen: dict[str, Place] = {}
-    moves = Counter[tuple[str, str]]()
-    for pair in ledger.pairs:
-        seen.setdefault(pair.before, pair.place)
-        seen.setdefault(pair.after, pair.place)
-        moves[pair.before, pair.after] += pair.assets
-    return ratings.scale(seen, moves, order, best)
+def _may_be_ratings(source: Source, choices: Choices) -> bool:
+    """Only records that cannot be are taken for another kind unasked."""
+    is_paired = source.suggested("before") and source.suggested("after") and not lives.is_suggested(source)
+    is_said = choices.said("before", "after", *_OF_RATINGS)
+    return bool(is_said or source.suggested("rating") or is_paired or source.yearly_columns(None))
 
 
-def _observations(ledger: Ledger, states: list[str]) -> Observations:
-    rank = {state: position for position, state in enumerate(states)}
-    counts = Counter[tuple[int, int, float]]()
-    for pair in ledger.pairs:
-        if rank[pair.after] < rank[pair.before]:
-            ledger.set_aside("improved", pair.place, pair.assets)
-        else:
-            counts[rank[pair.before], rank[pair.after], pair.interval] += pair.assets
-    if not counts:
-        raise _nothing_left(ledger)
-    before, after, interval = map(np.array, zip(*counts))
-    return Observations(len(states), before, after, interval, np.array(list(counts.values()), float))
+def _lifetime_fit(sources: list[Source], choices: Choices, family: object) -> laws.LifetimeFit:
+    choices.refuse("lifetimes", *_OF_RATINGS, "best", "amount")
+    families = laws.families_named(family)
+    account = Account(lives.REASONS)
+    with _only(sources).named():
+        return laws.lifetime_fit(lives.lifetimes(sources[0], choices, account), families, account)
 
 
-def _nothing_left(ledger: Ledger) -> InputError:
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in ledger.counts.items()) or "none"
-    reading = "; ".join(f"{role}: {how}" for role, how in ledger.reading.items())
-    return InputError(f"no pair of ratings is left to fit (set aside: {reasons}); the records were read as {reading}")
+def _wear_fit(sources: list[Source], choices: Choices) -> laws.WearFit:
+    choices.refuse("measurements of wear", *_OF_RATINGS, "before", "after", "count")
+    account = Account(measurements.REASONS)
+    with _only(sources).named():
+        return laws.wear_fit(measurements.rises(sources[0], choices, account), account)
 
 
-def _fit(states: list[str], found: Estimate, period: float, observations: Observations, ledger: Ledger) -> Fit:
-    def by_state(values: Floats | None) -> dict[str, float] | None:
-        return None if values is None else dict(zip(states, values.tolist()))
-
-    reasons = [reason for reason in REASONS if ledger.counts[reason]]
-    return Fit(
-        states=tuple(states),
-        probabilities=frozen(found.probabilities),
-        standard_errors=frozen(found.standard_errors),
-        period=float(period),
-        chain=found.chain,
-        rates=by_state(found.rates),
-        rate_errors=by_state(found.rate_errors),
-        log_likelihood=found.log_likelihood,
-        unidentified={states[state]: reason for state, reason in found.unidentified.items()},
-        records=dict(zip(states, map(int, sum_by(observations.before, observations.count, len(states))))),
-        set_aside={reason: ledger.counts[reason] for reason in reasons},
-        set_aside_rows={reason: tuple(map(str, sorted(set(ledger.places[reason])))) for reason in reasons},
-        reading=ledger.reading,
-    )
+def _only(sources: list[Source]) -> Source:
+    if len(sources) > 1:
+        raise InputError("only ratings may come in several files; put these records in one")
+    return sources[0]

@@ -1,38 +1,27 @@
 """The ways in which records are kept, each turned into pairs of ratings with the time between them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
 
 from mdp.errors import InputError, listing, option
 from mdp.kernels.arrays import Floats, first
+from mdp.tables.table import Table
 from sojourn.records import clock
-from sojourn.records.pairing import Inspection, Ledger, Place
+from sojourn.records.account import Account, Place
+from sojourn.records.choices import Choices
+from sojourn.records.pairing import Inspection, Ledger
 from sojourn.records.sources import MOST_COLUMNS_LISTED, Source, year_in
 
 _LARGEST_COUNT = 1e12
 """Far above any fleet, and well within the whole numbers that a float holds exactly."""
 
 
-@dataclass(frozen=True)
-class Choices:
-    """What the user said about the columns. What is None is guessed."""
-
-    before: str | None
-    after: str | None
-    interval: float | str | None
-    count: str | None
-    asset: str | None
-    time: str | None
-    rating: str | None
-    date_format: str | None
-
-
 def read(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> None:
     if len(sources) > 1:
-        _refuse_unused(choices, "snapshots", "before", "after", "count")
+        choices.refuse("snapshots", "before", "after", "count")
         _snapshots(sources, choices, ledger)
         return
     with sources[0].named():
@@ -53,21 +42,17 @@ def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledg
     raise InputError(
         f"name the columns with {option('before')} and {option('after')}, "
         f"or with {option('asset')}, {option('time')} and {option('rating')}; "
+        f"for lifetimes use {option('lifetime', True)}, and for measurements of wear {option('amount')}; "
         f"the table has {listing(source.table.columns, MOST_COLUMNS_LISTED)}"
     )
 
 
-def _refuse_unused(choices: Choices, layout: str, *names: str) -> None:
-    if given := [name for name in names if getattr(choices, name) is not None]:
-        raise InputError(f"{option(given[0])} has no meaning for {layout}; leave it out")
-
-
-def _places(source: Source, named: bool = False) -> list[Place]:
+def places(source: Source, named: bool = False) -> list[Place]:
     return [Place(source.name if named else "", row) for row in source.table.row_numbers.tolist()]
 
 
 def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
-    _refuse_unused(choices, "before/after rows", "time", "rating")
+    choices.refuse("before/after rows", "time", "rating")
     before = source.required("before", choices.before)
     after = source.required("after", choices.after, [before])
     if before == after:
@@ -75,14 +60,13 @@ def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
     ledger.reading |= {"layout": "before and after", "before": repr(before), "after": repr(after)}
     intervals, ledger.reading["interval"] = _intervals(source, choices, before, after)
     columns = source.table.columns
-    places = _places(source)
-    counts = _counts(source, choices, ledger)
+    assets = counts(source, choices, ledger).astype(int).tolist()
     repeats = _repeats(source, choices, [before, after])
-    for row, place in enumerate(places):
+    for row, place in enumerate(places(source)):
         if repeats[row]:
-            ledger.set_aside("duplicate", place, counts[row])
+            ledger.set_aside("duplicate", place, assets[row])
         else:
-            ledger.add_pair(columns[before][row], columns[after][row], intervals[row], place, counts[row])
+            ledger.add_pair(columns[before][row], columns[after][row], intervals[row], place, assets[row])
 
 
 def _intervals(source: Source, choices: Choices, before: str, after: str) -> tuple[Floats, str]:
@@ -93,7 +77,7 @@ def _intervals(source: Source, choices: Choices, before: str, after: str) -> tup
         return np.full(rows, fixed), f"{fixed:g}"
     if dates := _date_columns(source, given):
         (start, _), (end, dated) = (clock.times(source.table, each, choices.date_format) for each in dates)
-        return _not_negative(end - start, source, dates[1]), _with_unit(f"{dates[1]!r} less {dates[0]!r}", dated)
+        return _not_negative(end - start, source, dates[1]), with_unit(f"{dates[1]!r} less {dates[0]!r}", dated)
     if column := source.column("interval", None if given is None else str(given), [before, after]):
         return _not_negative(clock.numbers(source.table, column), source, column), repr(column)
     if (years := (year_in(after) or np.nan) - (year_in(before) or np.nan)) > 0:
@@ -101,7 +85,7 @@ def _intervals(source: Source, choices: Choices, before: str, after: str) -> tup
     raise InputError(f"give the time between the two ratings with {option('interval')}: a number or a column")
 
 
-def _with_unit(reading: str, dated: bool) -> str:
+def with_unit(reading: str, dated: bool) -> str:
     return f"{reading}, in years" if dated else reading
 
 
@@ -129,14 +113,14 @@ def _not_negative(values: Floats, source: Source, column: str) -> Floats:
     return values
 
 
-def _counts(source: Source, choices: Choices, ledger: Ledger) -> list[int]:
+def counts(source: Source, choices: Choices, account: Account) -> Floats:
     if not (column := source.column("count", choices.count)):
-        return [1] * len(source.table.row_numbers)
-    ledger.reading["count"] = repr(column)
-    (counts,) = source.table.numbers(column)
-    if (bad := (counts < 0) | (counts % 1 != 0) | (counts > _LARGEST_COUNT)).any():
+        return np.ones(len(source.table.row_numbers))
+    account.reading["count"] = repr(column)
+    (found,) = source.table.numbers(column)
+    if (bad := (found < 0) | (found % 1 != 0) | (found > _LARGEST_COUNT)).any():
         raise InputError(f"{source.table.place(column, first(bad))}: a count must be a whole number from 0 to 1e12")
-    return [int(each) for each in counts]
+    return found
 
 
 def _repeats(source: Source, choices: Choices, ratings: list[str]) -> list[bool]:
@@ -144,47 +128,55 @@ def _repeats(source: Source, choices: Choices, ratings: list[str]) -> list[bool]
     dated = source.suggested("time") or source.suggested("before", dated=True) or year_in(ratings[0])
     if not (source.find(choices.asset) if choices.asset else dated and source.suggested("asset", ratings)):
         return [False] * len(source.table.row_numbers)
+    return repeated_rows(source.table)
+
+
+def repeated_rows(table: Table) -> list[bool]:
     earliest: dict[tuple[str, ...], int] = {}
-    return [earliest.setdefault(cells, row) != row for row, cells in enumerate(zip(*source.table.columns.values()))]
+    return [earliest.setdefault(cells, row) != row for row, cells in enumerate(zip(*table.columns.values()))]
 
 
 def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
     yearly = source.yearly_columns(choices.rating)
-    places = _places(source)
+    rows = places(source)
     if len(yearly) == 2:
         before, after = yearly.values()
         _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
         return
-    _refuse_unused(choices, "a column for each year", "interval", "count")
+    choices.refuse("a column for each year", "interval", "count")
     asset = source.column("asset", choices.asset, yearly.values())
-    keys = source.table.columns[asset] if asset else [str(place.row) for place in places]
+    keys = source.table.columns[asset] if asset else [str(place.row) for place in rows]
     ledger.reading |= {"layout": "a column for each year", "rating": listing(yearly.values())}
     ledger.add_histories(
         Inspection(key, year, year, rating, place)
         for year, column in yearly.items()
-        for key, rating, place in zip(keys, source.table.columns[column], places)
+        for key, rating, place in zip(keys, source.table.columns[column], rows)
     )
 
 
 def _history(source: Source, choices: Choices, ledger: Ledger) -> None:
-    _refuse_unused(choices, "a history, whose times give the intervals", "interval", "count")
+    choices.refuse("a history, whose times give the intervals", "interval", "count")
     time = source.required("time", choices.time)
     asset, rating = _asset_and_rating(source, choices, time)
     times, dated = clock.times(source.table, time, choices.date_format)
     ledger.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
-    ledger.reading["time"] = _with_unit(repr(time), dated)
+    ledger.reading["time"] = with_unit(repr(time), dated)
     columns = source.table.columns
     moments = times.tolist()
-    ledger.add_histories(map(Inspection, columns[asset], moments, moments, columns[rating], _places(source)))
+    ledger.add_histories(map(Inspection, columns[asset], moments, moments, columns[rating], places(source)))
 
 
 def _asset_and_rating(source: Source, choices: Choices, time: str | None) -> tuple[str, str]:
-    """Where no header suggests the asset, it is the first column, as it is in nearly every register."""
     rating = source.required("rating", choices.rating, [time, choices.asset])
+    return asset_column(source, choices, [time, rating]), rating
+
+
+def asset_column(source: Source, choices: Choices, taken: list[str | None]) -> str:
+    """Where no header suggests the asset, it is the first column, as it is in nearly every register."""
     leading = next(iter(source.table.columns))
-    if not choices.asset and leading not in (time, rating) and not source.suggested("asset", [time, rating]):
-        return leading, rating
-    return source.required("asset", choices.asset, [time, rating]), rating
+    if not choices.asset and leading not in taken and not source.suggested("asset", taken):
+        return leading
+    return source.required("asset", choices.asset, taken)
 
 
 def _snapshots(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> None:
@@ -194,8 +186,9 @@ def _snapshots(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> N
             asset, rating = _asset_and_rating(source, choices, source.column("time", choices.time))
         ledger.reading |= {"asset": repr(asset), "rating": repr(rating)}
         columns = source.table.columns
-        places = _places(source, named=True)
-        inspections += map(Inspection, columns[asset], repeat(number), times, columns[rating], places)
+        inspections += map(
+            Inspection, columns[asset], repeat(number), times, columns[rating], places(source, named=True)
+        )
     ledger.add_histories(inspections)
 
 
@@ -203,7 +196,7 @@ def _snapshot_times(sources: Sequence[Source], choices: Choices, ledger: Ledger)
     """The time of each row of each snapshot: by the interval given, by a column, or by the year in the file's name."""
     ledger.reading["layout"] = "snapshots"
     if choices.interval is not None:
-        _refuse_unused(choices, "snapshots a fixed interval apart", "time")
+        choices.refuse("snapshots a fixed interval apart", "time")
         if (interval := _fixed_interval(choices.interval)) is None:
             raise InputError(
                 f"the interval between snapshots must be a number; name a column of dates with {option('time')}"
@@ -225,5 +218,5 @@ def _times(source: Source, choices: Choices, ledger: Ledger) -> list[float]:
     with source.named():
         column = source.required("time", choices.time)
         times, dated = clock.times(source.table, column, choices.date_format)
-    ledger.reading["time"] = _with_unit(repr(column), dated)
+    ledger.reading["time"] = with_unit(repr(column), dated)
     return [float(each) for each in times]

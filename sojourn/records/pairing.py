@@ -1,12 +1,13 @@
 """Pairs of successive ratings, and an account of every record that gives none."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
+from sojourn.records.account import Account, Place
 from sojourn.records.ratings import Spelling
 
 REASONS = {
@@ -17,15 +18,8 @@ REASONS = {
     "unmatched": "the asset appears only once",
     "simultaneous": "no time passed between the two ratings",
     "improved": "the rating got better, which takes a repair",
+    "ungrouped": "its group is blank",
 }
-
-
-class Place(NamedTuple):
-    file: str
-    row: int
-
-    def __str__(self) -> str:
-        return f"{self.file!r} row {self.row}" if self.file else f"row {self.row}"
 
 
 class Inspection(NamedTuple):
@@ -45,17 +39,11 @@ class Pair(NamedTuple):
     assets: int
 
 
-class Ledger:
+class Ledger(Account):
     def __init__(self, spelling: Spelling) -> None:
+        super().__init__(REASONS)
         self.spelling = spelling
-        self.reading: dict[str, str] = {}
         self.pairs: list[Pair] = []
-        self.counts = Counter[str]()
-        self.places: defaultdict[str, list[Place]] = defaultdict(list)
-
-    def set_aside(self, reason: str, place: Place, count: int = 1) -> None:
-        self.counts[reason] += count
-        self.places[reason].append(place)
 
     def add_pair(self, before: str, after: str, interval: float, place: Place, count: int = 1) -> None:
         earlier = self.spelling(before)

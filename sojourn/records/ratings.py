@@ -18,6 +18,8 @@ MOST_RATINGS_LISTED = 20
 """A message shows a scale of the usual size whole."""
 _MOST_OF_AN_ORDER_LISTED = 30
 """The reader must find the repeat among them."""
+_MOST_FRACTIONAL = 12
+"""With more ratings than this that are not whole numbers, they are more likely measurements."""
 _CLEAR_MAJORITY = 2
 """The standard deviations by which rises and falls must differ: the sign test at about 5%."""
 
@@ -56,12 +58,20 @@ def scale(
         _refuse_strays(seen, order, "is not in the order; add it there")
         return list(order)
     if len(seen) > MAX_STATES:
-        raise InputError(f"there are {len(seen):,} different ratings; group them into at most {MAX_STATES} classes")
+        raise InputError(
+            f"there are {len(seen):,} different ratings; group them into at most {MAX_STATES} classes. {_if_wear()}"
+        )
+    if sum(bool(NUMBER.fullmatch(each)) and "." in each for each in seen) > _MOST_FRACTIONAL:
+        warn(f"each of the {len(seen)} different values is taken for a rating. {_if_wear()}")
     for words in _WORDED_SCALES:
         if {each.lower() for each in seen} <= set(words):
             return sorted(seen, key=lambda each: words.index(each.lower()))
     rising = _rising(seen, moves)
     return rising[::-1] if (best or _best_end(rising, moves)) == "high" else rising
+
+
+def _if_wear() -> str:
+    return f"If they are measurements of wear, name their column with {option('amount')}"
 
 
 def _refuse_strays(seen: Mapping[str, object], known: Collection[str], complaint: str) -> None:

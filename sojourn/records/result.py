@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from mdp.errors import listing
 from mdp.kernels.arrays import Floats
 from mdp.tables.disk import PathLike
 from mdp.tables.table import write_table
+from models.estimation.fitted import SUFFIX, FitResult
+from sojourn.records.account import aligned, as_json, report
 from sojourn.records.pairing import REASONS
 from sojourn.records.ratings import MOST_RATINGS_LISTED
 
@@ -26,8 +29,8 @@ _FEW_RECORDS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """What `fit` returns. Print it for a report.
+class Fit(FitResult):
+    """What `fit` returns for ratings. Print it for a report.
 
     Attributes:
         states: The ratings, from best to worst.
@@ -65,44 +68,36 @@ class Fit:
         return sum(self.records.values())
 
     def save(self, path: PathLike) -> None:
-        """Write the matrix, with its ratings above it and beside it.
+        """Write the fit, for a study to name.
 
         Args:
-            path: A name that ends in .csv, .tsv or .xlsx.
+            path: A name that ends in .json, which keeps the rates and the errors too; or in .csv, .tsv or .xlsx, for
+                the matrix alone, with its ratings above it and beside it.
         """
+        if Path(path).suffix.lower() == SUFFIX:
+            self._fitted.write(path)
+            return
         rows = ([state, *row] for state, row in zip(self.states, self.probabilities.tolist()))
         write_table(path, ["from", *self.states], rows)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as strict JSON holds it, with None for a number that is not finite."""
-        return {name: _plain(value) for name, value in vars(self).items()} | {"used": self.used}
+        return as_json(self) | {"used": self.used}
 
     def __str__(self) -> str:
-        return _report(self)
+        return report(own_sections(self), self, REASONS)
 
     def __repr__(self) -> str:
         return f"<Fit: {self.chain} chain on {len(self.states)} ratings, from {self.used:,} records>"
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
-    if isinstance(value, tuple | list | np.ndarray):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value
-
-
-def _report(fit: Fit) -> str:
+def own_sections(fit: Fit) -> list[list[str]]:
     summary = [
         f"{_CHAINS[fit.chain]}, fitted to {fit.used:,} records.",
         f"Ratings run from {_shown(fit.states[0])} (best) to {_shown(fit.states[-1])} (worst, never left). "
         f"Log-likelihood {fit.log_likelihood:.3f}.",
     ]
-    reading = ["Read as", *_aligned([[f"  {role}", how] for role, how in fit.reading.items()])]
-    sections = summary, _estimates(fit), _doubts(fit), _set_aside(fit), reading
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+    return [summary, _estimates(fit), _doubts(fit)]
 
 
 def _estimates(fit: Fit) -> list[str]:
@@ -110,7 +105,7 @@ def _estimates(fit: Fit) -> list[str]:
     for position, state in enumerate(fit.states[:-1]):
         rate = _with_error(fit.rates[state], fit.rate_errors[state], ".4g") if fit.rates and fit.rate_errors else ""
         rows.append([_shown(state), f"{fit.records[state]:,}", rate, _moves(fit, position)])
-    return _aligned(rows if fit.rates else [[*row[:2], row[3]] for row in rows])
+    return aligned(rows if fit.rates else [[*row[:2], row[3]] for row in rows])
 
 
 def _moves(fit: Fit, state: int) -> str:
@@ -137,19 +132,6 @@ def _doubts(fit: Fit) -> list[str]:
         named = listing(thin, MOST_RATINGS_LISTED)
         lines.append(f"Under {_FEW_RECORDS} records start in {named}, so the standard errors are rough.")
     return lines
-
-
-def _set_aside(fit: Fit) -> list[str]:
-    rows = [
-        [f"  {count:,} {reason}", f"{REASONS[reason]}; first at {fit.set_aside_rows[reason][0]}"]
-        for reason, count in fit.set_aside.items()
-    ]
-    return ["Set aside", *_aligned(rows)] if rows else ["Nothing was set aside."]
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _shown(label: str) -> str:

@@ -24,12 +24,24 @@ _WORDS = {
     "interval": ["interval elapsed gap dt"],
     "rating": ["rating condition cond grade", "state score class status"],
     "asset": ["asset id key", "number no name structure bridge unit section"],
+    "amount": ["wear amount", "depth loss thickness crack corrosion degradation", "measurement measured reading value"],
+    "event": ["event censored failed suspended", "failure fail suspension censor censoring cens dead death status"],
+}
+# These are a time or an age, so a word of the calendar in the header is as it should be.
+_TIMED = {
+    "age": ["age lifetime life ttf", "time duration hours days months years cycles km miles mileage"],
+    "end": ["end ended removed removal retired failure failed replaced exit last"],
+    "entry": ["entry entered truncation truncated enrolled"],
+    "installed": ["installed installation install built commissioned commissioning"],
 }
 # These must be the whole header: "year built" is no time of inspection.
 _HEADERS = {
     "time": ["date time period inspected inspection_date date_inspected", "year inspection_year month quarter t"],
     "interval": ["years months days duration years_between time_between"],
     "count": ["count records frequency"],
+    "entry": ["start_age age_at_start start_time start first_observed"],
+    "last_working": ["last_working last_seen_working last_ok last_good last_inspection lower left lower_bound"],
+    "first_failed": ["first_failed found_failed first_found_failed first_seen_failed upper right upper_bound"],
 }
 _CALENDAR = {"date", "year", "time", "age"}
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
@@ -68,22 +80,30 @@ class Source:
     def suggested(self, role: str, taken: Collection[str | None] = (), dated: bool = False) -> list[str]:
         """The columns whose headers suggest a role. With `dated`, those that hold its date."""
         headers = [each for each in self.table.columns if each not in taken]
-        worded = [each for each in headers if role == "interval" or dated == bool(_words(each) & _CALENDAR)]
-        tiers = [[each for each in worded if _words(each) & set(tier.split())] for tier in _WORDS.get(role, [])]
+        worded = [each for each in headers if role == "interval" or dated == bool(words_of(each) & _CALENDAR)]
+        tiers = [[each for each in worded if words_of(each) & set(tier.split())] for tier in _WORDS.get(role, [])]
+        tiers += [[each for each in headers if words_of(each) & set(tier.split())] for tier in _TIMED.get(role, [])]
         tiers += [[each for each in headers if folded(each) in tier.split()] for tier in _HEADERS.get(role, [])]
         return next(filter(None, tiers), [])
 
-    def column(self, role: str, given: str | None, taken: Collection[str | None] = ()) -> str | None:
-        """The column that was named, or else the only one that suggests itself, if any does."""
+    def column(
+        self, role: str, given: str | None, taken: Collection[str | None] = (), flag: str | None = None
+    ) -> str | None:
+        """The column that was named, or else the only one that suggests itself, if any does.
+
+        `flag` is the option that names it, if that is not called as the role is.
+        """
         found = self.suggested(role, taken) if given is None else [self.find(given)]
         if len(found) > 1:
-            raise self.undecided(role, found)
+            raise self.undecided(flag or role, found)
         return found[0] if found else None
 
-    def required(self, role: str, given: str | None, taken: Collection[str | None] = ()) -> str:
-        if found := self.column(role, given, taken):
+    def required(
+        self, role: str, given: str | None, taken: Collection[str | None] = (), flag: str | None = None
+    ) -> str:
+        if found := self.column(role, given, taken, flag):
             return found
-        raise self.undecided(role, list(self.table.columns))
+        raise self.undecided(flag or role, list(self.table.columns))
 
     def undecided(self, role: str, candidates: Sequence[str]) -> InputError:
         return InputError(
@@ -94,7 +114,7 @@ class Source:
         """Columns whose headers differ only in a year, by year."""
         groups: dict[str, dict[float, str]] = {}
         for header in self.table.columns:
-            if (year := year_in(header)) and folded(part or "") in folded(header) and not _words(header) & {"date"}:
+            if (year := year_in(header)) and folded(part or "") in folded(header) and not words_of(header) & {"date"}:
                 groups.setdefault(folded(_YEAR.sub("", header)), {})[year] = header
         series = {name: dict(sorted(group.items())) for name, group in groups.items() if len(group) > 1}
         if len(series) > 1:
@@ -107,7 +127,7 @@ def year_in(text: str) -> float | None:
     return float(years[0]) if len(years) == 1 else None
 
 
-def _words(header: str) -> set[str]:
+def words_of(header: str) -> set[str]:
     return set(folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).split("_"))
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from formulations import Solution
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
-from sojourn.presenting.results import plain
+from sojourn.presenting.results import further_content, plain
 from sojourn.presenting.wording import rule_in_words
 from sojourn.subjects import is_of
 from sojourn.sweeps.recipes import Recipe
@@ -21,6 +21,8 @@ COLUMNS = (
     "rule",
     "constraint",
     "quantity",
+    "baseline",
+    "uncertainty",
     "solved_by",
     "message",
 )
@@ -59,6 +61,7 @@ def _cells(solution: Any) -> Cells:
         "rule": plain(getattr(solution, "rule", None)) or {},
         "constraint": {} if is_of(solution, "FleetPlan") else limits,  # A fleet has two for every year.
         "quantity": solution.quantities,
+        **plain(further_content(solution)),
     }
     return {
         "status": "solved",

@@ -11,9 +11,9 @@ from models.fleet.simulation import FleetSimulation
 from models.support.treatments import is_replacement
 from sojourn import plot
 from sojourn.plot.fleets import draw_budgets
-from sojourn.presenting import fleets
+from sojourn.presenting import fleets, wording
 from sojourn.presenting.report import pictures
-from sojourn.presenting.report.tables import Table, of_rows, sentences
+from sojourn.presenting.report.tables import Table, of_rows, sentences, uncertainty
 from sojourn.presenting.rows import Rows
 
 
@@ -27,6 +27,8 @@ def content(plan: FleetPlan, simulation: FleetSimulation | None) -> dict[str, An
     ]
     return {
         "finding": fleets.finding(plan),
+        "perspective": wording.in_perspective(plan),
+        "uncertainty": uncertainty(plan),
         "pictures": pictures.drawn(drawings),
         "years": _whole(fleets.by_year(plan)),
         "treatments": _whole(fleets.treatments(plan)),

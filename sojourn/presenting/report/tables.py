@@ -61,6 +61,16 @@ def of_rows(rows: Rows) -> Table:
     return Table("", rows.header, list(rows.rows), rows.remark)
 
 
+def uncertainty(solution: object) -> Table | None:
+    found = getattr(solution, "uncertainty", None)
+    if found is None:
+        return None
+    from sojourn.presenting.uncertainty import table
+
+    rows = table(found)
+    return of_rows(rows)._replace(figures=range(1, len(rows.header)))
+
+
 def sentences(notes: Iterable[str]) -> list[str]:
     return [f"{each[0].upper()}{each[1:]}.".replace("`", "") for each in notes]
 

@@ -1,0 +1,90 @@
+"""An account of the records: how they were read, and which were set aside. Every kind of fit reports it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mdp.errors import InputError
+from mdp.kernels.arrays import Floats, Mask
+from mdp.tables.table import Table
+
+
+class Place(NamedTuple):
+    file: str
+    row: int
+
+    def __str__(self) -> str:
+        return f"{self.file!r} row {self.row}" if self.file else f"row {self.row}"
+
+
+class Account:
+    """`reasons` explains each reason to set a record aside, in the order in which they are reported."""
+
+    def __init__(self, reasons: Mapping[str, str]) -> None:
+        self.reasons = reasons
+        self.reading: dict[str, str] = {}
+        self.counts = Counter[str]()
+        self.places: defaultdict[str, list[Place]] = defaultdict(list)
+
+    def set_aside(self, reason: str, place: Place, count: int = 1) -> None:
+        self.counts[reason] += count
+        self.places[reason].append(place)
+
+    def sifted(self, table: Table, kept: Mask, reason: str, unusable: Mask, counts: Floats | None = None) -> Mask:
+        """The rows that are still kept, once the unusable ones among them are set aside."""
+        rows = np.flatnonzero(kept & unusable)
+        self.counts[reason] += len(rows) if counts is None else int(counts[rows].sum())
+        self.places[reason] += (Place("", each) for each in table.row_numbers[rows].tolist())
+        return kept & ~unusable
+
+    def fields(self) -> dict[str, Any]:
+        """Those of a result."""
+        reasons = [each for each in self.reasons if self.counts[each]]
+        return {
+            "set_aside": {each: self.counts[each] for each in reasons},
+            "set_aside_rows": {each: tuple(map(str, sorted(set(self.places[each])))) for each in reasons},
+            "reading": self.reading,
+        }
+
+    def nothing_left(self, what: str) -> InputError:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.counts.items() if count) or "none"
+        reading = "; ".join(f"{role}: {how}" for role, how in self.reading.items())
+        return InputError(f"no {what} is left to fit (set aside: {reasons}); the records were read as {reading}")
+
+
+def report(sections: Iterable[list[str]], fit: Any, reasons: Mapping[str, str]) -> str:
+    """A fit's own sections, and then what was set aside and how the records were read."""
+    rows = [
+        [f"  {count:,} {reason}", f"{reasons[reason]}; first at {fit.set_aside_rows[reason][0]}"]
+        for reason, count in fit.set_aside.items()
+    ]
+    set_aside = ["Set aside", *aligned(rows)] if rows else ["Nothing was set aside."]
+    reading = ["Read as", *aligned([[f"  {role}", how] for role, how in fit.reading.items()])]
+    return "\n\n".join("\n".join(lines) for lines in (*sections, set_aside, reading) if lines)
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def as_json(fit: object) -> dict[str, Any]:
+    """Its public fields as strict JSON holds them, with None for a number that is not finite."""
+    return {name: _plain(value) for name, value in vars(fit).items() if not name.startswith("_")}
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if hasattr(value, "_asdict"):
+        return _plain(value._asdict())
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, tuple | list | np.ndarray):
+        return [_plain(each) for each in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

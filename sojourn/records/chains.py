@@ -1,0 +1,123 @@
+"""The path from records of ratings to a fit: read, pair, put the ratings in order, estimate."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+import numpy as np
+
+from mdp.errors import InputError, listing
+from mdp.kernels.arrays import Floats, frozen, sum_by
+from mdp.tables.ratings import MISSING, rating_key
+from models.estimation import Estimate, Observations, estimate
+from models.estimation.fitted import Fitted
+from sojourn.records import layouts, ratings
+from sojourn.records.account import Account, Place
+from sojourn.records.choices import Choices
+from sojourn.records.groups import MOST_GROUPS, GroupedFit, compared
+from sojourn.records.pairing import REASONS, Ledger, Pair
+from sojourn.records.result import Fit
+from sojourn.records.sources import Source
+
+_WHAT = "pair of ratings"
+
+
+def chain_fit(sources: Sequence[Source], choices: Choices) -> Fit | GroupedFit:
+    order = choices.order or []
+    period = 1.0 if choices.period is None else choices.period
+    ledger = Ledger(ratings.spelling(order, choices.unrated or []))
+    layouts.read(sources, choices, ledger)
+    with sources[0].named() if len(sources) == 1 else nullcontext():
+        states = _states(ledger, order, choices.best)
+        pairs = _worsening(ledger, states)
+    groups = {} if choices.by is None else _grouped(pairs, sources, choices.by, ledger)
+    whole = _observations([pair for each in groups.values() for pair in each] or pairs, states)
+    pooled = _fit(states, estimate(whole, chain=choices.chain or "auto", period=period), period, whole, ledger)
+    if choices.by is None:
+        return pooled
+    records = {name: _observations(each, states) for name, each in groups.items()}
+    fits = {
+        name: _fit(states, estimate(each, chain=pooled.chain, period=period), period, each, Account(REASONS))
+        for name, each in records.items()
+    }
+    return compared(sources[-1].find(choices.by), pooled, fits, list(records.values()))
+
+
+def _states(ledger: Ledger, order: Sequence[str], best: str | None) -> list[str]:
+    if not ledger.pairs:
+        raise ledger.nothing_left(_WHAT)
+    seen: dict[str, Place] = {}
+    moves = Counter[tuple[str, str]]()
+    for pair in ledger.pairs:
+        seen.setdefault(pair.before, pair.place)
+        seen.setdefault(pair.after, pair.place)
+        moves[pair.before, pair.after] += pair.assets
+    return ratings.scale(seen, moves, order, best)
+
+
+def _worsening(ledger: Ledger, states: list[str]) -> list[Pair]:
+    """The pairs that did not get better."""
+    rank = {state: position for position, state in enumerate(states)}
+    kept = []
+    for pair in ledger.pairs:
+        if rank[pair.after] < rank[pair.before]:
+            ledger.set_aside("improved", pair.place, pair.assets)
+        else:
+            kept.append(pair)
+    if not kept:
+        raise ledger.nothing_left(_WHAT)
+    return kept
+
+
+def _grouped(pairs: list[Pair], sources: Sequence[Source], by: str, ledger: Ledger) -> dict[str, list[Pair]]:
+    """A pair belongs to the group that its later row names."""
+    cells: dict[Place, str] = {}
+    for source in sources:
+        with source.named():
+            column = source.find(by)
+        cells |= zip(layouts.places(source, named=len(sources) > 1), source.table.columns[column])
+    ledger.reading["by"] = repr(column)
+    spellings: dict[str, str] = {}
+    groups = defaultdict(list)
+    for pair in pairs:
+        cell = cells[pair.place]
+        if cell.lower() in MISSING:
+            ledger.set_aside("ungrouped", pair.place, pair.assets)
+        else:
+            groups[spellings.setdefault(rating_key(cell), cell)].append(pair)
+    if not 2 <= len(groups) <= MOST_GROUPS:
+        raise InputError(
+            f"column {column!r} makes {len(groups):,} groups ({listing(groups)}); it takes from 2 to {MOST_GROUPS}"
+        )
+    return dict(sorted(groups.items()))
+
+
+def _observations(pairs: list[Pair], states: list[str]) -> Observations:
+    rank = {state: position for position, state in enumerate(states)}
+    counts = Counter[tuple[int, int, float]]()
+    for pair in pairs:
+        counts[rank[pair.before], rank[pair.after], pair.interval] += pair.assets
+    before, after, interval = map(np.array, zip(*counts))
+    return Observations(len(states), before, after, interval, np.array(list(counts.values()), float))
+
+
+def _fit(states: list[str], found: Estimate, period: float, observations: Observations, account: Account) -> Fit:
+    def by_state(values: Floats | None) -> dict[str, float] | None:
+        return None if values is None else dict(zip(states, values.tolist()))
+
+    unidentified = {states[state]: reason for state, reason in found.unidentified.items()}
+    doubts = tuple(f"the rating {state!r} is not identified: {reason}" for state, reason in unidentified.items())
+    return Fit(
+        _fitted=Fitted(found.chain, tuple(states), found.values, found.axes, None, float(period), doubts),
+        states=tuple(states),
+        probabilities=frozen(found.probabilities),
+        standard_errors=frozen(found.standard_errors),
+        period=float(period),
+        chain=found.chain,
+        rates=by_state(found.rates),
+        rate_errors=by_state(found.rate_errors),
+        log_likelihood=found.log_likelihood,
+        unidentified=unidentified,
+        records=dict(zip(states, map(int, sum_by(observations.before, observations.count, len(states))))),
+        **account.fields(),
+    )

@@ -1,0 +1,224 @@
+"""A fitted lifetime or gamma process, with how sure it is and what it was fitted to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mdp.display import counted, percent
+from mdp.errors import InputError, listing, unknown
+from mdp.tables.disk import PathLike
+from models.estimation import wear
+from models.estimation.fitted import FitResult, Fitted
+from models.estimation.lifetimes import FAMILIES, Lifetimes
+from models.estimation.maximum import Maximum
+from sojourn.records import lives, measurements
+from sojourn.records.account import Account, aligned, as_json, report
+
+CONFIDENCE = 0.9
+FEW_RECORDS = 20
+"""With fewer failures or rises, the intervals are rough."""
+LEVEL_AIC = 2
+"""Families whose AIC differs by less are about as well supported (Burnham and Anderson, 2002)."""
+MANY_FALLS = 0.05
+FAMILY_NAMES = {"weibull_min": "Weibull", "gamma": "gamma", "lognorm": "lognormal", "expon": "exponential"}
+_SPELLINGS = {name.lower(): family for family, name in FAMILY_NAMES.items()} | {each: each for each in FAMILIES}
+
+
+class Candidate(NamedTuple):
+    lifetime: Mapping[str, Any]
+    log_likelihood: float
+    aic: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _LawFit(FitResult):
+    standard_errors: Mapping[str, float]
+    intervals: Mapping[str, tuple[float, float]]
+    log_likelihood: float
+    used: int
+    notes: tuple[str, ...]
+    set_aside: Mapping[str, int]
+    set_aside_rows: Mapping[str, tuple[str, ...]]
+    reading: Mapping[str, str]
+
+    def save(self, path: PathLike) -> None:
+        """Write the parameters and their errors, for a study to name.
+
+        Args:
+            path: A name that ends in .json.
+        """
+        self._fitted.write(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as strict JSON holds it."""
+        return as_json(self)
+
+    def _report(self, summary: list[str], further: list[str], reasons: Mapping[str, str]) -> str:
+        rows = [["parameter", "estimate", f"{percent(CONFIDENCE)} interval"]]
+        for name, value in zip(self._fitted.names, self._fitted.values):
+            lower, upper = self.intervals[name]
+            rows.append([name, f"{value:.4g}", f"{lower:.4g} to {upper:.4g}"])
+        notes = [f"{each[0].upper()}{each[1:]}." for each in self.notes]
+        return report([summary, aligned(rows), further, notes], self, reasons)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LifetimeFit(_LawFit):
+    """What `fit` returns for lifetimes. Print it for a report.
+
+    Attributes:
+        lifetime: The distribution, in the form that a study takes.
+        standard_errors: By parameter.
+        intervals: By parameter, its 90% confidence interval.
+        log_likelihood: Its value at the estimate.
+        ranking: Each family that was fitted, the best first, with its `lifetime`, `log_likelihood` and `aic`.
+        used: How many units the fit rests on.
+        units: How many of them `failed` at a known age, `failed_between` two, `survived`, and `entered_late`.
+        notes: Whatever a reader should know.
+        set_aside: How many records were not used, by reason.
+        set_aside_rows: Where those records are, by reason.
+        reading: How the records were understood.
+    """
+
+    lifetime: Mapping[str, Any]
+    ranking: tuple[Candidate, ...]
+    units: Mapping[str, int]
+    _records: Lifetimes
+
+    def survival(self) -> tuple[Any, Any]:
+        """The non-parametric curve: some ages, and the share of units that outlives each."""
+        return self._records.survival_curve()
+
+    def __str__(self) -> str:
+        units = self.units
+        summary = [
+            f"The {FAMILY_NAMES[self.lifetime['distribution']]} lifetime ({self.lifetime['distribution']}), fitted to "
+            f"{counted(self.used, 'unit')}. Log-likelihood {self.log_likelihood:.3f}.",
+            f"{units['failed']:,} failed at a known age, {units['failed_between']:,} failed between two, and "
+            f"{units['survived']:,} survived. {units['entered_late']:,} came under observation late.",
+        ]
+        rows = [["family", "AIC", "beyond the best"]]
+        for each in self.ranking:
+            name = FAMILY_NAMES[each.lifetime["distribution"]]
+            rows.append([name, f"{each.aic:.1f}", f"{each.aic - self.ranking[0].aic:.1f}"])
+        return self._report(summary, aligned(rows) if len(self.ranking) > 1 else [], lives.REASONS)
+
+    def __repr__(self) -> str:
+        return f"<LifetimeFit: {self.lifetime['distribution']}, from {counted(self.used, 'unit')}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WearFit(_LawFit):
+    """What `fit` returns for measurements of wear. Print it for a report.
+
+    Attributes:
+        wear: The gamma process's `shape` for each unit of time and its `scale`, in the form that a study takes.
+        standard_errors: By parameter.
+        intervals: By parameter, its 90% confidence interval.
+        log_likelihood: Its value at the estimate.
+        used: How many rises, each from one reading to the next, the fit rests on.
+        unseen: How many of them were too small to see, or were small falls.
+        assets: How many assets they are of.
+        notes: Whatever a reader should know.
+        set_aside: How many records were not used, by reason.
+        set_aside_rows: Where those records are, by reason.
+        reading: How the records were understood.
+    """
+
+    wear: Mapping[str, float]
+    unseen: int
+    assets: int
+
+    def __str__(self) -> str:
+        shape, scale = self._fitted.values
+        summary = [
+            f"A gamma process, fitted to {counted(self.used, 'rise')} of {counted(self.assets, 'asset')}. "
+            f"Log-likelihood {self.log_likelihood:.3f}.",
+            f"In one unit of time, wear rises by {shape * scale:.4g} on average, with a standard deviation of "
+            f"{np.sqrt(shape) * scale:.4g}.",
+        ]
+        return self._report(summary, [], measurements.REASONS)
+
+    def __repr__(self) -> str:
+        return f"<WearFit: a gamma process, from {counted(self.used, 'rise')}>"
+
+
+def families_named(name: object) -> list[str]:
+    if name in (None, True, "auto"):
+        return list(FAMILIES)
+    if str(name).lower() not in _SPELLINGS:
+        raise unknown("lifetime", name, ["auto", *_SPELLINGS])
+    return [_SPELLINGS[str(name).lower()]]
+
+
+def lifetime_fit(records: Lifetimes, families: list[str], account: Account) -> LifetimeFit:
+    maxima = {each: found for each in families if (found := records.most_likely(each))}
+    lost = [FAMILY_NAMES[each] for each in families if each not in maxima]
+    if not maxima:
+        raise InputError(
+            f"the records do not pin down a lifetime of the family {listing(lost)}: they have "
+            f"{counted(int(records.failures), 'failure')}, at ages that are too few or too much alike"
+        )
+    laws = {each: Fitted("lifetime", FAMILIES[each], found.values, found.axes, each) for each, found in maxima.items()}
+    ranking = sorted((_candidate(laws[each], found) for each, found in maxima.items()), key=lambda each: each.aic)
+    family, *rivals = (each.lifetime["distribution"] for each in ranking if each.aic < ranking[0].aic + LEVEL_AIC)
+    notes = _if_few(int(records.failures), "failure")
+    if rivals:
+        names = " and ".join(FAMILY_NAMES[each] for each in rivals)
+        notes.append(
+            f"the records hardly tell the {FAMILY_NAMES[family]} from the {names}, and the intervals ignore that"
+        )
+    if lost:
+        notes.append(f"the records do not pin down the {' or the '.join(lost)}")
+    names_of_terms = ("failed", "survived", "failed_between", "entered_late")
+    return LifetimeFit(
+        **_fields(laws[family], maxima[family], int(records.count.sum()), notes, account),
+        lifetime=ranking[0].lifetime,
+        ranking=tuple(ranking),
+        units={name: int(each.counts.sum()) for name, each in zip(names_of_terms, records.terms)},
+        _records=records,
+    )
+
+
+def wear_fit(rises: measurements.Rises, account: Account) -> WearFit:
+    found = wear.most_likely(rises.interval, rises.rise, rises.least)
+    used = len(rises.rise)
+    if found is None:
+        raise InputError(f"the records do not pin down a gamma process: their {counted(used, 'rise')} show no spread")
+    unseen = int((rises.rise <= rises.least).sum())
+    notes = _if_few(used, "rise")
+    if unseen:
+        notes.append(
+            f"{counted(unseen, 'reading')} rose by no more than {rises.least:.2g}, and {rises.falls:,} of them fell a "
+            "little; each counts as a rise too small to see, and the next is measured from the highest so far"
+        )
+    if rises.falls > MANY_FALLS * used:
+        notes.append("errors of measurement are large beside the rises, and make wear look more erratic than it is")
+    law = Fitted("wear", wear.PARAMETERS, found.values, found.axes)
+    return WearFit(
+        **_fields(law, found, used, notes, account), wear=law.parameters("wear"), unseen=unseen, assets=rises.assets
+    )
+
+
+def _candidate(law: Fitted, found: Maximum) -> Candidate:
+    return Candidate(law.parameters("lifetime"), found.log_likelihood, 2 * (len(law.names) - found.log_likelihood))
+
+
+def _if_few(count: int, noun: str) -> list[str]:
+    return [f"with only {counted(count, noun)}, the intervals are rough"] if count < FEW_RECORDS else []
+
+
+def _fields(law: Fitted, found: Maximum, used: int, notes: list[str], account: Account) -> dict[str, Any]:
+    spreads = np.linalg.norm(found.axes, axis=0)
+    reach = np.exp(ndtri((1 + CONFIDENCE) / 2) * spreads)
+    return account.fields() | {
+        "_fitted": replace(law, doubts=tuple(notes)),
+        "standard_errors": dict(zip(law.names, (law.values * spreads).tolist())),
+        "intervals": dict(zip(law.names, zip((law.values / reach).tolist(), (law.values * reach).tolist()))),
+        "log_likelihood": found.log_likelihood,
+        "used": used,
+        "notes": tuple(notes),
+    }

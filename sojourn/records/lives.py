@@ -1,0 +1,228 @@
+"""Records of lifetimes: for each unit, the ages between which it failed, and the age at which it came into view."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mdp.errors import InputError, listing, option
+from mdp.kernels.arrays import Floats, Mask
+from mdp.tables.disk import excerpt, warn
+from mdp.tables.ratings import MISSING, rating_key
+from mdp.tables.table import Table, folded
+from models.estimation.lifetimes import Lifetimes
+from sojourn.records import clock, layouts
+from sojourn.records.account import Account
+from sojourn.records.choices import Choices
+from sojourn.records.sources import Source, words_of
+
+REASONS = {
+    "undated": "the age, or a date that it needs, is missing",
+    "unmarked": "it does not say whether the unit failed",
+    "duplicate": "the same row again",
+    "impossible": "an age is negative, or its ages are out of order",
+    "unused": "it failed at age 0, which no continuous lifetime does",
+}
+_FAILED = {"failed", "failure", "fail", "dead", "died", "broken", "event"}
+_ALIVE = {
+    "censored", "right censored", "suspended", "suspension", "survived", "survivor", "running", "working", "alive",
+    "in service", "ok", "s", "c",
+}  # fmt: skip
+_YES = {"1", "true", "yes", "y", "t"}
+_NO = {"0", "false", "no", "n"}
+_SAYS_FAILED = {"event", "failed", "failure", "fail", "dead", "death", "died", "observed", "broken"}
+_SAYS_ALIVE = {"censored", "suspended", "suspension", "survived", "alive", "running", "working"}
+_FOR_EVER = {"inf", "+inf", "infinity", "∞"}
+_MOST_KINDS_OF_MARK = 3
+"""A column with no more different cells than this may be saying which units failed."""
+
+
+class _Ages(NamedTuple):
+    """NaN where a cell is blank."""
+
+    lower: Floats
+    upper: Floats
+    is_unmarked: Mask
+
+
+def is_suggested(source: Source) -> bool:
+    """By its headers alone."""
+    is_marked = source.suggested("event") and (source.suggested("age") or source.suggested("installed"))
+    return bool(is_marked or (source.suggested("last_working") and source.suggested("first_failed")))
+
+
+def lifetimes(source: Source, choices: Choices, account: Account) -> Lifetimes:
+    table = source.table
+    calendar = _Calendar(source, choices, account)
+    is_between = choices.before or choices.after or (not choices.time and source.suggested("first_failed"))
+    lower, upper, is_unmarked = (_between if is_between else _at_the_end)(source, choices, account, calendar)
+    entry = np.zeros(len(lower))
+    if column := source.column("entry", choices.entry, calendar.taken):
+        entry = np.nan_to_num(calendar.ages("entry", column))
+        entry = np.maximum(entry, 0) if calendar.is_used else entry  # A unit installed later is seen from new.
+    lower = np.where(np.isneginf(lower), entry, lower)
+    count = layouts.counts(source, choices, account)
+
+    kept = count > 0
+    kept = account.sifted(table, kept, "undated", np.isnan(lower) | np.isnan(upper), count)
+    kept = account.sifted(table, kept, "unmarked", is_unmarked, count)
+    if choices.asset:
+        account.reading["asset"] = repr(source.find(choices.asset))
+        kept = account.sifted(table, kept, "duplicate", np.array(layouts.repeated_rows(table)), count)
+    kept = account.sifted(table, kept, "impossible", ~((entry >= 0) & (entry <= lower) & (lower <= upper)), count)
+    kept = account.sifted(table, kept, "unused", upper == 0, count)
+    if not np.isfinite(upper[kept]).any():
+        raise account.nothing_left("failure")
+    return Lifetimes(lower[kept], upper[kept], entry[kept], count[kept])
+
+
+class _Calendar:
+    """It turns a column into ages: as they stand, or from the time at which each unit was installed."""
+
+    def __init__(self, source: Source, choices: Choices, account: Account) -> None:
+        self._table = source.table
+        self._date_format = choices.date_format
+        self._account = account
+        named = [source.find(each) for each in (choices.time, choices.before, choices.after, choices.entry) if each]
+        has_ages = any("age" in words_of(each) for each in named[:1] or source.suggested("age"))
+        self._installed = (
+            None if has_ages and not choices.installed else source.column("installed", choices.installed, named)
+        )
+        self.taken = [self._installed]
+        self.is_used = self._installed is not None
+
+    def ages(self, role: str, column: str, table: Table | None = None) -> Floats:
+        times, is_dated = clock.times(table or self._table, column, self._date_format)
+        self.taken.append(column)
+        if self._installed is None:
+            if is_dated or clock.are_years(times):
+                self._refuse_calendar(column, is_dated)
+            self._account.reading[role] = repr(column)
+            return times
+        installed, is_installed_dated = clock.times(self._table, self._installed, self._date_format)
+        if is_dated != is_installed_dated and not clock.are_years(installed if is_dated else times):
+            raise InputError(f"only one of the columns {column!r} and {self._installed!r} holds dates")
+        if clock.are_years(installed) and np.isfinite(times).any() and not np.nanmax(times) >= np.nanmin(installed):
+            self._account.reading[role] = f"{column!r}, which holds ages and not years"
+            return times
+        self._account.reading[role] = f"{column!r} less {self._installed!r}" + (", in years" if is_dated else "")
+        return times - installed
+
+    def at(self, moment: object) -> Floats:
+        """Each unit's age at a time that the user names."""
+        return self.ages("until", str(moment), Table({str(moment): [str(moment)]}, np.zeros(1, int), None))
+
+    def _refuse_calendar(self, column: str, is_dated: bool) -> None:
+        advice = f"name the column of the installation with {option('installed')}"
+        if is_dated:
+            raise InputError(f"column {column!r} holds dates, and not ages; {advice}")
+        if words_of(column) & {"year", "date"}:
+            raise InputError(f"column {column!r} holds years of the calendar, and not ages; {advice}")
+
+
+def _at_the_end(source: Source, choices: Choices, account: Account, calendar: _Calendar) -> _Ages:
+    """An age for each unit, at which it failed or was last seen working."""
+    account.reading["layout"] = "lifetimes"
+    named = [*calendar.taken, *(source.find(each) for each in (choices.event, choices.entry, choices.count) if each)]
+    others = [each for each in source.table.columns if each not in named]
+    if choices.time is None and len(others) == 1:
+        column = others[0]
+    else:
+        taken = [*named, *source.suggested("entry"), *filter(partial(_is_a_mark, source), source.suggested("event"))]
+        role = "end" if calendar.is_used and source.suggested("end", taken) else "age"
+        column = source.required(role, choices.time, taken, flag="time")
+    age = calendar.ages("age", column)
+    is_blank = np.array([each.lower() in MISSING for each in source.table.columns[column]])
+    if choices.until is not None:
+        age = np.where(is_blank, calendar.at(choices.until), age)
+
+    event = source.column("event", choices.event, [*calendar.taken, *source.suggested("count")])
+    if event:
+        failed = _failed(source, event, choices.failed, account)
+    else:
+        failed = _failed_if_dated(source, choices, account, calendar, is_blank)
+    if choices.until is None and (is_blank & (failed == 0)).any() and not (~is_blank & (failed == 0)).any():
+        raise InputError(
+            f"no survivor has anything in column {column!r}, and a fit without them would be far too gloomy; "
+            f"say until when they were watched with {option('until')}"
+        )
+    age[is_blank & (failed == 1)] = np.nan
+    return _Ages(age, np.where(failed == 1, age, np.inf), np.isnan(failed))
+
+
+def _failed_if_dated(source: Source, choices: Choices, account: Account, calendar: _Calendar, is_blank: Mask) -> Floats:
+    """With no column for it, a unit has failed unless its end is blank."""
+    if choices.failed is not None:
+        raise source.undecided("event", list(source.table.columns))
+    has_survivors = is_blank.any() and (calendar.is_used or choices.until is not None)
+    account.reading["failed"] = (
+        "those whose end is not blank" if has_survivors else "every unit, for no column says more"
+    )
+    others = (each for each in source.table.columns if each not in calendar.taken)
+    marks = [each for each in others if _is_a_mark(source, each)]
+    if marks and not has_survivors:
+        warn(f"every unit is taken to have failed; if column {listing(marks)} says which did, use {option('event')}")
+    return np.where(is_blank & has_survivors, 0.0, 1.0)
+
+
+def _is_a_mark(source: Source, column: str) -> bool:
+    return 1 < len(set(source.table.columns[column])) <= _MOST_KINDS_OF_MARK
+
+
+def _failed(source: Source, column: str, given: Sequence[str] | None, account: Account) -> Floats:
+    """1 for a failure, 0 for a survivor, and NaN for a blank."""
+    cells = source.table.columns[column]
+    keys = {cell: rating_key(cell) for cell in dict.fromkeys(cells)}
+    said = {cell: key for cell, key in keys.items() if key not in MISSING}
+    if given is None:
+        meaning = _meanings(source, column, said)
+    else:
+        wanted = set(map(rating_key, given))
+        if absent := wanted - set(keys.values()):
+            raise InputError(f"column {column!r} has no {listing(sorted(absent))}; it has {listing(said)}")
+        are_blanks_alive = set(said.values()) <= wanted  # Only the failures are marked.
+        meaning = {cell: key in wanted for cell, key in (keys if are_blanks_alive else said).items()}
+    failing = [cell for cell, has_failed in meaning.items() if has_failed]
+    account.reading["failed"] = f"those whose {column!r} is {listing(failing) or 'nothing that it has'}"
+    return np.array([meaning.get(cell, np.nan) for cell in cells], float)
+
+
+def _meanings(source: Source, column: str, keys: dict[str, str]) -> dict[str, bool]:
+    """Whether each cell means a failure. A yes or a no is the answer to the header."""
+    words = words_of(column)
+    says_failed = bool(words & _SAYS_FAILED)
+    says_alive = bool(words & _SAYS_ALIVE) or folded(column) == "in_service"
+    is_reversed = says_alive != bool(words & {"not", "non"})
+    advice = f"say which values mean a failure with {option('failed')}"
+    answers = dict.fromkeys(_YES, not is_reversed) | dict.fromkeys(_NO, is_reversed)
+    known = dict.fromkeys(_FAILED, True) | dict.fromkeys(_ALIVE, False) | answers
+    known["f"] = is_reversed if "t" in keys.values() else True
+    if strangers := [cell for cell, key in keys.items() if key not in known]:
+        place = source.table.place(column, source.table.columns[column].index(strangers[0]))
+        raise InputError(f"{place}: it is not clear whether {excerpt(strangers[0])} is a failure; {advice}")
+    if says_failed == says_alive and (unclear := [cell for cell, key in keys.items() if key in answers]):
+        raise InputError(f"in column {column!r}, {listing(unclear)} could mean either way; {advice}")
+    has_blanks = len(keys) < len(set(source.table.columns[column]))
+    if has_blanks and len({known[key] for key in keys.values()}) == 1:
+        raise InputError(f"column {column!r} has only {listing(keys)} and blanks; {advice}, or fill the blanks in")
+    return {cell: known[key] for cell, key in keys.items()}
+
+
+def _between(source: Source, choices: Choices, account: Account, calendar: _Calendar) -> _Ages:
+    """The last age at which each unit was seen working, and the first at which it was found failed."""
+    choices.refuse("failures between two inspections", "time", "event", "failed", "until")
+    account.reading["layout"] = "lifetimes, between two inspections"
+    before = source.required("last_working", choices.before, calendar.taken, flag="before")
+    after = source.required("first_failed", choices.after, [*calendar.taken, before], flag="after")
+    cells = ["" if each.lower() in _FOR_EVER else each for each in source.table.columns[after]]
+    lower = calendar.ages("last seen working", before)
+    upper = calendar.ages(
+        "first found failed", after, Table({after: cells}, source.table.row_numbers, source.table.separator)
+    )
+    never_working, never_failed = (
+        np.array([x.lower() in MISSING for x in each]) for each in (source.table.columns[before], cells)
+    )
+    lower[never_working & ~never_failed] = -np.inf
+    upper[never_failed] = np.inf
+    return _Ages(lower, upper, np.zeros(len(lower), bool))
