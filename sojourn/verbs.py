@@ -343,6 +343,8 @@ def _for_policy(subject: Subject, policy: Any, asked: Question) -> tuple[Process
     if not isinstance(subject, Process):
         from models import Rule
 
+        if is_of(getattr(policy, "policy", None), "SystemPolicy"):
+            raise InputError(f"give the `policy` of this {type(policy).__name__}, and not the whole of it")
         if isinstance(policy, Rule):
             raise InputError("a rule is no policy of the process; give the solution's policy, or use model.simulate")
     return stated(subject, asked, policy=policy)

@@ -80,7 +80,10 @@ class Chain:
             flow *= _closure(self._step.transposed, flow > SURELY_RECURRENT * flow.max())
         flow /= flow.sum()
         if not np.abs(balance(flow) - start).sum() <= MOST_IMBALANCE * reduction:
-            raise NotCertifiedError("a policy's chain mixes too slowly to be evaluated with no stored matrix")
+            raise NotCertifiedError(
+                "a policy's chain mixes too slowly to be evaluated with no stored matrix; "
+                "leave out the components that wear far more slowly than the rest, or give them fewer levels"
+            )
         return flow
 
     def correction(self, residual: Floats, discount: float, reduction: float, within: Mask | None = None) -> Floats:

@@ -13,9 +13,10 @@ from mdp.input.parameters import File, Label, NonNegative, Parameters, Positive
 from mdp.kernels.arrays import Floats
 from models.estimation.fitted import read_fit
 from models.support.deterioration import Deterioration
+from models.support.discretisation import tidy
 from models.support.laws import Law, law
 from models.support.treatments import Ratings, with_states_of_the_matrix
-from models.system.layout import FAILED, Group
+from models.system.layout import FAILED, NEW, Group
 
 MOST_MEMBERS = 1_000
 MOST_AGES = 2_000
@@ -67,7 +68,8 @@ class Kind:
 def kind_of(component: Component, period: float) -> Kind:
     try:
         ratings, notes = _ratings(component, period)
-        running_cost = ratings.by_state(component.running_cost, "running_cost", 0.0)
+        running_cost = ratings.by_state(_by_label(component.running_cost, ratings), "running_cost", 0.0)
+        _refuse_misplaced(ratings.labels)
     except InputError as error:
         raise InputError(f"the component {component.name!r}: {error}") from None
     matrix = ratings.deterioration
@@ -80,6 +82,19 @@ def kind_of(component: Component, period: float) -> Kind:
     can_fail = bool(reached[-1] == len(matrix) - 1)
     group = Group(component.name, component.count, levels, can_fail, component.lifetime is not None)
     return Kind(component, group, matrix[np.ix_(reached, reached)], running_cost[reached], tuple(notes))
+
+
+def _by_label(given: Any, ratings: Ratings) -> Any:
+    words = {NEW: ratings.labels[0], FAILED: ratings.labels[-1]}
+    return {words.get(level, level): each for level, each in given.items()} if isinstance(given, dict) else given
+
+
+def _refuse_misplaced(labels: tuple[str, ...]) -> None:
+    words = [each.lower() for each in labels]
+    if NEW in words[1:] or FAILED in words[:-1]:
+        raise InputError(
+            f"its levels are {listing(labels)}, but the first must be the new one, and the last the failed"
+        )
 
 
 def _ratings(component: Component, period: float) -> tuple[Ratings, list[str]]:
@@ -106,7 +121,7 @@ def _ratings(component: Component, period: float) -> tuple[Ratings, list[str]]:
 
 def _survival(lifetime: Law, period: float, max_age: float | None) -> Floats:
     """The chance of working at each age that is told apart, and one period after the last."""
-    ages = period * np.arange(MOST_AGES + 1.0)
+    ages = tidy(period * np.arange(MOST_AGES + 1.0))
     surviving = np.r_[1, np.minimum.accumulate(lifetime.sf(ages[1:]))]
     is_past = surviving <= OUTLIVED if max_age is None else (surviving == 0) | (ages > max_age + period / 2)
     if not is_past.any():

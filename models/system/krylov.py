@@ -7,12 +7,15 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from mdp.clock import check_time
-from mdp.kernels.arrays import Floats
+from mdp.kernels.arrays import EPSILON, Floats
 
 MOST_NUMBERS = 4 * 10**7
 """In all the vectors that a solve remembers."""
 LEAST_REMEMBERED = 8
-MOST_REMEMBERED = 40
+REMEMBERED = (40, 160, 640)
+"""A solve that stalls goes on with more vectors, for a chain with slow components has many slow directions."""
+NEAR_ENOUGH = 30
+"""It does not, if it is within this factor of what was asked, or of its rounding."""
 MOST_RESTARTS = 1_000
 PROGRESS = 0.98
 MOST_IDLE_RESTARTS = 3
@@ -30,18 +33,19 @@ class _Best:
         self.solution = np.zeros(len(right))
         self._product = product
         self._right = right
-        self._residual = float(np.linalg.norm(right))
+        self.residual = float(np.linalg.norm(right))
         self._idle_restarts = 0
 
     def offer(self, solution: Floats) -> None:
         if not solution.any():
             return
         residual = float(np.linalg.norm(self._right - self._product(solution)))
-        self._idle_restarts = 0 if residual < PROGRESS * self._residual else self._idle_restarts + 1
-        if residual < self._residual:
+        self._idle_restarts = 0 if residual < PROGRESS * self.residual else self._idle_restarts + 1
+        if residual < self.residual:
             self.solution[:] = solution
-            self._residual = residual
+            self.residual = residual
         if self._idle_restarts >= MOST_IDLE_RESTARTS or not np.isfinite(residual):
+            self._idle_restarts = 0
             raise _Stalled
 
 
@@ -60,8 +64,13 @@ def solve(product: Callable[[Floats], Floats], right: Floats, reduction: float) 
         return product(vector)
 
     best = _Best(timed, right)
-    inner = int(np.clip(MOST_NUMBERS // len(right), LEAST_REMEMBERED, MOST_REMEMBERED)) // 2
     operator = LinearOperator((len(right), len(right)), timed, dtype=float)
-    with suppress(_Stalled), np.errstate(all="ignore"):
-        gcrotmk(operator, right, rtol=reduction, m=inner, k=inner // 2, maxiter=MOST_RESTARTS, callback=best.offer)
+    wanted = reduction * best.residual
+    room = max(MOST_NUMBERS // len(right), LEAST_REMEMBERED)
+    for inner in sorted({min(each, room) // 2 for each in REMEMBERED}):
+        sizes = {"m": inner, "k": inner // 2, "maxiter": MOST_RESTARTS}
+        with suppress(_Stalled), np.errstate(all="ignore"):
+            gcrotmk(operator, right, best.solution.copy(), rtol=reduction, callback=best.offer, **sizes)
+        if best.residual <= NEAR_ENOUGH * max(wanted, EPSILON * float(np.linalg.norm(best.solution))):
+            break
     return np.asarray(scale * best.solution)

@@ -21,7 +21,7 @@ from mdp.kernels.arrays import Ints, Mask, first
 
 FAILED = "failed"
 NEW = "new"
-"""These two words name the last and the first level, unless a level has that name of its own."""
+"""These two words always name the last and the first level."""
 
 State: TypeAlias = Mapping[str, Any]
 """By name, a component's level; for a group, a list with each member's."""
@@ -113,7 +113,7 @@ class Group:
         return f"{self.name} at {level}" if self.count > 1 else self.name
 
     def __str__(self) -> str:
-        return f"{self.count} of {self.name!r} with the levels {listing(self.levels, len(self.levels))}"
+        return f"{self.count} of {self.name!r} with the levels {listing(self.levels)} ({len(self.levels)} in all)"
 
     def _level_of(self, given: Any) -> int:
         words = {NEW: 0} | ({FAILED: len(self.levels) - 1} if self.can_fail else {})
@@ -203,6 +203,7 @@ class Layout:
             if own != other:
                 raise InputError(
                     f"the policy is for another system: it has {other or 'nothing'} for {own or 'nothing'}"
+                    + ("; give both the same `max_age`" if own and own.is_by_age else "")
                 )
 
     def _coordinates(self, state: int) -> list[int]:

@@ -184,9 +184,9 @@ class System(SelfSolving):
             notes.append(f"the arrangement leaves out {listing(outside)}, whose failure thus never stops the system")
         if self.period != 1:
             notes.append(f"rates and discounts are for each period of {self.period:g}, not for each unit of time")
-        for each in self.components:
-            if not found.quantities[f"replacements_{each.name}"] and found.quantities[f"downtime_{each.name}"]:
-                notes.append(f"the policy leaves {each.name!r} failed for good; if it must not, limit the downtime")
+        for name in (each.group.name for each in plant.kinds if each.matrix[-1, -1] == 1):
+            if not found.quantities[f"replacements_{name}"] and found.quantities[f"downtime_{name}"]:
+                notes.append(f"the policy leaves {name!r} failed for good; if it must not, limit the downtime")
         if len(lots_of(found.policy)) > 1:
             notes.append("no one policy was found to attain the optimum: draw lots at the start among its parts")
         return notes

@@ -23,7 +23,7 @@ MOST_IDLE_STEPS = 12
 PROGRESS = 0.9
 NEGLIGIBLE = EPSILON**1.5
 """Bounds that differ by this share of the largest charge have met, even at 0."""
-FOR_THE_RECORD = 1e-10
+FOR_THE_RECORD = 1e-13
 """The residual at which an occupancy will do for quantities that are only reported."""
 
 

@@ -18,7 +18,7 @@ from mdp.kernels.arrays import Floats
 from models.system.chain import Chain
 from models.system.decisions import Decisions
 from models.system.layout import Group, Layout
-from models.system.oracle import FOR_THE_RECORD, Ledger
+from models.system.oracle import Ledger
 from models.system.policy import SystemPolicy, lots_of, policy_of
 
 Limits: TypeAlias = tuple[tuple[int, int], ...]
@@ -27,6 +27,8 @@ Limits: TypeAlias = tuple[tuple[int, int], ...]
 SPARE_WORK = 10**7
 FIXED_WORK = 20_000
 """A rule counts as so many states more than the system has. Beyond single moves, a search may spend `SPARE_WORK`."""
+FOR_A_SCORE = 1e-11
+"""The residual of the occupancy by which a rule is judged."""
 LEVEL = 1e-8
 """A rule must gain this share to count as better."""
 
@@ -144,7 +146,7 @@ class _Search:
     def _score(self, limits: Limits) -> _Score:
         if limits not in self._scores:
             own = Chain(self._ledger.plant, decisions_of(self._layout, limits), self._ledger.discount)
-            self._scores[limits] = _scored(self._problem, self._ledger.outcome(own, own.occupancy(FOR_THE_RECORD)))
+            self._scores[limits] = _scored(self._problem, self._ledger.outcome(own, own.occupancy(FOR_A_SCORE)))
         return self._scores[limits]
 
 

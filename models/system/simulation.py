@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from mdp.clock import check_time
-from mdp.errors import InputError
+from mdp.errors import InputError, listing
 from mdp.intervals import Simulation
 from mdp.kernels.arrays import Floats, Ints, Mask
 from mdp.simulation import generator
 from mdp.tables.disk import warn
+from models.support.discretisation import tidy
 from models.system.components import Kind
 from models.system.decisions import Lot
 from models.system.plant import TOTALS, Plant
@@ -25,11 +26,13 @@ RUNS = 200
 """For the average. Under a discount there are as many as the steps allow, and no fewer."""
 WARM_UP = 0.25
 """For the average, each run begins with this share more, which is not counted."""
-LEAST_VISITS = 20
-"""With fewer in the warm-up, a run may not have forgotten that all began new."""
+LEAST_LIVES = 5
+"""If a component has fewer in the warm-up, a run may not have forgotten that all began new."""
 FADED = 1e-9
 """Under a discount, a run ends when a period counts this little."""
 MOST_STEPS = 10**10
+LONG_RUN = 50_000
+"""So many periods take some tens of seconds."""
 
 
 class _Members:
@@ -42,12 +45,17 @@ class _Members:
         self._random = random
         self._cumulative = np.cumsum(kind.matrix, axis=1)[:, :-1]
         self._periods_left = np.zeros(self.levels.shape)
+        self.lives = np.zeros(self.levels.shape, int)
         self.renew(np.ones(self.levels.shape, bool))
 
     @property
     def has_failed(self) -> Mask:
         group = self.kind.group
         return np.asarray((self.levels == len(group.levels) - 1) & group.can_fail)
+
+    @property
+    def can_wear(self) -> bool:
+        return bool((np.diagonal(self.kind.matrix)[self.levels] < 1).any())
 
     def replaced_for(self, target: Ints) -> Mask:
         """Those that must go, for the rest to be among the target's levels."""
@@ -62,9 +70,10 @@ class _Members:
 
     def renew(self, which: Mask) -> None:
         self.levels[which] = 0
+        self.lives += which
         if lifetime := self.kind.component.lifetime:
             lives = lifetime.sample(self._random, np.zeros(which.sum()))
-            self._periods_left[which] = np.ceil(lives / self._period)
+            self._periods_left[which] = np.ceil(tidy(lives / self._period))
 
     def wear(self) -> None:
         last = len(self.kind.matrix) - 1
@@ -109,6 +118,10 @@ class _Runs:
         cost = paid["cost"] + plant.setup_cost * is_visited + plant.downtime_cost * is_down
         return paid | {"cost": cost, "downtime": is_down, "setups": is_visited, "duration": np.ones(len(cost))}
 
+    def unsettled(self) -> list[str]:
+        """The groups that have neither had several lives, nor been left failed."""
+        return [each.kind.group.name for each in self._groups if each.lives.mean() < LEAST_LIVES and each.can_wear]
+
     def _targets(self) -> Ints:
         layout = self._plant.layout
         own = (each.kind.group.ways.number(each.levels) for each in self._groups)
@@ -134,13 +147,16 @@ def simulated(
         count = int(np.clip(steps // periods, RUNS, STEPS))
         warm_up = 0
     runs = _Runs(plant, lots, period, count, seed)
-    early_visits = sum(runs.step()["setups"].mean() for _ in range(warm_up))
+    if periods > LONG_RUN and discount < 1:
+        warn(f"under so slight a discount each run has {periods:,} periods, so this may take minutes")
+    for _ in range(warm_up):
+        runs.step()
+    if warm_up and (names := runs.unsettled()):
+        warn(f"the runs are too short for {listing(names)} to forget being new, so the estimates may be far off")
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
     for at in range(periods):
         check_time()
         for name, amount in runs.step().items():
             totals[name] += discount**at * amount
-    if warm_up and early_visits < LEAST_VISITS and totals["setups"].any():
-        warn("the runs are too short to forget that all began new, so the intervals may be off; simulate more steps")
     per = totals["duration"] if discount == 1 else np.ones(count)
     return Simulation(dict(totals), per, count * (warm_up + periods), confidence)

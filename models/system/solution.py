@@ -12,6 +12,7 @@ from mdp.clock import time_limited
 from mdp.criteria import Average, Criterion
 from mdp.display import html_table
 from mdp.dp import Bounds
+from mdp.errors import NotCertifiedError
 from models.base import Model
 from models.solving import Comparison
 from models.system.plant import TOTALS, Plant
@@ -76,8 +77,13 @@ class SystemSolution:
             None for never), its exact `objective`, its `loss` against the optimum as a share, its `quantities`, its
             `policy`, and `is_best_of_all`, which says whether every rule of its kind was tried.
         """
-        with time_limited(time_limit), one_blas_thread():
-            return simple_rules(*posed(self._plant, self.question), self.objective, self.policy)
+        try:
+            with time_limited(time_limit), one_blas_thread():
+                return simple_rules(*posed(self._plant, self.question), self.objective, self.policy)
+        except NotCertifiedError as error:
+            error.reason = f"the search for a simple rule was cut short, because {error.reason}"
+            error.bounds = self.bounds
+            raise
 
     def _repr_html_(self) -> str:
         bounds = f"[{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]"

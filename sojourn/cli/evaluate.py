@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from sojourn.cli.flags import AsJson, with_study
-from sojourn.cli.policies import Actions, PolicyFile, given_policy
+from sojourn.cli.policies import Actions, PolicyFile, given_policy, refuse_table_for_system
 
 if TYPE_CHECKING:
     from formulations import Question
@@ -26,6 +26,7 @@ def evaluate(study: Any, policy: PolicyFile = None, action: Actions = None, as_j
 
         print_evaluation(study, policy, as_json)
         return
+    refuse_table_for_system(study, policy)
     process, question = stated(study)
     given = given_policy(process, policy, action) or mdp.Policy(process, {})
     found = mdp.evaluate(process, given, question.criterion, start=question.start)

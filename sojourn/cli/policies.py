@@ -17,6 +17,14 @@ Actions = Annotated[
 ]
 
 
+def refuse_table_for_system(study: Any, file: Path | None) -> None:
+    from mdp import InputError
+    from sojourn.subjects import is_of
+
+    if file and file.suffix.lower() != ".json" and is_of(study, "System"):
+        raise InputError("a system's policy is read from the JSON of `solve`, or with no other option from its .npz")
+
+
 def given_policy(process: Any, file: Path | None, actions: list[str] | None) -> Any:
     """The policy, with any single actions laid over a file's policy; None if nothing was given."""
     from mdp import InputError

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sojourn.cli.flags import AsJson, with_study
-from sojourn.cli.policies import Actions, PolicyFile, given_policy
+from sojourn.cli.policies import Actions, PolicyFile, given_policy, refuse_table_for_system
 
 if TYPE_CHECKING:
     from formulations import Question
@@ -46,6 +46,7 @@ def simulate(
         found = sojourn.simulate(study, own, steps=steps, seed=seed, confidence=confidence)
         _print(found, _ratios(found, opened(study, sojourn.Question())[1], ratio or []), as_json)
         return
+    refuse_table_for_system(study, policy)
     process, question = stated(study)
     given = given_policy(process, policy, action)
     solution: Any = None if given else sojourn.solve(study)

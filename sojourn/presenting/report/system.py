@@ -1,8 +1,10 @@
 """What goes in the page about a system."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mdp.display import percent
 from models import System, SystemSolution
@@ -50,7 +52,10 @@ def _drawings(solution: SystemSolution) -> Iterator[tuple[str, pictures.Drawing]
     for number, (weight, part) in enumerate(parts, 1):
         lead = f"If part {number} is drawn (chance {percent(weight)}): what" if len(parts) > 1 else "What"
         for across, up in pairs:
-            yield f"{lead} to replace, if all else is new.", partial(plot.policy, part, across=across, up=up)
+            yield (
+                f"{lead} to replace, by {across} and {up}, if all else is new.",
+                partial(plot.policy, part, across=across, up=up),
+            )
         if len(groups) > 2 and groups[2].can_fail:
             third = groups[2]
             held = {third.name: [third.levels[-1], *[third.levels[0]] * (third.count - 1)]}
@@ -59,7 +64,7 @@ def _drawings(solution: SystemSolution) -> Iterator[tuple[str, pictures.Drawing]
 
 
 def _inputs(model: System) -> Iterator[Table]:
-    is_up: object = model.arrangement and str(model.arrangement)
+    is_up = model.arrangement and _in_words(model.arrangement)
     own = [
         ("set-up cost", f"{model.setup_cost:g}"),
         ("cost of being found down", f"{model.downtime_cost:g}"),
@@ -68,7 +73,14 @@ def _inputs(model: System) -> Iterator[Table]:
     yield Table("The system", [], list(own), "")
     header = ["", "count", "replacement cost", "failure cost", "running cost", "wear"]
     rows = [
-        (each.name, float(each.count), each.replacement_cost, each.failure_cost, str(each.running_cost), _wear(each))
+        (
+            each.name,
+            float(each.count),
+            each.replacement_cost,
+            each.failure_cost,
+            _by_level(each.running_cost),
+            _wear(each),
+        )
         for each in model.components
     ]
     yield Table("The components", header, list(rows), "")
@@ -77,6 +89,20 @@ def _inputs(model: System) -> Iterator[Table]:
             labels = each.states or tuple(map(str, range(len(each.deterioration))))
             chances = ([label, *map(float, row)] for label, row in zip(labels, each.deterioration))
             yield Table.of(f"{each.name}: the chance of each level a period later", ["from", *labels], chances)
+
+
+def _in_words(block: Any) -> str:
+    if not isinstance(block, Mapping):
+        return str(block)
+    (key,) = set(block) - {"needs"}
+    how_many = {"series": "all", "parallel": "any"}.get(key, block.get("needs"))
+    return f"{how_many} of ({', '.join(map(_in_words, block[key]))})"
+
+
+def _by_level(cost: Any) -> str:
+    if isinstance(cost, Mapping):
+        return ", ".join(f"{each:g} if {level}" for level, each in cost.items())
+    return ", ".join(f"{each:g}" for each in np.atleast_1d(cost))
 
 
 def _wear(component: Component) -> str:

@@ -101,6 +101,7 @@ def test_progress_is_shown_and_a_solve_can_be_cut_short():
     ("change", "message"),
     [
         ({"needs": 4}, "only 3 components"),
+        ({"components": [PART | {"states": ["failed", "fair", "new"]}]}, "the first must be the new one"),
         ({"components": [PART, PART]}, "two components are named 'a'"),
         ({"components": [PART | {"lifetime": 3}]}, "not both"),
         ({"components": [PART | {"running_cost": [1, 2]}]}, "'a': running_cost has 2 entries"),
@@ -239,3 +240,31 @@ def test_a_sweep_takes_a_system(pair_study):
     rows = sj.sweep(pair_study, {"setup_cost": [0, 6]}, workers=1)
     assert rows[1]["objective"] == pytest.approx(sj.solve(sj.models.System(**PAIR)).objective)
     assert rows[0]["quantity.setups"] > rows[1]["quantity.setups"]
+
+
+def stepping(chance, levels=5):
+    return np.diag([1 - chance] * (levels - 1) + [1]) + chance * np.eye(levels, k=1)
+
+
+def test_slow_components_beside_fast_ones_need_no_stored_process():
+    chances = zip("abcde", [0.2, 1e-5, 0.1, 1e-3, 1e-5])
+    parts = [
+        {"name": name, "deterioration": stepping(chance), "replacement_cost": 3 + at, "failure_cost": 4}
+        for at, (name, chance) in enumerate(chances)
+    ]
+    found = sj.solve(
+        sj.models.System(components=parts, setup_cost=5, downtime_cost=50), subject_to="downtime_a <= 0.004"
+    )
+    assert (found.notes, found.constraints[0].value) == ((), pytest.approx(0, abs=0.004 + 1e-12))
+
+
+def test_a_simulation_that_is_too_short_for_a_component_says_so():
+    model = sj.models.System(**PAIR | {"components": [PART, PART | {"name": "b", "deterioration": stepping(1e-5)}]})
+    with pytest.warns(sj.SojournWarning, match="too short for 'b' to"):
+        sj.simulate(model, sj.solve(model).policy, steps=100_000)
+
+
+def test_a_life_that_ends_at_an_inspection_has_failed_by_then():
+    part = {"name": "a", "lifetime": 63, "replacement_cost": 1}
+    model = sj.models.System(components=[part], downtime_cost=100, period=0.7)
+    assert sj.solve(model).objective == pytest.approx(1 / 89)
