@@ -27,6 +27,8 @@ from sojourn.subjects import Subject, is_of, opened, stated
 if TYPE_CHECKING:
     from models import Fleet, FleetPlan, Model, ModelSolution, System, SystemSolution
 
+_NO_FIT = "a fit's error is carried to the answer of a model such as age, condition, fleet or inspection"
+
 
 @overload
 def solve(  # type: ignore[overload-overlap]
@@ -133,7 +135,9 @@ def solve(
         draws=draws,
         confidence=confidence,
     )
-    if isinstance(subject, Population) and draws is None and confidence is None:
+    if isinstance(subject, Population):
+        if draws is not None or confidence is not None:
+            raise InputError(_NO_FIT)
         return answer_for_population(subject, asked)
     subject, question = opened(subject, asked)
     if question.draws is not None or question.confidence is not None:
@@ -155,7 +159,7 @@ def _with_uncertainty(subject: Process | Model, question: Question) -> ModelSolu
     from models.uncertainty.trial import with_uncertainty
 
     if isinstance(subject, Process | System):
-        raise InputError("a fit's error is carried to a model's answer, such as age, condition, fleet or inspection")
+        raise InputError(_NO_FIT)
     with time_limited(question.time_limit):
         trial = FleetTrial(subject, question) if isinstance(subject, Fleet) else SingleTrial(subject, question)
         solution: ModelSolution | FleetPlan = with_uncertainty(trial)

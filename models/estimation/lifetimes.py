@@ -87,8 +87,9 @@ class Lifetimes:
         at_entry = Sample.of(self.count[(self.entry == self.upper)], self.entry[self.entry == self.upper])
         entering = by_step(entered, "right") - by_step(at_entry, "right") + by_step(at_entry, "left")
         otherwise = _from_each_on(by_step(survived, "right") - entering)[1:]
-        lower, upper = (np.searchsorted(ages, each, side) for each, side in zip(between.columns, ("right", "left")))
-        spans = Sample.of(between.counts, np.minimum(lower, upper), upper + 1)
+        lower = np.searchsorted(ages, between.columns[0], "right")
+        upper = np.searchsorted(ages, between.columns[1], "left")
+        spans = Sample.of(between.counts, np.minimum(lower, upper).astype(float), upper + 1.0)
         first, past = (each.astype(int) for each in spans.columns)
         surviving = np.linspace(1, 0, len(ages) + 2)[1:-1]
         for _ in range(MOST_ROUNDS):

@@ -140,7 +140,7 @@ class WearGrid:
 
     @cached_property
     def _edges(self) -> Floats:
-        return np.r_[0, (self.nodes[1:] + self.nodes[:-1]) / 2, self.failure_level]
+        return np.concatenate([[0], (self.nodes[1:] + self.nodes[:-1]) / 2, [self.failure_level]])
 
     def _from(self, level: float, interval: float) -> Floats:
         lower, upper = self.wear.shared_out(interval, self.nodes - level)

@@ -85,7 +85,7 @@ class Renewal:
 
     @cached_property
     def _gained(self) -> Floats:
-        return np.c_[np.zeros(2), self._gains(self.edges).cumsum(axis=1)]
+        return np.column_stack([np.zeros(2), self._gains(self.edges).cumsum(axis=1)])
 
     def _risks(self, wear: Floats) -> Floats:
         """The discounted chance of a failure, and the downtime, in an interval that begins at each wear."""

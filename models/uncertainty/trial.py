@@ -137,7 +137,7 @@ def _tightened(trial: Trial, solution: Any, outcomes: Outcomes) -> tuple[Any, Ou
         raise InputError(f"{option('confidence')} is for keeping limits, so it needs some, and each must be <= or >=")
     directions = trial.directions
     limit = directions * trial.bounds  # From here on every limit is a cap.
-    caps = limit
+    caps: Floats = limit
     at_least = solution.objective
     passed = []
     for attempt in range(1, MOST_ROUNDS + 1):

@@ -24,7 +24,8 @@ def examples(
         return
     if (stem := name.removesuffix(".toml")) not in studies:
         raise unknown("example", name, studies)
-    sources = [FOLDER / f"{stem}.toml", *(path for path in sorted(FOLDER.glob("*.csv")) if path.name in studies[stem])]
+    named = [path for path in sorted(FOLDER.iterdir()) if path.suffix != ".toml" and path.name in studies[stem]]
+    sources = [FOLDER / f"{stem}.toml", *named]
     _copy(sources, to)
     say(*(f"Wrote {str(to / each.name)!r}" for each in sources), f"Now try: sojourn solve {to / sources[0].name}")
 

@@ -15,7 +15,7 @@ from models.estimation.lifetimes import Lifetimes
 from sojourn.records import clock, layouts
 from sojourn.records.account import Account
 from sojourn.records.choices import Choices
-from sojourn.records.sources import Source, words_of
+from sojourn.records.sources import Source, words_of, year_in
 
 REASONS = {
     "undated": "the age, or a date that it needs, is missing",
@@ -167,7 +167,9 @@ def _failed_if_dated(source: Source, choices: Choices, account: Account, calenda
 
 
 def _is_a_mark(source: Source, column: str) -> bool:
-    return 1 < len(set(source.table.columns[column])) <= _MOST_KINDS_OF_MARK
+    """Whether it has few different cells, and no year among them."""
+    cells = set(source.table.columns[column])
+    return 1 < len(cells) <= _MOST_KINDS_OF_MARK and not any(map(year_in, cells))
 
 
 def _failed(source: Source, column: str, given: Sequence[str] | None, account: Account) -> Floats:

@@ -115,3 +115,57 @@ def test_both_routes_and_simulation_agree(family, shape, scale, shift, failure_c
 def test_a_bad_lifetime_is_named(lifetime, words):
     with pytest.raises(sj.InputError, match=words):
         Age(lifetime=lifetime, replacement_cost=1, failure_cost=4)
+
+
+TIMED = {
+    "lifetime": {"distribution": "weibull_min", "c": 3, "scale": 100},
+    "replacement_cost": 1,
+    "failure_cost": 2,
+    "planned_time": 2,
+    "failure_time": 30,
+}
+
+
+def timed_by_quadrature():
+    ages = np.linspace(0, 300, 300_001)
+    surviving = np.exp(-((ages / 100) ** 3))
+    up = np.r_[0, np.cumsum(surviving[1:] + surviving[:-1]) * ages[1] / 2]
+    length = up + 2 * surviving + 30 * (1 - surviving)
+    return ages, (1 + 2 * (1 - surviving)) / length, up / length
+
+
+def test_replacements_that_take_time_lengthen_the_cycle():
+    ages, cost, availability = timed_by_quadrature()
+    model = sj.models.Age(**TIMED)
+    cheapest = sj.solve(model)
+    assert cheapest.check.direct == pytest.approx(cost.min())
+    most_available = sj.solve(model, maximize="availability")
+    assert most_available.objective == pytest.approx(availability.max(), rel=1e-5)
+    assert most_available.rule.age_limit == pytest.approx(ages[availability.argmax()], rel=0.03)
+    limited = sj.solve(model, subject_to="availability >= 0.9")
+    assert limited.objective == pytest.approx(cost[availability >= 0.9].min(), rel=1e-4)
+    assert limited.objective > cheapest.objective
+
+
+@pytest.mark.parametrize("rate", [0, 0.01])
+def test_the_real_system_is_down_as_long_as_the_solution_says(rate):
+    found = sj.solve(sj.models.Age(**TIMED, discount_rate=rate))
+    simulated = found.model.simulate(found.rule, confidence=0.999).quantities
+    assert simulated["cost"].covers(found.objective)
+    assert simulated["downtime"].estimate == pytest.approx(found.quantities["downtime"], rel=0.04)
+
+
+def test_shape_for_a_weibull_suggests_c():
+    with pytest.raises(sj.InputError, match="did you mean 'c'"):
+        sj.models.Age(**TIMED | {"lifetime": {"distribution": "weibull_min", "shape": 3, "scale": 100}})
+
+
+def test_a_normal_lifetime_is_truncated_only_if_that_hardly_matters():
+    costs = {"replacement_cost": 1, "failure_cost": 4}
+    found = sj.solve(sj.models.Age(lifetime=stats.norm(10, 3), **costs))
+    assert found.objective == pytest.approx(
+        sj.solve(sj.models.Age(lifetime=stats.truncnorm(-10 / 3, np.inf, 10, 3), **costs)).objective
+    )
+    assert "truncated at 0" in found.notes[0]
+    with pytest.raises(sj.InputError, match="is negative with chance"):
+        sj.models.Age(lifetime=stats.norm(10, 8), **costs)
