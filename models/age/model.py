@@ -264,7 +264,7 @@ class Age(ContinuousModel, OnAnyGrid):
         return AgeLimit(read_limit(solution, np.r_[ages, ages[-1]]))
 
     def following(self, rule: Any, grid: int) -> tuple[Process, Any]:
-        """A limit between two ages of the grid is a coin at the earlier."""
+        # A limit between two ages of the grid is a coin at the earlier.
         process = self.process(grid)
         ages = self._grid.ages(grid)
         keeping = np.r_[np.clip(((rule.age_limit or np.inf) - ages[:-1]) / np.diff(ages), 0, 1), rule.age_limit is None]

@@ -157,7 +157,11 @@ class Inspection(ContinuousModel, Compared, OnAnyGrid):
         return simulation.lives(unit, self._costs, count)
 
     def curve(self, rule: Any) -> Curve:
-        """The interval against the wear. With one interval, the cost of each limit."""
+        """The interval against the wear. With one interval, the cost of each limit.
+
+        Args:
+            rule: The rule to draw.
+        """
         if not isinstance(rule, Schedule):
             raise InputError("only a rule for gamma wear has a curve; for ratings, draw the policy")
         if len(self.intervals) > 1:

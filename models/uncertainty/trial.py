@@ -58,7 +58,8 @@ class Trial(ABC):
         if not self._fits:
             raise InputError(
                 "there is no fit whose error could be carried: a matrix or typed parameters have none. "
-                "Name the file of `sojourn fit RECORDS --to NAME.json` in their place, or give the result of `fit`"
+                f"Save the fit with {option('to', 'NAME.json', python='its method `save`, as NAME.json')}, "
+                "and name that file in their place"
             )
 
     @abstractmethod

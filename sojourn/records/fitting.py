@@ -107,7 +107,7 @@ def fit(
     if not later and not _may_be_ratings(sources[0], choices):
         if lives.is_suggested(sources[0]):
             return _lifetime_fit(sources, choices, None)
-        if sources[0].suggested("amount"):
+        if sources[0].suggested("amount") and not sources[0].suggested("rating"):
             return _wear_fit(sources, choices)
     return chain_fit(sources, choices)
 
@@ -123,7 +123,8 @@ def _may_be_ratings(source: Source, choices: Choices) -> bool:
     """Only records that cannot be are taken for another kind unasked."""
     is_paired = source.suggested("before") and source.suggested("after") and not lives.is_suggested(source)
     is_said = choices.said("before", "after", *_OF_RATINGS)
-    return bool(is_said or source.suggested("rating") or is_paired or source.yearly_columns(None))
+    is_history = source.suggested("rating") and (choices.time or source.suggested("time"))
+    return bool(is_said or is_history or is_paired or source.yearly_columns(None))
 
 
 def _lifetime_fit(sources: list[Source], choices: Choices, family: object) -> laws.LifetimeFit:

@@ -126,5 +126,5 @@ def test_it_reaches_the_terminal_the_json_and_the_report(tmp_path):
 
 
 def test_a_model_with_no_fit_is_told_what_it_needs():
-    with pytest.raises(sj.InputError, match=r"--to NAME\.json"):
+    with pytest.raises(sj.InputError, match=r"NAME\.json"):
         sj.solve(road(simulated.matrix()), draws=100)
