@@ -18,7 +18,6 @@ IN_STAGES = re.compile(
     re.IGNORECASE,
 )
 """A limit for single stages, which `formulations.stages` reads."""
-_UNIT = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
 _OPERATORS: dict[type, Callable[[Expression, Expression], Expression]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -65,13 +64,19 @@ def _masked(text: str, names: Sequence[str]) -> str:
         raise InputError(f"{text[:QUOTED]!r}... is longer than {LONGEST} characters")
     # A table's header "Repair Cost (EUR)" is the quantity repair_cost, and either spelling finds it.
     ordered = sorted(names, key=len, reverse=True)
-    spellings = "|".join(f"({re.escape(name).replace('_', '[_ ]')}){_UNIT}" for name in ordered)
+    units = getattr(names, "units", {})
+    spellings = "|".join(f"({re.escape(name).replace('_', '[_ ]')}){_optional(units.get(name))}" for name in ordered)
 
     def placeholder(found: re.Match[str]) -> str:
         return f"_q{names.index(found[0] if found[0] in names else ordered[(found.lastindex or 1) - 1])}_"
 
     text = re.sub(rf"(?<![\w.])(?:{spellings})(?!\w)", placeholder, text, flags=re.IGNORECASE)
     return re.sub(r"(?<![\w.])([\d.]+)\s*%", r"\1e-2", text)
+
+
+def _optional(unit: str | None) -> str:
+    """Any other brackets after a name are an error, for they may be meant as an index or a product."""
+    return rf"(?:\s*[(\[]\s*{re.escape(unit)}\s*[)\]])?" if unit else ""
 
 
 def _parsed(masked: str, text: str, names: Sequence[str]) -> Expression:

@@ -12,10 +12,11 @@ from formulations.parsing import as_constraints, as_expression, as_list
 from formulations.problem import Problem
 from formulations.process_problem import ProcessProblem
 from formulations.steps import Progress
-from mdp.criteria import Criterion
+from mdp.criteria import Criterion, Discounted
 from mdp.errors import InputError, option
 from mdp.process import Process, Start, countable
 from mdp.reductions import Reduction, reduction_of
+from mdp.tables.disk import warn
 
 Objective: TypeAlias = str | Expression
 Constraints: TypeAlias = str | Constraint | Iterable[str | Constraint]
@@ -116,7 +117,18 @@ def problem_of(process: Process, question: Question, others: Sequence[Objective]
     objective = objective_of(question, names)
     constraints = tuple(as_constraints(question.subject_to, names))
     further = [as_expression(each, names) for each in others]
+    if isinstance(reduction.criterion, Discounted):
+        for each in (objective, *(limit.expression for limit in constraints), *further):
+            _warn_of_mixed_clocks(each, process)
     return ProcessProblem.of(reduction, objective, question.sign, constraints, further)
+
+
+def _warn_of_mixed_clocks(expression: Expression, process: Process) -> None:
+    if "duration" in expression.names and (accruing := [each for each in expression.names if each in process.rates]):
+        warn(
+            f"in {expression}, {accruing[0]!r} is discounted as it accrues, but 'duration' is paid whole as each step "
+            "begins; for the time that is discounted alike, use 'elapsed'"
+        )
 
 
 def objective_of(question: Question, names: list[str]) -> Expression:

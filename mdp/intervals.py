@@ -14,6 +14,8 @@ from mdp.kernels.arrays import EPSILON, Floats
 CONFIDENCE = 0.95
 CONSTANT = ""
 """In a linear combination of quantities, the name that stands for the number 1."""
+ELAPSED = "elapsed"
+"""The name of the time that passes, discounted as it does."""
 
 
 class Interval(NamedTuple):
@@ -49,6 +51,8 @@ class Simulation:
     steps: int
     confidence: float = CONFIDENCE
     paths: tuple[tuple[Visit, ...], ...] = ()
+    _elapsed: Floats | None = None
+    """Each run's, if that is not its `duration`."""
 
     def __post_init__(self) -> None:
         if not 0 < self.confidence < 1:
@@ -86,10 +90,12 @@ class Simulation:
 
     def _combined(self, given: str | Mapping[str, float]) -> Floats:
         total: Floats = np.zeros(self.runs)
+        elapsed = self._totals["duration"] if self._elapsed is None else self._elapsed
+        known = {CONSTANT: self._per, ELAPSED: elapsed, **self._totals}
         for name, weight in given.items() if isinstance(given, Mapping) else [(given, 1.0)]:
-            if name != CONSTANT and name not in self._totals:
+            if name not in known:
                 raise unknown("quantity", name, self._totals)
-            total = total + weight * (self._per if name == CONSTANT else self._totals[name])
+            total = total + weight * known[name]
         return total
 
     def __repr__(self) -> str:

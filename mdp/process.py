@@ -3,7 +3,7 @@
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from mdp.display import MOST_ITEMS, first_few, html_table, shown
 from mdp.errors import MOST_COMPARED, InputError, listing, unknown
 from mdp.input import building, validation
+from mdp.input import table as tables
 from mdp.input.sojourns import Outcomes, Shape, Sojourns
+from mdp.intervals import ELAPSED
 from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, frozen, indicator
 from mdp.kernels.graph import Graph
 
@@ -42,6 +44,7 @@ class Process:
         initial: The chance of each state, as the start that is used when a solve names none.
         sojourns: The distinct `shapes` of the durations, and in `of_pair` which of them each pair has.
         outcomes: The transitions one by one, if some duration depends on the transition taken; otherwise None.
+        units: By name, the unit that stood in brackets in a table's header.
 
     >>> process = Process.from_pairs([0, 1, 1], [[0.9, 0.1], [0, 1], [1, 0]], {"cost": [0, 3, 10]})
     >>> process
@@ -60,6 +63,7 @@ class Process:
     initial: Floats
     sojourns: Sojourns
     outcomes: Outcomes | None
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_pairs(
@@ -109,15 +113,19 @@ class Process:
         return replace(process, labels=validation.ReadOnly(named), initial=frozen(process.distribution(start)))
 
     @classmethod
-    def from_table(cls, table: Any, *, sojourn: Shape | None = None, normalize: bool = False) -> Process:
+    def from_table(
+        cls, table: Any, *, sojourn: Shape | None = None, normalize: bool = False, ends: Iterable[Hashable] = ()
+    ) -> Process:
         """From a row for each transition.
 
         Args:
             table: A mapping of columns, a list of mappings, or a pandas table. The columns are `state`, `action`,
                 `next_state`, `probability`, optionally `duration` (or `time`), and the quantities. A row's duration
-                and quantities hold if that transition is the one taken.
+                and quantities hold if that transition is the one taken. The columns may be named as in a file. With
+                `rate` in place of `probability`, time is continuous. A true in a column `done` ends the process.
             sojourn: The shape of the durations, as for `from_pairs`.
             normalize: Whether to rescale any pair's probabilities to sum to 1.
+            ends: The states that have no rows of their own, because the process ends there.
 
         >>> Process.from_table({
         ...     "state": ["good", "good", "bad"], "action": ["run", "run", "fix"],
@@ -125,7 +133,9 @@ class Process:
         ... })
         <Process: 2 states, 2 pairs; quantities 'cost'>
         """
-        return cls.from_pairs(**building.from_table(table), sojourn=sojourn, normalize=normalize)
+        columns, units = tables.named_columns(table)
+        ends = [ends] if isinstance(ends, str) else ends
+        return replace(cls.from_pairs(**tables.arguments(columns, sojourn, ends), normalize=normalize), units=units)
 
     @classmethod
     def from_functions(
@@ -187,9 +197,9 @@ class Process:
         """The expected amount of a quantity for each pair, undiscounted.
 
         Args:
-            name: One of `names`, or "duration".
+            name: One of `names`, or "duration", or "elapsed".
         """
-        if name == "duration":
+        if name == "duration" or is_elapsed_time(self, name):
             return self.duration
         if name in self.rates:
             return self.quantities.get(name, 0.0) + self.rates[name] * self.duration
@@ -316,9 +326,22 @@ class Process:
         return f"<Process: {sizes}; quantities {listing(self.names) or 'none'}>"
 
 
-def countable(process: Process) -> list[str]:
+class Names(list[str]):
+    """Of quantities, with the `units` that text may write after them."""
+
+    units: Mapping[str, str]
+
+
+def countable(process: Process) -> Names:
     """Every name that `amount` takes, and so that an objective or a constraint may use."""
-    return [*process.names, "duration"]
+    names = Names(dict.fromkeys([*process.names, ELAPSED, "duration"]))
+    names.units = process.units
+    return names
+
+
+def is_elapsed_time(process: Process, name: str) -> bool:
+    """It accrues, where `duration` is paid at once. They differ only under a discount."""
+    return name == ELAPSED and name not in process.names
 
 
 def graph_of(process: Process) -> Graph:

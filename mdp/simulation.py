@@ -17,14 +17,14 @@ import numpy as np
 from mdp.chains import ChainWorkspace, RecurrentChain
 from mdp.criteria import Criterion
 from mdp.errors import InputError, SojournWarning, listing
-from mdp.intervals import CONFIDENCE, Simulation, Visit
+from mdp.intervals import CONFIDENCE, ELAPSED, Simulation, Visit
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator
 from mdp.kernels.bellman import Dynamics
 from mdp.kernels.compilation import parts, readable
 from mdp.kernels.graph import closed_classes
 from mdp.kernels.walk import walk
 from mdp.policy import AnyPolicy, Policy, as_policy, parts_of
-from mdp.process import Process, Start, countable
+from mdp.process import Process, Start, countable, is_elapsed_time
 from mdp.reductions import PolicyEvaluation, Reduction, reduction_of
 
 STEPS = 1_000_000
@@ -82,12 +82,13 @@ def simulate(
     walker = _Walker(reduction, policy, generator(seed))
     totals, taken = walker.cycles(steps) if reduction.is_rate else walker.episodes(steps)
     by_name = dict(zip(countable(process), totals.T))
+    elapsed = by_name.pop(ELAPSED) if is_elapsed_time(process, ELAPSED) else None
     # An interval of no width around 0 must not pass for knowledge.
     if missed := [name for name, each in by_name.items() if not each.any() and walker.exactly(name)]:
         message = f"{listing(missed)} never occurred, although it can: it is too rare for this many steps"
         warnings.warn(message, SojournWarning, stacklevel=2)
     per = by_name["duration"] if reduction.is_rate else np.ones(len(totals))
-    return Simulation(by_name, per, taken, confidence, walker.paths(paths, path_length))
+    return Simulation(by_name, per, taken, confidence, walker.paths(paths, path_length), elapsed)
 
 
 def generator(seed: int | None) -> np.random.Generator:

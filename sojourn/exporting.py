@@ -74,8 +74,11 @@ def export(
     if Path(path).suffix not in (".mps", ".lp"):
         raise InputError(f"{os.fspath(path)!r}: an LP's file must end in .mps or .lp")
     with files.atomic(path) as draft:
-        program.write(str(draft))
-    return f"{len(program.columns):,} variables and {len(program.rows):,} rows are in {os.fspath(path)!r}"
+        program.write(draft)
+    said = f"{len(program.columns):,} variables and {len(program.rows):,} rows are in {os.fspath(path)!r}"
+    if program.sign < 0 and Path(path).suffix == ".mps":
+        said += ". That format only minimises, so the objective is negated: turn the sign of a solver's optimum"
+    return said
 
 
 def _optimum_in_words(process: Process, question: Question, reported: float | None) -> str:

@@ -104,7 +104,7 @@ def built(kind: "type[Model] | None", keys: Mapping[str, Any], folder: Path) -> 
     asked = StudyKeys(**{key: value for key, value in keys.items() if key in StudyKeys.model_fields and key not in own})
     reading: dict[str, Any] = {"sheet": asked.sheet, "normalize": asked.normalize, "encoding": asked.encoding}
     if kind is None:
-        process = files.load(folder / str(keys["table"]), **reading)
+        process = files.load(folder / str(keys["table"]), **reading, ends=asked.until)
         return Study(process, asked.keywords(process))
     from models.hooks import checked
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -10,19 +11,24 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.open_lp.scaling import row_scales
+from formulations.open_lp.writing import PortableProgram
 from formulations.process_problem import ProcessProblem
 from formulations.tolerances import LEAST_ENTRY
+from mdp.display import counted
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Sparse
 from mdp.process import Process
 from mdp.reductions.balance import Balance
+from mdp.tables.disk import warn
 
 MOST_SHOWN = 200
 """Variables, in an LP that is printed."""
+_TOO_LARGE = "the LP has numbers too large for a solver's file; rescale the quantities"
 SAFE_ENTRY = 1e-7
 """A row with an entry smaller than this is scaled in a file, because solvers drop entries near 1e-9."""
-LONGEST_NAME = 200
-"""The LP format allows 255 characters, and a repeated name gets a number."""
+DROPPED_ENTRY = 1e-9
+LARGEST_ENTRY = 1e15
+"""By default, HiGHS drops a smaller entry, and refuses a larger one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +70,27 @@ class Program:
         right = -matrix[:, [-1]].toarray().ravel() + 0.0
         return cls(problem.sign, cost[:-1], cost[-1], matrix[:, :-1], relations, right, columns, rows)
 
-    def write(self, path: str) -> None:
+    def write(self, path: Path) -> None:
         """In MPS or LP format, by the suffix."""
         has_tiny_entry = sp.csr_array(abs(self.matrix) >= SAFE_ENTRY).sum(axis=1) < np.diff(self.matrix.indptr)
-        highs = self._highs(np.where(has_tiny_entry, row_scales(self.matrix), 1))
-        if highs.writeModel(path) == highspy.HighsStatus.kError:
-            raise InputError("the LP could not be written")
+        scales = np.where(has_tiny_entry, row_scales(self.matrix), 1)
+        matrix = sp.csr_array(sp.diags_array(scales) @ self.matrix)
+        matrix.eliminate_zeros()
+        sizes = np.abs(matrix.data)
+        if sizes.max(initial=0) >= LARGEST_ENTRY:
+            raise InputError(_TOO_LARGE)
+        if count := np.count_nonzero(sizes <= DROPPED_ENTRY):
+            warn(
+                f"even after scaling, the LP has {counted(int(count), 'coefficient')} as small as {sizes.min():.1e}; "
+                "a solver may take that for 0, and give another answer"
+            )
+        program = PortableProgram(
+            self.sign, self.cost, matrix, self.relations, scales * self.right, self.columns, self.rows
+        )
+        if self.offset:
+            program = program.with_constant(self.offset)
+        with path.open("w", encoding="ascii") as stream:
+            stream.writelines(f"{each}\n" for each in (program.as_mps() if path.suffix == ".mps" else program.as_lp()))
 
     def text(self) -> tuple[str, float | None]:
         """The primal, the dual and HiGHS's solution of both, and the optimum that it reports."""
@@ -77,7 +98,7 @@ class Program:
             raise InputError(
                 f"the LP has {len(self.columns):,} variables, too many to print; write it to a .mps or .lp file"
             )
-        highs = self._highs(np.ones(len(self.rows)))
+        highs = self._highs()
         highs.run()
         lines = [*self._primal(), "", *self._dual()]
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -110,8 +131,8 @@ class Program:
         for name, value in zip(self.rows, found.row_dual):
             yield f"{name:{width}}  {value + 0.0:14.8g}"
 
-    def _highs(self, scales: Floats) -> Any:
-        matrix = sp.csc_array(sp.diags_array(scales) @ self.matrix)
+    def _highs(self) -> Any:
+        matrix = sp.csc_array(self.matrix)
         relations = np.array(self.relations)
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
@@ -120,18 +141,16 @@ class Program:
         model.offset_ = self.offset
         model.col_lower_ = np.zeros(len(self.cost))
         model.col_upper_ = np.full(len(self.cost), np.inf)
-        model.row_lower_ = np.where(relations == "<=", -np.inf, scales * self.right)
-        model.row_upper_ = np.where(relations == ">=", np.inf, scales * self.right)
+        model.row_lower_ = np.where(relations == "<=", -np.inf, self.right)
+        model.row_upper_ = np.where(relations == ">=", np.inf, self.right)
         model.a_matrix_.start_ = matrix.indptr
         model.a_matrix_.index_ = matrix.indices
         model.a_matrix_.value_ = matrix.data
-        model.col_names_ = _portable(self.columns)
-        model.row_names_ = _portable(self.rows)
         highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("small_matrix_value", LEAST_ENTRY)
         if highs.passModel(model) == highspy.HighsStatus.kError:
-            raise InputError("the LP has numbers too large for a solver's file; rescale the quantities")
+            raise InputError(_TOO_LARGE)
         return highs
 
 
@@ -146,15 +165,6 @@ def _column_names(process: Process, layout: Balance) -> Iterator[str]:
         for place in places.tolist():
             labels = [process.states[place]] if kind in ("rest", "end") else process.pair_label(place)
             yield f"{kind}({', '.join(map(str, labels))})"
-
-
-def _portable(names: list[str]) -> list[str]:
-    """Names that every reader of both formats accepts, and that stay distinct."""
-    taken: dict[str, None] = {}
-    for position, name in enumerate(names):
-        plain = re.sub(r"[^A-Za-z0-9.]+", "_", name).strip("_")[:LONGEST_NAME]
-        taken[f"{plain}__{position}" if plain in taken else plain] = None
-    return list(taken)
 
 
 def _sum(weights: Floats, names: list[str], constant: float = 0.0) -> str:

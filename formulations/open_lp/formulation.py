@@ -47,7 +47,7 @@ class Formulation:
             _require_one_way_to_rest(reduction, names)
         self.process = process
         self._question = replace(own or Question(), criterion=criterion, start=start)
-        self._names = [*names, "duration"]
+        self._names = [*names, "elapsed", "duration"]
         self._polytope = Polytope(Vectors.of(reduction, self._names), _scope(reduction, names))
         self._built_in: dict[int, tuple[Constraint, float]] = {}
 

@@ -57,6 +57,9 @@ class Given:
     normalize: bool
 
 
+_IF_RATES = "if they are rates in continuous time, head their column 'rate'; otherwise "
+
+
 def fields(given: Given) -> dict[str, Any]:
     matrix = _matrix(given)
     states = _states(given.states, matrix.shape[1])
@@ -73,7 +76,7 @@ def fields(given: Given) -> dict[str, Any]:
 
     if given.actions is not None:
         _refuse_duplicates(state_of_pair.astype(np.int64) * len(action_names) + action_of_pair, place)
-    sums = _mend(matrix, place, given.normalize)
+    sums = _mend(matrix, place, given.normalize, _IF_RATES if isinstance(given.transitions, Outcomes) else "")
     sojourns = Sojourns.of(given.sojourn, len(order))
     duration, outcomes = _timing(given, sojourns, sums, order, place)
     _refuse_stopped_time(Graph(state_of_pair, matrix), duration, place)
@@ -207,7 +210,7 @@ def _refuse_duplicates(keys: Ints, place: Place) -> None:
         raise InputError(f"{place(order[first(repeated)])} is given twice; remove or rename one")
 
 
-def _mend(matrix: Sparse, place: Place, normalize: bool) -> Floats:
+def _mend(matrix: Sparse, place: Place, normalize: bool, further_advice: str = "") -> Floats:
     """Make the rows sum to 1, in place, and return what they summed to."""
 
     def place_of_entry(entry: int) -> str:
@@ -224,7 +227,7 @@ def _mend(matrix: Sparse, place: Place, normalize: bool) -> Floats:
     if bad.any():
         message = f"{place(first(bad))}: the probabilities sum to {sums[first(bad)]:.10g}, not 1"
         if not hopeless[first(bad)]:
-            message += f"; correct them, or rescale every row with {option('normalize', True)}"
+            message += f"; {further_advice}correct them, or rescale every row with {option('normalize', True)}"
         raise InputError(message)
     if count := np.count_nonzero(miss > MENDED_QUIETLY):
         worst = int(miss.argmax())

@@ -11,7 +11,7 @@ from mdp.errors import InputError, option
 from mdp.input.sojourns import Outcomes, Shape, discounting
 from mdp.kernels.arrays import TINY, Floats, Ints, compact, first, sum_by
 from mdp.kernels.bellman import Dynamics
-from mdp.process import pair_in_words
+from mdp.process import is_elapsed_time, pair_in_words
 from mdp.reductions.base import Reduction
 
 
@@ -41,10 +41,13 @@ class DiscountedReduction(Reduction):
 
     def vector(self, name: str) -> Floats:
         process = self.process
-        if name not in process.rates:
+        is_time = is_elapsed_time(process, name)
+        if name not in process.rates and not is_time:
             return process.amount(name)
         rate = self._rate[process.state_of_pair]
         discounted_time = np.divide(self.dynamics.weight, rate, out=process.duration.copy(), where=rate > 0)
+        if is_time:
+            return np.asarray(discounted_time)
         return process.quantities.get(name, 0.0) + process.rates[name] * discounted_time
 
     @cached_property

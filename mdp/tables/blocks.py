@@ -2,20 +2,29 @@
 
 from collections.abc import Iterator
 from itertools import islice, zip_longest
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from mdp.tables import limits
 
-Block: TypeAlias = list[list[str]]
-"""Some consecutive rows, as equally long columns of trimmed cells."""
+Columns: TypeAlias = list[list[str]]
 
 _ROWS_AT_ONCE = 256
+
+
+class Block(NamedTuple):
+    """Some consecutive rows."""
+
+    columns: Columns
+    """Equally long, of trimmed cells."""
+    widths: list[int]
+    """How many cells each row had."""
 
 
 def from_rows(rows: Iterator[list[str]]) -> Iterator[Block]:
     while some := list(islice(rows, _ROWS_AT_ONCE)):
         limits.check_cells(len(some) * max(map(len, some)))
-        yield [list(map(str.strip, column)) for column in zip_longest(*some, fillvalue="")] or [[""] * len(some)]
+        columns = [list(map(str.strip, column)) for column in zip_longest(*some, fillvalue="")]
+        yield Block(columns or [[""] * len(some)], list(map(len, some)))
 
 
 def from_plain_text(lines: str, separator: str) -> Iterator[Block]:
@@ -29,4 +38,4 @@ def from_plain_text(lines: str, separator: str) -> Iterator[Block]:
         return
     block = [cells[column :: width + 1] for column in range(width)]
     is_trim = lines.isascii() and " " not in lines and (separator == "\t" or "\t" not in lines)
-    yield block if is_trim else [list(map(str.strip, column)) for column in block]
+    yield Block(block if is_trim else [list(map(str.strip, column)) for column in block], [width] * rows)

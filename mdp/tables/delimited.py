@@ -41,11 +41,34 @@ def _are_numbers(words: list[str]) -> bool:
 
 def read(text: str, separator: str) -> Iterator[blocks.Block]:
     text = "\n" + text[declared.end() :] if (declared := _DECLARED.match(text)) else text
+    if "'" in text and separator != " ":
+        text = _honouring_single_quotes(text, separator)
     if '"' in text or separator == " ":
         found = blocks.from_rows(_quoted_rows(text, separator))
     else:
         found = chain.from_iterable(blocks.from_plain_text(each, separator) for each in _stretches(text))
-    return ([list(map(_unescaped, column)) for column in block] for block in found) if "'" in text else found
+    if "'" not in text:
+        return found
+    return (block._replace(columns=[list(map(_unescaped, each)) for each in block.columns]) for block in found)
+
+
+def _honouring_single_quotes(text: str, separator: str) -> str:
+    """With double quotes around each cell in single ones that holds the separator, if that shortens the longest row.
+
+    The single quotes stay part of the cell, as they do where it holds no separator.
+    """
+    mark = re.escape(separator)
+    single = rf"'(?!'*\s*[=+\-@])(?:(?!{mark} *')[^\n]|{mark} *(?='(?:{mark}|$)))*?'(?= *(?:{mark}|$))"
+    cell = re.compile(rf'(?<![^{mark}\n]) *(?:"(?:[^"]++|"")*+"|({single}))', re.MULTILINE)
+
+    def quoted(found: re.Match[str]) -> str:
+        return '"{}"'.format(found[1].replace('"', '""')) if found[1] and separator in found[1] else found[0]
+
+    def longest(text: str) -> int:
+        return max(line.count(separator) for line in re.sub(r'"[^"]*"', "", text).split("\n"))
+
+    honoured = cell.sub(quoted, text)
+    return honoured if honoured != text and longest(honoured) < longest(text) else text
 
 
 def _stretches(text: str) -> Iterator[str]:

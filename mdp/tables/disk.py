@@ -3,9 +3,9 @@
 import gzip
 import io
 import os
+import secrets
 import shutil
 import tarfile
-import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -92,7 +92,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
     try:
         if target.exists() and not target.is_file():
             raise OSError("it is not an ordinary file")
-        with tempfile.TemporaryDirectory(prefix=".sojourn-", dir=target.parent) as folder:
+        with _folder_in(target.parent) as folder:
             draft = Path(folder, Path(path).name)
             yield draft
             if target.exists():
@@ -100,6 +100,17 @@ def atomic(path: PathLike) -> Iterator[Path]:
             draft.replace(target)
     except OSError as error:
         raise InputError(f"{os.fspath(path)!r}: cannot be written: {_reason(error)}") from None
+
+
+@contextmanager
+def _folder_in(parent: Path) -> Iterator[Path]:
+    """Not by `tempfile`, whose folders are private. On Windows, a file that is made in one stays so."""
+    folder = parent / f".sojourn-{secrets.token_hex(6)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _reason(error: Exception) -> str:

@@ -1,5 +1,7 @@
 """The cells of a text file or a sheet, trimmed, without blank rows and columns, and still knowing their place."""
 
+import codecs
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress, islice, zip_longest
@@ -13,6 +15,16 @@ from mdp.tables.disk import ZIP
 from mdp.tables.text import as_seen, decode
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_OTHER_FORMATS = {
+    "JSON": rb'\{\s*"|\[\s*[\[{]',
+    "HTML or XML": rb"<(\?xml|!doctype|html|table)",
+    "a PDF": rb"%PDF-",
+    "Parquet": rb"PAR1\x15",
+    "an SQLite database": rb"SQLite format",
+    "a MATLAB file": rb"MATLAB \d",
+    "a PRISM model": rb"(//[^\n]*\s*)*(mdp|dtmc|ctmc|pomdp)\s*\n",
+}
+_SAMPLED_BYTES = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +34,8 @@ class Grid:
     column_numbers: list[int]
     separator: str | None
     """None for a workbook."""
+    widths: Ints | None = None
+    """How many cells each row of the file had, blank ones too. None where that says nothing."""
 
     def row(self, position: int) -> list[str]:
         return [column[position] for column in self.columns]
@@ -50,31 +64,44 @@ def read_grid(
         return _grid(blocks.from_rows(workbook.rows(data, sheet, is_header)), None)
     if sheet is not None:
         raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook")
+    _refuse_other_formats(data)
     text = as_seen(decode(data, encoding))
     separator = delimited.separator_of(text)
     return _grid(delimited.read(text, separator), separator)
 
 
+def _refuse_other_formats(data: bytes) -> None:
+    start = data[:_SAMPLED_BYTES].removeprefix(codecs.BOM_UTF8).lstrip()
+    for name, signature in _OTHER_FORMATS.items():
+        if re.match(signature, start, re.IGNORECASE):
+            raise InputError(f"it is {name}, which is not read as a table; save it as CSV or .xlsx")
+
+
 def _grid(source: Iterator[blocks.Block], separator: str | None) -> Grid:
     columns: list[list[str]] = []
     numbers: list[int] = []
-    seen = 0
+    widths: list[int] = []
     for block in source:
-        rows = range(seen + 1, seen + len(block[0]) + 1)
-        limits.check_cells(rows[-1] * max(len(columns), len(block)))
-        parts, kept = _filled(block, rows)
+        parts, kept = _filled(block.columns, range(len(widths) + 1, len(widths) + len(block.widths) + 1))
+        widths += block.widths
+        limits.check_cells((len(numbers) + len(kept)) * max(len(columns), len(parts)))
         columns += [[""] * len(numbers) for _ in parts[len(columns) :]]
         for column, part in zip_longest(columns, parts, fillvalue=[""] * len(kept)):
             column += part
         numbers += kept
-        seen = rows[-1]
     if not numbers:
         raise InputError("it is empty")
     used = {number: column for number, column in enumerate(columns, 1) if any(column)}
-    return Grid(list(used.values()), np.array(numbers), list(used), separator)
+    return Grid(
+        list(used.values()),
+        np.array(numbers),
+        list(used),
+        separator,
+        None if separator in (None, " ") else np.array(widths),
+    )
 
 
-def _filled(columns: blocks.Block, numbers: Sequence[int]) -> tuple[blocks.Block, Sequence[int]]:
+def _filled(columns: blocks.Columns, numbers: Sequence[int]) -> tuple[blocks.Columns, Sequence[int]]:
     """A block without the rows that are blank or a comment, and the numbers of the others."""
     if len(columns) > 1 and all(columns[1]):
         return columns, numbers

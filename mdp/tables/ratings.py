@@ -5,7 +5,7 @@ import re
 MISSING = frozenset(
     ["", "-", "--", "–", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "unknown"]
 )
-NUMBER = re.compile(r"[+-]?\d{1,15}([.,]\d{1,15})?")
+NUMBER = re.compile(r"[+-]?\d{1,15}([.,]\d{1,20})?([eE][+-]0?\d)?")
 UNRATED = MISSING | {"n", "nr", "not rated", "unrated"}
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, compress, product
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +16,12 @@ from mdp.kernels.arrays import Floats, Ints
 from mdp.tables import delimited, numerals
 from mdp.tables.disk import PathLike, atomic, excerpt, naming, read_bytes, warn
 from mdp.tables.grid import Grid, read_grid
+from mdp.tables.ratings import UNRATED
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 _SAMPLED_ROWS = 200
+_UNIT = re.compile(r"(?<=\w)\s*[(\[]([^()\[\]]*)[)\]]$")
+_YEAR = re.compile(r"(19|20)\d\d(\.0)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,13 @@ def folded(header: str) -> str:
     'repair_cost'
     """
     text = unicodedata.normalize("NFKC", header).lower()
-    return "_".join(re.findall(r"\w+", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", text))) or text
+    return "_".join(re.findall(r"\w+", _UNIT.sub("", text))) or text
+
+
+def unit_of(header: str) -> str:
+    """What `folded` drops."""
+    found = _UNIT.search(header)
+    return found[1].strip() if found else ""
 
 
 def read_rows(path: PathLike, *, sheet: str | int | None = None, encoding: str | None = None) -> list[dict[str, str]]:
@@ -92,6 +101,8 @@ def parse_table(
     top = grid.rows(_SAMPLED_ROWS)
     known = next((position for position, row in enumerate(top) if is_header(row)), None)
     start = _header_by_shape(top) if known is None else known
+    if known is None:
+        _require_header(top[start : start + 2], grid.row_numbers[start])
     body = _body(grid, start)
     columns: dict[str, list[str]] = {}
     for name, cells, number in zip(top[start], body.columns, body.column_numbers):
@@ -101,6 +112,7 @@ def parse_table(
             columns[name] = cells
         else:
             _check_unheaded(cells, body.row_numbers, number)
+    _check_long_rows(grid, start, body)
     return Table(columns, body.row_numbers, grid.separator)
 
 
@@ -128,6 +140,44 @@ def _header_by_shape(top: list[list[str]]) -> int:
     is_under_words = start - 1 in several and not any(numeric[start - 1])
     is_data = any(this) and below in (this, [])
     return start - 1 if is_under_words and is_data else start
+
+
+def _require_header(rows: list[list[str]], number: int) -> None:
+    """A row is data if it has numbers wherever the next does, unless those are years, which may well head columns."""
+    kinds = [list(map(numerals.is_number, row)) for row in rows]
+    numbers = list(compress(rows[0], kinds[0]))
+    if kinds[0] == kinds[-1] and numbers and not (len(numbers) > 1 and all(map(_YEAR.fullmatch, numbers))):
+        raise InputError(f"it has no header: row {number} is already data; add a row above it that names the columns")
+
+
+def _check_long_rows(grid: Grid, header: int, body: Grid) -> None:
+    """A separator in a cell with no quotes shifts the rest of its row, although what spills over may be blank.
+
+    If every row is as long, it is only that each ends with a separator.
+    """
+    if grid.widths is None:
+        return
+    widths = grid.widths[body.row_numbers - 1]
+    width = grid.widths[grid.row_numbers[header] - 1]
+    is_long = widths > max(width, widths.min())
+    if not is_long.any():
+        return
+
+    def complaint(row: int) -> str:
+        return f"row {body.row_numbers[row]} has {widths[row]} cells, but the header has {width}"
+
+    advice = "put quotes around a cell that holds the separator"
+    long_rows = np.flatnonzero(is_long).tolist()
+    others = np.flatnonzero(~is_long)[:_SAMPLED_ROWS].tolist()
+    headed = {name: cells for name, cells in zip(grid.row(header), body.columns) if name}
+    numeric = [name for name, cells in headed.items() if all(numerals.is_number(cells[each]) for each in others)]
+    for name, row in product(numeric, long_rows):
+        cell = headed[name][row]
+        if cell.lower() not in UNRATED and not numerals.is_number(cell):
+            raise InputError(f"{complaint(row)}, and {excerpt(cell)} has slipped under {name!r}; {advice}")
+    if numeric[-1:] == list(headed)[-1:]:
+        return  # A slip would have pushed a number out from under the header, so what is there is a remark.
+    warn(f"{complaint(long_rows[0])} ({len(long_rows):,} such in all); if its cells have slipped, {advice}")
 
 
 def _body(grid: Grid, header: int) -> Grid:

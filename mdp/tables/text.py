@@ -52,8 +52,11 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def as_seen(text: str) -> str:
-    """Text that looks the same becomes the same: accents are composed, and invisible characters go."""
-    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060]", "", text))
+    """Text that looks the same becomes the same: accents are composed, spaces are plain, and what is invisible goes."""
+    if text.isascii():
+        return text
+    visible = re.sub("[\u00ad\u200b\u200e\u200f\u2060]", "", text)
+    return unicodedata.normalize("NFC", re.sub("[\u00a0\u2002-\u200a\u202f]", " ", visible))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

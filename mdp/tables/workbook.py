@@ -3,20 +3,23 @@
 import datetime
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
+from mdp.display import first_few
 from mdp.errors import InputError, listing, option, unknown
 from mdp.tables import limits
-from mdp.tables.disk import damaged, excerpt, open_zip
+from mdp.tables.disk import damaged, excerpt, open_zip, warn
 from mdp.tables.text import as_seen
 
+_UNCALCULATED = re.compile(rb"</(\w+:)?f>\s*(<(\w+:)?v\s*/>|<v></v>|</(\w+:)?c>)")
 _PREVIEWED_ROWS = 50
 _LONGEST_TEXT = 32_767
 _MOST_SHEETS_LISTED = 30
@@ -25,12 +28,16 @@ _MOST_SHEETS_LISTED = 30
 
 def rows(data: bytes, sheet: str | int | None, is_header: Callable[[Sequence[str]], bool]) -> Iterator[list[str]]:
     """The rows of the named sheet, or else of the only one that could be meant."""
-    if not any(name.startswith("xl/") and name.endswith(".xml") for name in open_zip(data).namelist()):
+    archive = open_zip(data)
+    if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
         raise InputError("it is a zip archive but not an .xlsx workbook; save it as .xlsx or CSV")
     with damaged("workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # It reports the styles that it cannot keep.
-        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False).worksheets
-        yield from _rows(_only_table(sheets, is_header) if sheet is None else _named(sheets, str(sheet)))
+        sheets = _opened(data, values=True).worksheets
+        chosen = _only_table(sheets, is_header) if sheet is None else _named(sheets, str(sheet))
+        if any(_UNCALCULATED.search(archive.read(each)) for each in archive.namelist() if "worksheets/" in each):
+            _warn_of_uncalculated(chosen, _opened(data, values=False)[chosen.title])
+        yield from _rows(chosen)
 
 
 def write(path: Path, table: Iterable[Sequence[object]]) -> None:
@@ -46,6 +53,27 @@ def write(path: Path, table: Iterable[Sequence[object]]) -> None:
     for row in checked:
         sheet.append([_cell(sheet, value) for value in row])
     book.save(path)
+
+
+def _opened(data: bytes, values: bool) -> Any:
+    """With the values that its formulas had when it was saved, or with the formulas."""
+    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+
+
+def _warn_of_uncalculated(values: Any, formulas: Any) -> None:
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()
+    cells = zip(chain.from_iterable(values.iter_rows()), chain.from_iterable(formulas.iter_rows()))
+    places = [
+        each.coordinate
+        for value, each in cells
+        if each.data_type == "f" and value.value is None and value.data_type != "str"
+    ]
+    if places:
+        warn(
+            f"the formulas in {first_few(places)} have no saved value, so they are read as blank; "
+            "open the workbook in a spreadsheet program, and save it again"
+        )
 
 
 def _named(sheets: list[Any], name: str) -> Any:
@@ -72,7 +100,10 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > limits.MAX_SHEET_ROWS:
             raise InputError(f"the sheet has over {limits.MAX_SHEET_ROWS:,} rows, which is the limit")
-        yield ["" if value is None else _text(value) for value in row]
+        cells = ["" if value is None else _text(value) for value in row]
+        while cells and not cells[-1]:  # A cell that is only formatted may be thousands of columns away.
+            cells.pop()
+        yield cells
 
 
 def _text(value: object) -> str:

@@ -81,7 +81,7 @@ class Age(ContinuousModel, OnAnyGrid):
     """Age replacement: the age at which to replace a unit that has not yet failed, at the least cost.
 
     Its quantities are `cost`, `replacements` and `failures` (the replacements at a failure). If a replacement takes
-    time, they include `downtime` and `availability`, the time up.
+    time, they include `downtime` and `availability`, the share of the time up.
 
     Args:
         lifetime: The distribution of the age at failure, which must be continuous. It is a frozen scipy distribution,
@@ -158,7 +158,7 @@ class Age(ContinuousModel, OnAnyGrid):
                 np.r_[cell, cell + 1],
                 outcomes,
                 {name: np.r_[np.zeros(count), each] for name, each in paid.items()},
-                rates={"downtime": is_down, "availability": ~is_down} if any(self._stops) else None,
+                rates={"downtime": is_down, "availability": ~is_down * (rate or 1.0)} if any(self._stops) else None,
                 sojourn="fixed",
                 states=[*ages.tolist(), FAILED],
                 actions=["keep"] * count + ["replace"] * count,
@@ -274,7 +274,7 @@ class Age(ContinuousModel, OnAnyGrid):
 
     def cautions(self, solution: Solution, question: Question) -> list[str]:
         notes = [*self.lifetime.notes, *super().cautions(solution, question)]
-        if solution.quantities.get("downtime", 0) > solution.quantities.get("availability", 0):
+        if solution.quantities.get("availability", 1) < 1 / 2:
             notes.append("the unit is down most of the time, which costs nothing here; limit the availability")
         return notes
 
@@ -287,7 +287,7 @@ class Age(ContinuousModel, OnAnyGrid):
         up = discounted_time(time, self.discount_rate)
         whole = discounted_time(time + np.where(failed, *self._stops[::-1]), self.discount_rate)
         if any(self._stops):
-            totals |= {"downtime": whole - up, "availability": up}
+            totals |= {"downtime": whole - up, "availability": up * (self.discount_rate or 1.0)}
         return Cycles(totals, whole, count)
 
     def curve(self, rule: Any) -> Curve:

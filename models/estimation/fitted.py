@@ -43,9 +43,9 @@ class Fitted:
     period: float = 1.0
     doubts: tuple[str, ...] = ()
 
-    def drawn(self, random: np.random.Generator) -> "Fitted":
-        """With other values that the records might as well have come from."""
-        error = random.standard_normal(len(self.axes)) @ self.axes
+    def drawn(self, errors: Floats) -> "Fitted":
+        """With other values that the records might as well have come from: off by so many of each axis."""
+        error = errors @ self.axes
         return replace(self, values=self.values * np.exp(error).reshape(self.values.shape))
 
     def parameters(self, kind: Kind) -> dict[str, Any]:
@@ -129,7 +129,7 @@ def read_fit(path: PathLike) -> Fitted:
     with naming(path):
         text = decode(read_bytes(path), None)
         if MARK not in text or not text.lstrip().startswith("{"):
-            raise InputError(f"it is not a fit's file; write one with `sojourn fit RECORDS --to NAME{SUFFIX}`")
+            raise InputError("it is not a fit's file, as `sojourn fit` writes under a name that ends in .json")
         with damaged("fit's file"):
             keys = json.loads(text)
             if keys[MARK] != VERSION:

@@ -7,7 +7,7 @@ import numpy as np
 from mdp.errors import InputError, option, unknown
 from models.estimation import continuous, discrete
 from models.estimation.likelihood import Observations
-from models.estimation.result import Estimate
+from models.estimation.result import NOT_TOLD_APART, Estimate
 
 CHAINS = ("auto", "continuous", "discrete")
 MAX_STATES = 200
@@ -20,7 +20,10 @@ _FEWEST_RECORDS = 8
 
 
 def estimate(observations: Observations, *, chain: str = "auto", period: float = 1.0) -> Estimate:
-    """The most likely matrix for one period. Where both chains apply, "auto" takes the one with the better BIC."""
+    """The most likely matrix for one period. Where both chains apply, "auto" takes the one with the better BIC.
+
+    But it takes no discrete chain that the records do not identify.
+    """
     _check(observations, chain, period)
     in_periods = discrete.fits(observations, period)
     if chain == "discrete":
@@ -31,14 +34,17 @@ def estimate(observations: Observations, *, chain: str = "auto", period: float =
             )
         return discrete.Maximum(observations, period).estimate()
     stepwise = continuous.Maximum(observations, period)
-    if chain == "continuous" or not in_periods:
+    is_from_one_state = observations.size > 2 and np.ptp(observations.before) == 0  # The other rows are then unseen.
+    if chain == "continuous" or not in_periods or is_from_one_state:
         return stepwise.estimate()
     rival = discrete.Maximum(observations, period)
     extra_parameters = max(rival.parameters - stepwise.parameters, 1)
     records = max(observations.count.sum(), _FEWEST_RECORDS)
     penalty = extra_parameters * math.log(records) / 2
     if rival.log_likelihood - stepwise.log_likelihood > penalty:
-        return rival.estimate()
+        found = rival.estimate()
+        if NOT_TOLD_APART not in found.unidentified.values():
+            return found
     return stepwise.estimate()
 
 

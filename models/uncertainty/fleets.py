@@ -36,7 +36,9 @@ class FleetTrial(Trial):
             for key, each in zip(("budget", "max_poor_share"), by_year)
             if np.isfinite(each).all()
         }
-        return self._model.model_copy(update=changes).solved(self.asked)
+        plan = self._model.model_copy(update=changes).solved(self.asked)
+        note = "the limits above, and the proof, are those that were tightened for the confidence"
+        return replace(plan, notes=(note, *plan.notes))
 
     def outcome(self, solution: FleetPlan, draw: int) -> tuple[float, Floats]:
         own = workings_of(solution)

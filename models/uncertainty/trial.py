@@ -14,7 +14,7 @@ from formulations import Constraint, Question
 from mdp.clock import check_time
 from mdp.display import percent
 from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedError, option
-from mdp.kernels.arrays import Floats
+from mdp.kernels.arrays import EPSILON, Floats
 from models.base import Model, fits_of
 from models.estimation.fitted import Fitted, Place
 from models.uncertainty.result import LEVEL, Range, Risk, Uncertainty
@@ -75,12 +75,14 @@ class Trial(ABC):
         """The draw's own optimum, under these bounds."""
 
     def drawn(self, draw: int) -> Mapping[Place, Fitted]:
-        """Places that name the same fit get the same draw."""
-        kinds = list(dict.fromkeys(each.values.tobytes() for each in self._fits.values()))
-        return {
-            place: each.drawn(np.random.default_rng([SEED, draw, kinds.index(each.values.tobytes())]))
-            for place, each in self._fits.items()
-        }
+        return {place: each.drawn(self._errors[each.values.tobytes()][draw]) for place, each in self._fits.items()}
+
+    @cached_property
+    def _errors(self) -> dict[bytes, Floats]:
+        """For each fit, a row for each draw. Places that name the same fit get the same draws."""
+        sizes = {each.values.tobytes(): len(each.axes) for each in self._fits.values()}
+        errors = normal_points(self.count, sum(sizes.values()))
+        return dict(zip(sizes, np.split(errors, np.cumsum(list(sizes.values()))[:-1], axis=1)))
 
     @cached_property
     def bounds(self) -> Floats:
@@ -105,6 +107,15 @@ class Trial(ABC):
         return excess > KEPT_WITHIN * np.abs(self.bounds)
 
 
+def normal_points(count: int, dimensions: int) -> Floats:
+    """Scrambled Sobol points. They cover the distribution far more evenly than random ones, whatever the seed."""
+    from scipy.special import ndtri
+    from scipy.stats.qmc import Sobol
+
+    points = Sobol(max(dimensions, 1), rng=SEED).random_base2(math.ceil(math.log2(count)))
+    return np.asarray(ndtri(np.clip(points[:count, :dimensions], EPSILON, 1 - EPSILON)))
+
+
 def with_uncertainty(trial: Trial) -> Any:
     try:
         solution = trial.solved(None)
@@ -124,10 +135,11 @@ def _draws(question: Question) -> int:
     if confidence is not None and not (isinstance(confidence, float) and 0.5 <= confidence <= 0.999):
         raise InputError(f"the confidence is {confidence!r}; it must be from 0.5 to 0.999")
     needed = LEAST_DRAWS if confidence is None else round(IN_THE_TAIL / (1 - confidence))
+    why = "" if confidence is None else f", so that {IN_THE_TAIL} lie beyond the confidence"
     if question.draws is None:
         return max(DRAWS, needed)
     if not (isinstance(question.draws, int) and needed <= question.draws <= MOST_DRAWS):
-        raise InputError(f"{option('draws')} is {question.draws!r}; it must be from {needed:,} to {MOST_DRAWS:,}")
+        raise InputError(f"{option('draws')} is {question.draws!r}; it must be from {needed:,} to {MOST_DRAWS:,}{why}")
     return question.draws
 
 

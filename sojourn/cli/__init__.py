@@ -1,5 +1,7 @@
 """The `sojourn` command. Its modules import the solvers only when they run, so that `--help` is quick."""
 
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -39,4 +41,7 @@ def _version(version: Annotated[bool, typer.Option("--version", help="Print the 
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A code page, as on Windows, lacks most letters and signs.
+            stream.reconfigure(errors="backslashreplace")
     app(prog_name="sojourn")

@@ -48,9 +48,9 @@ def trace_budgets(study: Any, against: str, time_limit: float | None, output: Pa
         raise InputError("a fleet's curve is of its condition against its budget; use --against budget")
     with time_limited(time_limit):
         points = sojourn.solve(study).curve()
+    if output:
+        write_table(output, BudgetPoint._fields, points)
     if as_json:
         typer.echo(dumps({"points": points}))
     else:
         print_rows(fleets.curve(points))
-    if output:
-        write_table(output, BudgetPoint._fields, points)

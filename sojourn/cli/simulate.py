@@ -91,7 +91,7 @@ def _ratios(found: "Simulation", question: "Question", asked: list[str]) -> dict
     from formulations.stages import is_staged
 
     known = found.quantities
-    names = [*known, "duration"]
+    names = [*known, "elapsed", "duration"]
     wanted = [question.objective] if question.objective else []
     if {"failures", "replacements"} <= set(names):
         wanted.append("failures / replacements")

@@ -53,7 +53,8 @@ def read(data: bytes, sojourn: Shape | None) -> Process:
             name: _positions(archive, f"label_{number}", len(process.states))
             for number, name in enumerate(header["labels"])
         }
-        return replace(process, labels=ReadOnly(labels), outcomes=_outcomes(archive, process))
+        units = {str(name): str(unit) for name, unit in header.get("units", {}).items()}
+        return replace(process, labels=ReadOnly(labels), outcomes=_outcomes(archive, process), units=units)
 
 
 def _header(process: Process) -> dict[str, Any]:
@@ -65,6 +66,7 @@ def _header(process: Process) -> dict[str, Any]:
         "quantities": list(process.quantities),
         "rates": list(process.rates),
         "labels": list(process.labels),
+        "units": dict(process.units),
         "sojourns": [_stored_shape(each) for each in process.sojourns.shapes],
     }
 

@@ -1,6 +1,7 @@
 """Loading a process by what the file holds, and saving one by what the file is called."""
 
 import os
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 from mdp.errors import InputError
@@ -22,6 +23,7 @@ def load(
     sojourn: Shape | None = None,
     normalize: bool = False,
     encoding: str | None = None,
+    ends: Iterable[Hashable] = (),
 ) -> Process:
     """The process in a file, whose format is told from what it holds.
 
@@ -31,6 +33,7 @@ def load(
         sojourn: The shape of the durations, where the file gives none, as for `Process.from_pairs`.
         normalize: Whether to rescale rows of probabilities that miss 1 by more than rounding can explain.
         encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
+        ends: The states of a table that have no rows of their own, because the process ends there.
     """
     with naming(path):
         data = read_bytes(path)
@@ -38,7 +41,7 @@ def load(
             return binary.read(data, sojourn)
         if not data.startswith(ZIP) and sheet is None and (drn.is_drn(data) or _has_suffix(path, _DRN)):
             return drn.read(decode(data, encoding), sojourn, normalize)
-        return transitions.read(data, sheet, encoding, sojourn, normalize)
+        return transitions.read(data, sheet, encoding, sojourn, normalize, [ends] if isinstance(ends, str) else ends)
 
 
 def save(process: Process, path: PathLike) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError
+from mdp.errors import InputError, listing
 from mdp.kernels.arrays import Floats, Mask
 from mdp.tables.table import Table
 
@@ -40,6 +40,14 @@ class Account:
         self.places[reason] += (Place("", each) for each in table.row_numbers[rows].tolist())
         return kept & ~unusable
 
+    def unused(self, table: Table) -> list[str]:
+        """The columns that the reading does not name. They are added to it, so that a reader can miss one."""
+        said = " ".join(self.reading.values())
+        found = [each for each in table.columns if repr(each) not in said]
+        if found:
+            self.reading["not used"] = listing(found)
+        return found
+
     def fields(self) -> dict[str, Any]:
         """Those of a result."""
         reasons = [each for each in self.reasons if self.counts[each]]
@@ -51,8 +59,12 @@ class Account:
 
     def nothing_left(self, what: str) -> InputError:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.counts.items() if count) or "none"
-        reading = "; ".join(f"{role}: {how}" for role, how in self.reading.items())
-        return InputError(f"no {what} is left to fit (set aside: {reasons}); the records were read as {reading}")
+        return InputError(
+            f"no {what} is left to fit (set aside: {reasons}); the records were read as {self.in_words()}"
+        )
+
+    def in_words(self) -> str:
+        return "; ".join(f"{role}: {how}" for role, how in self.reading.items())
 
 
 def report(sections: Iterable[list[str]], fit: Any, reasons: Mapping[str, str]) -> str:

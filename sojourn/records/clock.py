@@ -2,9 +2,10 @@
 
 import math
 import re
-from contextlib import suppress
+from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,13 @@ _WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
 _YEARS = (1800, 2200)
 """In a column of dates, a number outside these is no year, but digits run together or a count of days."""
+_EARLIEST = 1_500
+"""A date before this year is mistyped."""
+_MOST_MISTYPED = 0.15
+"""Up to this share of the dates may be unreadable. They are then taken as missing."""
+_DECISIVE = 3
+"""If some are, it takes so many dates to show whether the day or the month comes first."""
+_SAMPLED_CELLS = 20
 _MONTHS_IN_A_YEAR = 12
 _DAYS_IN_A_YEAR = 365.25
 _EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -34,20 +42,23 @@ def numbers(table: Table, column: str) -> Floats:
 
 
 def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, bool]:
-    """A column's times, with NaN where one is missing, and whether they were dates."""
+    """A column's times, with NaN where one is missing or is a mistyped date, and whether they were dates."""
     cells = table.columns[column]
-    distinct = [cell for cell in dict.fromkeys(cells) if cell.lower() not in MISSING]
-    if date_format is None and (not distinct or (numerals.is_number(distinct[0]) and "/" not in distinct[0])):
+    counts = Counter(cell for cell in cells if cell.lower() not in MISSING)
+    are_numbers = [numerals.is_number(cell) and "/" not in cell for cell in islice(counts, _SAMPLED_CELLS)]
+    if date_format is None and 2 * sum(are_numbers) >= len(are_numbers):
         return _plain_times(table, column), False
     formats = [date_format] if date_format else [*_FORMATS, *_WORDY_FORMATS]
-    readings = [_dates(distinct, each, exact=bool(date_format)) for each in formats]
+    readings = [_dates(counts, each, bool(date_format), 0) for each in formats]
+    if not any(len(each) == len(counts) for each in readings):
+        readings = [_dates(counts, each, bool(date_format), _MOST_MISTYPED * counts.total()) for each in formats]
     best = max(readings, key=len)
-    if len(best) < len(distinct):
-        bad = distinct[len(best)]
+    if sum(counts[each] for each in best) < (1 - _MOST_MISTYPED) * counts.total():
+        bad = next(each for each in counts if each not in best)
         raise InputError(f"{table.place(column, cells.index(bad))}: {excerpt(bad)} is not read as a date; {_advice()}")
-    if differing := [
-        cell for other in readings if len(other) == len(best) for cell in best if other[cell] != best[cell]
-    ]:
+    doubt = 0 if len(best) == len(counts) else _DECISIVE - 1
+    rivals = [each for each in readings if len(each) >= max(len(best) - doubt, 1)]
+    if differing := [cell for other in rivals for cell in best if other.get(cell, best[cell]) != best[cell]]:
         place = table.place(column, cells.index(differing[0]))
         raise InputError(f"{place}: in {differing[0]!r} the day or the month may come first; {_advice()}")
     return np.array([best.get(cell, math.nan) for cell in cells]), True
@@ -64,6 +75,11 @@ def _plain_times(table: Table, column: str) -> Floats:
     earliest, latest = _YEARS
     if "date" in folded(column) and ((values < earliest) | (values > latest)).any():
         raise InputError(f"column {column!r} holds dates as bare numbers, which cannot be subtracted; {_advice()}")
+    given = values[~np.isnan(values)]
+    for digits in (100, 10_000):
+        months = given // (digits // 100) % 100
+        if are_years(given // digits) and ((months >= 1) & (months <= _MONTHS_IN_A_YEAR) & (given % 1 == 0)).all():
+            raise InputError(f"column {column!r} looks like dates whose digits are run together; {_advice()}")
     return values
 
 
@@ -71,14 +87,19 @@ def _advice() -> str:
     return f"give the format with {option('date_format')}, such as '%d/%m/%Y', '%m%y' or 'excel'"
 
 
-def _dates(cells: list[str], form: str, exact: bool) -> dict[str, float]:
-    """The cells in years, as far as the first that does not have this form."""
+def _dates(counts: Counter[str], form: str, exact: bool, most_mistyped: float) -> dict[str, float]:
+    """The cells that have this form, in years, until more than so many rows have turned out not to."""
     years = {}
-    with suppress(ValueError, OverflowError, re.error):
-        for cell in cells:
+    for cell, count in counts.items():
+        try:
             date = _exactly(cell, form) if exact else datetime.strptime(_with_dashes(cell), form)
+        except (ValueError, OverflowError, re.error):
+            date = None
+        if date and _EARLIEST <= date.year <= _YEARS[1]:
             # Months count as twelfths, so that yearly and monthly rounds give whole numbers of periods.
             years[cell] = date.year + (date.month - 1) / _MONTHS_IN_A_YEAR + (date.day - 1) / _DAYS_IN_A_YEAR
+        elif (most_mistyped := most_mistyped - count) < 0:
+            break
     return years
 
 

@@ -22,7 +22,8 @@ FEW_RECORDS = 20
 """With fewer failures or rises, the intervals are rough."""
 LEVEL_AIC = 2
 """Families whose AIC differs by less are about as well supported (Burnham and Anderson, 2002)."""
-MANY_FALLS = 0.05
+MOST_BIAS = 0.08
+"""A gamma process is refused if errors of measurement move its mean rate by more than this share."""
 FAMILY_NAMES = {"weibull_min": "Weibull", "gamma": "gamma", "lognorm": "lognormal", "expon": "exponential"}
 _SPELLINGS = {name.lower(): family for family, name in FAMILY_NAMES.items()} | {each: each for each in FAMILIES}
 
@@ -188,6 +189,11 @@ def wear_fit(rises: measurements.Rises, account: Account) -> WearFit:
     used = len(rises.rise)
     if found is None:
         raise InputError(f"the records do not pin down a gamma process: their {counted(used, 'rise')} show no spread")
+    if abs(found.values.prod() / rises.mean_rate - 1) > MOST_BIAS:
+        raise InputError(
+            f"the readings are too coarse or too noisy for the little wear that they show, which is about "
+            f"{rises.mean_rate:.2g} for each unit of time; a gamma process needs longer histories"
+        )
     unseen = int((rises.rise <= rises.least).sum())
     notes = _if_few(used, "rise")
     if unseen:
@@ -195,8 +201,13 @@ def wear_fit(rises: measurements.Rises, account: Account) -> WearFit:
             f"{counted(unseen, 'reading')} rose by no more than {rises.least:.2g}, and {rises.falls:,} of them fell a "
             "little; each counts as a rise too small to see, and the next is measured from the highest so far"
         )
-    if rises.falls > MANY_FALLS * used:
-        notes.append("errors of measurement are large beside the rises, and make wear look more erratic than it is")
+    if rises.stride > 1:
+        notes.append(
+            f"the readings are coarse or noisy beside their rises, so only one in {rises.stride} was used; "
+            "their errors still make wear look more erratic than it is"
+        )
+    if account.counts["improved"]:
+        notes.append("a repair after which the reading did not fall cannot be seen, and makes wear look slower")
     law = Fitted("wear", wear.PARAMETERS, found.values, found.axes)
     return WearFit(
         **_fields(law, found, used, notes, account), wear=law.parameters("wear"), unseen=unseen, assets=rises.assets

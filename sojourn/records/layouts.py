@@ -37,6 +37,8 @@ def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledg
         return _column_per_year
     if not choices.rating and source.suggested("before") and source.suggested("after"):
         return _before_and_after
+    if not source.suggested("time") and source.numbered_columns(choices.rating):
+        return _column_per_wave
     if choices.rating or source.suggested("time"):
         return _history
     raise InputError(
@@ -138,18 +140,33 @@ def repeated_rows(table: Table) -> list[bool]:
 
 def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
     yearly = source.yearly_columns(choices.rating)
-    rows = places(source)
     if len(yearly) == 2:
         before, after = yearly.values()
         _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
         return
     choices.refuse("a column for each year", "interval", "count")
-    asset = source.column("asset", choices.asset, yearly.values())
+    ledger.reading["layout"] = "a column for each year"
+    _in_columns(source, yearly, choices, ledger)
+
+
+def _column_per_wave(source: Source, choices: Choices, ledger: Ledger) -> None:
+    choices.refuse("a column for each wave", "count")
+    interval = 1.0 if choices.interval is None else _fixed_interval(choices.interval)
+    if interval is None:
+        raise InputError("the interval between waves must be a number")
+    ledger.reading |= {"layout": "a column for each wave", "interval": f"{interval:g} from one wave to the next"}
+    waves = source.numbered_columns(choices.rating)
+    _in_columns(source, {interval * number: column for number, column in waves.items()}, choices, ledger)
+
+
+def _in_columns(source: Source, by_time: dict[float, str], choices: Choices, ledger: Ledger) -> None:
+    rows = places(source)
+    asset = source.column("asset", choices.asset, by_time.values())
     keys = source.table.columns[asset] if asset else [str(place.row) for place in rows]
-    ledger.reading |= {"layout": "a column for each year", "rating": listing(yearly.values())}
+    ledger.reading["rating"] = listing(by_time.values())
     ledger.add_histories(
-        Inspection(key, year, year, rating, place)
-        for year, column in yearly.items()
+        Inspection(key, time, time, rating, place)
+        for time, column in by_time.items()
         for key, rating, place in zip(keys, source.table.columns[column], rows)
     )
 
@@ -172,8 +189,9 @@ def _asset_and_rating(source: Source, choices: Choices, time: str | None) -> tup
 
 
 def asset_column(source: Source, choices: Choices, taken: list[str | None]) -> str:
-    """Where no header suggests the asset, it is the first column, as it is in nearly every register."""
-    leading = next(iter(source.table.columns))
+    """Where no header suggests the asset, it is the first column, as in most registers, or the only one left."""
+    others = [each for each in source.table.columns if each not in taken]
+    leading = others[0] if len(others) == 1 else next(iter(source.table.columns))
     if not choices.asset and leading not in taken and not source.suggested("asset", taken):
         return leading
     return source.required("asset", choices.asset, taken)

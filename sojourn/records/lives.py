@@ -1,14 +1,18 @@
 """Records of lifetimes: for each unit, the ages between which it failed, and the age at which it came into view."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from mdp.errors import InputError, listing, option
-from mdp.kernels.arrays import Floats, Mask
+from mdp.kernels.arrays import Floats, Mask, first
 from mdp.tables.disk import excerpt, warn
+from mdp.tables.numerals import is_number
 from mdp.tables.ratings import MISSING, rating_key
 from mdp.tables.table import Table, folded
 from models.estimation.lifetimes import Lifetimes
@@ -34,6 +38,15 @@ _NO = {"0", "false", "no", "n"}
 _SAYS_FAILED = {"event", "failed", "failure", "fail", "dead", "death", "died", "observed", "broken"}
 _SAYS_ALIVE = {"censored", "suspended", "suspension", "survived", "alive", "running", "working"}
 _FOR_EVER = {"inf", "+inf", "infinity", "∞"}
+_SAYS_HOW_MANY = {"count", "quantity", "qty", "freq", "frequency"}
+_MAY_SAY_HOW_MANY = {"n", "units", "number", "weight", "failures", "survivors"}
+_MAY_BE_AN_AGE = {"age", "time", "duration", "from", "since", "start"}
+_SAMPLED_CELLS = 500
+_MOST_SET_ASIDE = 0.1
+_FEW_ROWS = 5
+"""More than this share of the records, and than this many, may not be set aside for one reason."""
+_MOST_ROWS_FOR_A_UNIT = 1.5
+"""With more on average among the survivors, the rows may be inspections."""
 _MOST_KINDS_OF_MARK = 3
 """A column with no more different cells than this may be saying which units failed."""
 
@@ -59,13 +72,17 @@ def lifetimes(source: Source, choices: Choices, account: Account) -> Lifetimes:
     lower, upper, is_unmarked = (_between if is_between else _at_the_end)(source, choices, account, calendar)
     entry = np.zeros(len(lower))
     if column := source.column("entry", choices.entry, calendar.taken):
-        entry = np.nan_to_num(calendar.ages("entry", column))
-        entry = np.maximum(entry, 0) if calendar.is_used else entry  # A unit installed later is seen from new.
+        is_blank = _blanks(table.columns[column])
+        entry = np.where(is_blank, 0, calendar.ages("entry", column))
+        if is_blank.any():
+            account.reading["entry"] += f"; the {is_blank.sum():,} that are blank are taken to be watched from new"
+        entry = np.maximum(entry, 0) if calendar.installed else entry  # A unit installed later is seen from new.
     lower = np.where(np.isneginf(lower), entry, lower)
-    count = layouts.counts(source, choices, account)
+    tallies = [each for each in table.columns if words_of(each) & _SAYS_HOW_MANY]
+    count = layouts.counts(source, replace(choices, count=choices.count or next(iter(tallies), None)), account)
 
     kept = count > 0
-    kept = account.sifted(table, kept, "undated", np.isnan(lower) | np.isnan(upper), count)
+    kept = account.sifted(table, kept, "undated", np.isnan(lower) | np.isnan(upper) | np.isnan(entry), count)
     kept = account.sifted(table, kept, "unmarked", is_unmarked, count)
     if choices.asset:
         account.reading["asset"] = repr(source.find(choices.asset))
@@ -74,7 +91,36 @@ def lifetimes(source: Source, choices: Choices, account: Account) -> Lifetimes:
     kept = account.sifted(table, kept, "unused", upper == 0, count)
     if not np.isfinite(upper[kept]).any():
         raise account.nothing_left("failure")
+    _refuse_much_set_aside(account, count.sum())
+    _doubt_unused(source, choices, account, np.isinf(upper))
     return Lifetimes(lower[kept], upper[kept], entry[kept], count[kept])
+
+
+def _refuse_much_set_aside(account: Account, total: float) -> None:
+    """Such rows are seldom a fair sample: they tend to be all the survivors, or to show that a column was misread."""
+    for reason in ("undated", "unmarked", "impossible"):
+        if account.counts[reason] > max(_MOST_SET_ASIDE * total, _FEW_ROWS):
+            raise InputError(
+                f"{account.counts[reason]:,} of {total:,.0f} records would be set aside because {REASONS[reason]}, the "
+                f"first at {account.places[reason][0]}. That would bias the fit, so correct or remove them. "
+                f"The records were read as {account.in_words()}"
+            )
+
+
+def _doubt_unused(source: Source, choices: Choices, account: Account, is_alive: Mask) -> None:
+    """A column that was left out may be the one that matters."""
+    unused = account.unused(source.table)
+    if not is_alive.any() and not choices.event and unused:
+        warn(f"every unit is taken to have failed; if one of {listing(unused)} says which did, use {option('event')}")
+    for words, role in ((_MAY_BE_AN_AGE, "entry"), (_MAY_SAY_HOW_MANY, "count")):
+        doubted = [each for each in unused if words_of(each) & words and is_number(source.table.columns[each][0])]
+        if doubted and role not in account.reading:
+            warn(f"column {listing(doubted)} was not used; if it should be, name it with {option(role)}")
+    assets = [source.find(choices.asset)] if choices.asset else source.suggested("asset")
+    if assets and "entry" not in account.reading and "count" not in account.reading:
+        names = list(compress(source.table.columns[assets[0]], is_alive.tolist()))
+        if len(names) > _MOST_ROWS_FOR_A_UNIT * len(set(names)) > _FEW_ROWS:
+            warn(f"each row is taken for a life of its own, although one {assets[0]!r} survives in several rows")
 
 
 class _Calendar:
@@ -85,40 +131,49 @@ class _Calendar:
         self._date_format = choices.date_format
         self._account = account
         named = [source.find(each) for each in (choices.time, choices.before, choices.after, choices.entry) if each]
-        has_ages = any("age" in words_of(each) for each in named[:1] or source.suggested("age"))
-        self._installed = (
-            None if has_ages and not choices.installed else source.column("installed", choices.installed, named)
-        )
-        self.taken = [self._installed]
-        self.is_used = self._installed is not None
+        unlikely = [each for each in source.suggested("installed") if not self._may_be_of_the_calendar(each)]
+        self.installed = source.column("installed", choices.installed, [*named, *unlikely])
+        self.taken = [self.installed]
 
     def ages(self, role: str, column: str, table: Table | None = None) -> Floats:
-        times, is_dated = clock.times(table or self._table, column, self._date_format)
+        """Where units were installed at dates, a column that holds none holds ages."""
+        table = table or self._table
+        times, is_dated = clock.times(table, column, self._date_format if "age" not in words_of(column) else None)
         self.taken.append(column)
-        if self._installed is None:
-            if is_dated or clock.are_years(times):
-                self._refuse_calendar(column, is_dated)
-            self._account.reading[role] = repr(column)
+        self._account.reading[role] = repr(column)
+        is_calendar = "age" not in words_of(column) and (is_dated or clock.are_years(times))
+        if self.installed is None:
+            if is_dated or (is_calendar and (role == "until" or words_of(column) & {"year", "date"})):
+                what = f"{option('until')} is a date" if role == "until" else f"column {column!r} holds dates"
+                raise InputError(
+                    f"{what}, and not ages; name the column of the installation with {option('installed')}"
+                )
             return times
-        installed, is_installed_dated = clock.times(self._table, self._installed, self._date_format)
-        if is_dated != is_installed_dated and not clock.are_years(installed if is_dated else times):
-            raise InputError(f"only one of the columns {column!r} and {self._installed!r} holds dates")
-        if clock.are_years(installed) and np.isfinite(times).any() and not np.nanmax(times) >= np.nanmin(installed):
-            self._account.reading[role] = f"{column!r}, which holds ages and not years"
+        installed, is_installed_dated = clock.times(self._table, self.installed, self._date_format)
+        is_installed_calendar = is_installed_dated or clock.are_years(installed)
+        if is_dated and not is_installed_calendar:
+            raise InputError(f"only one of the columns {column!r} and {self.installed!r} holds dates")
+        if "age" in words_of(column) or (is_installed_calendar and not is_calendar):
+            self._refuse_mixed(table, column, times)
             return times
-        self._account.reading[role] = f"{column!r} less {self._installed!r}" + (", in years" if is_dated else "")
+        self._account.reading[role] += f" less {self.installed!r}" + (", in years" if is_dated else "")
         return times - installed
 
     def at(self, moment: object) -> Floats:
         """Each unit's age at a time that the user names."""
         return self.ages("until", str(moment), Table({str(moment): [str(moment)]}, np.zeros(1, int), None))
 
-    def _refuse_calendar(self, column: str, is_dated: bool) -> None:
-        advice = f"name the column of the installation with {option('installed')}"
-        if is_dated:
-            raise InputError(f"column {column!r} holds dates, and not ages; {advice}")
-        if words_of(column) & {"year", "date"}:
-            raise InputError(f"column {column!r} holds years of the calendar, and not ages; {advice}")
+    def _may_be_of_the_calendar(self, column: str) -> bool:
+        """Unlike "installed by" or "installed capacity"."""
+        cells = [each for each in self._table.columns[column][:_SAMPLED_CELLS] if each.lower() not in MISSING]
+        is_timed = words_of(column) & {"date", "year", "on", "at", "time"} or len(words_of(column)) == 1
+        return bool(is_timed) or all(year_in(each) and not is_number(each) for each in cells)
+
+    def _refuse_mixed(self, table: Table, column: str, times: Floats) -> None:
+        if words_of(column) & {"year", "date"} and clock.are_years(times[times > 0]) and (times <= 0).any():
+            raise InputError(
+                f"{table.place(column, first(times <= 0))}: this is no year; leave it blank for a survivor"
+            )
 
 
 def _at_the_end(source: Source, choices: Choices, account: Account, calendar: _Calendar) -> _Ages:
@@ -130,14 +185,24 @@ def _at_the_end(source: Source, choices: Choices, account: Account, calendar: _C
         column = others[0]
     else:
         taken = [*named, *source.suggested("entry"), *filter(partial(_is_a_mark, source), source.suggested("event"))]
-        role = "end" if calendar.is_used and source.suggested("end", taken) else "age"
+        role = (
+            "end"
+            if calendar.installed
+            and source.suggested("end", taken)
+            and not source.suggested("age", taken + source.suggested("end"))
+            else "age"
+        )
         column = source.required(role, choices.time, taken, flag="time")
+        if choices.time is None and role == "age" and words_of(column) & {"start", "initial", "first"}:
+            raise source.undecided("time", others)
     age = calendar.ages("age", column)
-    is_blank = np.array([each.lower() in MISSING for each in source.table.columns[column]])
+    is_blank = _blanks(source.table.columns[column])
     if choices.until is not None:
         age = np.where(is_blank, calendar.at(choices.until), age)
 
-    event = source.column("event", choices.event, [*calendar.taken, *source.suggested("count")])
+    event = source.column("event", choices.event, [*calendar.taken, *source.suggested("count")]) or _marked_in_words(
+        source, calendar.taken
+    )
     if event:
         failed = _failed(source, event, choices.failed, account)
     else:
@@ -155,15 +220,24 @@ def _failed_if_dated(source: Source, choices: Choices, account: Account, calenda
     """With no column for it, a unit has failed unless its end is blank."""
     if choices.failed is not None:
         raise source.undecided("event", list(source.table.columns))
-    has_survivors = is_blank.any() and (calendar.is_used or choices.until is not None)
+    has_survivors = is_blank.any() and (bool(calendar.installed) or choices.until is not None)
     account.reading["failed"] = (
         "those whose end is not blank" if has_survivors else "every unit, for no column says more"
     )
-    others = (each for each in source.table.columns if each not in calendar.taken)
-    marks = [each for each in others if _is_a_mark(source, each)]
-    if marks and not has_survivors:
-        warn(f"every unit is taken to have failed; if column {listing(marks)} says which did, use {option('event')}")
     return np.where(is_blank & has_survivors, 0.0, 1.0)
+
+
+def _marked_in_words(source: Source, taken: list[str | None]) -> str | None:
+    """A column that says failed and suspended, whatever its header."""
+    for column, cells in source.table.columns.items():
+        keys = set(map(rating_key, cells[:_SAMPLED_CELLS]))
+        if column not in taken and keys & _ALIVE and keys & (_FAILED | {"f"}) and keys <= _ALIVE | _FAILED | {"f"}:
+            return column
+    return None
+
+
+def _blanks(cells: list[str]) -> Mask:
+    return np.array([each.lower() in MISSING for each in cells])
 
 
 def _is_a_mark(source: Source, column: str) -> bool:
@@ -195,7 +269,8 @@ def _meanings(source: Source, column: str, keys: dict[str, str]) -> dict[str, bo
     words = words_of(column)
     says_failed = bool(words & _SAYS_FAILED)
     says_alive = bool(words & _SAYS_ALIVE) or folded(column) == "in_service"
-    is_reversed = says_alive != bool(words & {"not", "non"})
+    is_reversed = says_alive != bool(words & {"not", "non", "no", "never", "free", "without"})
+    is_explained = bool(re.search(r"[=:]", column))  # The header has a key of its own.
     advice = f"say which values mean a failure with {option('failed')}"
     answers = dict.fromkeys(_YES, not is_reversed) | dict.fromkeys(_NO, is_reversed)
     known = dict.fromkeys(_FAILED, True) | dict.fromkeys(_ALIVE, False) | answers
@@ -203,7 +278,9 @@ def _meanings(source: Source, column: str, keys: dict[str, str]) -> dict[str, bo
     if strangers := [cell for cell, key in keys.items() if key not in known]:
         place = source.table.place(column, source.table.columns[column].index(strangers[0]))
         raise InputError(f"{place}: it is not clear whether {excerpt(strangers[0])} is a failure; {advice}")
-    if says_failed == says_alive and (unclear := [cell for cell, key in keys.items() if key in answers]):
+    if (is_explained or says_failed == says_alive) and (
+        unclear := [cell for cell, key in keys.items() if key in answers]
+    ):
         raise InputError(f"in column {column!r}, {listing(unclear)} could mean either way; {advice}")
     has_blanks = len(keys) < len(set(source.table.columns[column]))
     if has_blanks and len({known[key] for key in keys.values()}) == 1:
@@ -213,7 +290,7 @@ def _meanings(source: Source, column: str, keys: dict[str, str]) -> dict[str, bo
 
 def _between(source: Source, choices: Choices, account: Account, calendar: _Calendar) -> _Ages:
     """The last age at which each unit was seen working, and the first at which it was found failed."""
-    choices.refuse("failures between two inspections", "time", "event", "failed", "until")
+    choices.refuse("failures between two inspections", "time", "until")
     account.reading["layout"] = "lifetimes, between two inspections"
     before = source.required("last_working", choices.before, calendar.taken, flag="before")
     after = source.required("first_failed", choices.after, [*calendar.taken, before], flag="after")
@@ -222,9 +299,14 @@ def _between(source: Source, choices: Choices, account: Account, calendar: _Cale
     upper = calendar.ages(
         "first found failed", after, Table({after: cells}, source.table.row_numbers, source.table.separator)
     )
-    never_working, never_failed = (
-        np.array([x.lower() in MISSING for x in each]) for each in (source.table.columns[before], cells)
-    )
+    never_working = _blanks(source.table.columns[before])
+    never_failed = _blanks(cells)
     lower[never_working & ~never_failed] = -np.inf
     upper[never_failed] = np.inf
-    return _Ages(lower, upper, np.zeros(len(lower), bool))
+    event = source.column("event", choices.event, calendar.taken) or _marked_in_words(source, calendar.taken)
+    if not event:
+        return _Ages(lower, upper, np.zeros(len(lower), bool))
+    failed = _failed(source, event, choices.failed, account)
+    if (odd := (failed == 0) & np.isfinite(upper) & (upper != lower) | (failed == 1) & np.isinf(upper)).any():
+        raise InputError(f"{source.table.place(event, first(odd))}: that does not agree with column {after!r}")
+    return _Ages(lower, np.where(failed == 0, np.inf, upper), np.isnan(failed))

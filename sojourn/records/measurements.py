@@ -1,32 +1,46 @@
 """Measurements of wear, turned into rises with the time that each took.
 
-Wear never falls, but readings do. A fall of more than the mean rise is taken for a repair, and its interval is set
-aside. A smaller one is an error of measurement. To drop it would make wear look faster, so it counts as a rise too
-small to see, and the next rise is measured from the highest reading so far.
+Wear never falls, but readings do. A large fall is taken for a repair, and its interval is set aside. A small one is an
+error of measurement. To drop it would make wear look faster, so it counts as a rise too small to see, and the next rise
+is measured from the highest reading so far. That holds only while errors are small beside the rises. Where they are
+not, only every so many readings are used.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mdp.errors import InputError, option, unknown
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator
+from mdp.tables.disk import warn
 from mdp.tables.table import Table
 from sojourn.records import clock, layouts
 from sojourn.records.account import Account
 from sojourn.records.choices import Choices
-from sojourn.records.sources import Source
+from sojourn.records.sources import Source, words_of
 
 REASONS = {
     "unmeasured": "the amount is blank",
     "undated": "the time is missing",
     "unnamed": "the asset is blank",
-    "duplicate": "the same asset and time again; if the amounts differ, none of them is used",
+    "duplicate": "the same asset and time again; if they differ other than by a repair, none is used",
     "unmatched": "the asset appears only once",
-    "improved": "the wear fell by more than the mean rise, which takes a repair",
+    "improved": "the wear fell by more than an error of measurement, which takes a repair",
+    "wild": "the amount is so far from all the others that it must be a code or a slip",
 }
 SAME_READING = 1e-9
 """Two readings that differ by this share of the largest are one, but for rounding."""
+WILD = 10
+"""A reading is wild if it is this many times as far from the median as nine in ten are."""
+REPAIR_OVER_FALLS = 6
+"""Where most falls are errors, a repair is this many times their median: four standard deviations of a normal error."""
+RISE_OVER_ERROR = 6
+"""Readings are used so far apart that the mean rise is this many times the last digit, or the median fall."""
+MANY_UNSEEN = 0.05
+"""That matters only if more than this share of the readings stay level or fall."""
+MOST_REPEATED = 0.1
+"""If more of the rows than this clash with another of their asset and time, the asset's column is the wrong one."""
 
 
 class Rises(NamedTuple):
@@ -37,6 +51,10 @@ class Rises(NamedTuple):
     falls: int
     """How many of the rises are readings that fell a little."""
     assets: int
+    stride: int
+    """Every so many readings were used."""
+    mean_rate: float
+    """From first and last readings alone, which errors do not bias."""
 
 
 def rises(source: Source, choices: Choices, account: Account) -> Rises:
@@ -48,31 +66,67 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
     amount = clock.numbers(table, amount_column)
     account.reading |= {"layout": "measurements of wear", "asset": repr(asset_column), "amount": repr(amount_column)}
     account.reading["time"] = layouts.with_unit(repr(time_column), is_dated)
+    _doubt_unused(source, choices, account, asset_column)
     numbers = {"": -1}
     asset = np.array([numbers.setdefault(each, len(numbers)) for each in table.columns[asset_column]])
 
     kept = account.sifted(table, np.ones(len(time), bool), "unnamed", asset < 0)
     kept = account.sifted(table, kept, "unmeasured", np.isnan(amount))
     kept = account.sifted(table, kept, "undated", np.isnan(time))
+    kept = account.sifted(table, kept, "wild", _wild(amount, kept))
     order = np.lexsort((time, asset))
-    kept = account.sifted(table, kept, "duplicate", _repeats(order[kept[order]], asset, time, amount))
-    kept = account.sifted(
-        table, kept, "unmatched", np.bincount(asset[kept] + 1, minlength=len(numbers) + 1)[asset + 1] == 1
-    )
+    rows = order[kept[order]]
+    steps = (np.diff(asset[rows]) == 0) & (np.diff(time[rows]) > 0)
+    wear = _direction(np.diff(amount[rows])[steps], choices.best, account) * amount
+    repeats, clashes = _repeats(rows, asset, time, wear)
+    if clashes > max(MOST_REPEATED * len(rows), len(numbers)) and not choices.asset:
+        raise source.undecided("asset", list(table.columns))
+    kept = account.sifted(table, kept, "duplicate", repeats)
+    is_alone = np.bincount(asset[kept] + 1, minlength=len(numbers) + 1)[asset + 1] == 1
+    kept = account.sifted(table, kept, "unmatched", is_alone)
+    order = np.lexsort((-wear, time, asset))
     rows = order[kept[order]]
     if not len(rows):
         raise account.nothing_left("pair of readings")
     follows = np.diff(asset[rows]) == 0
-    wear = _direction(np.diff(amount[rows])[follows], choices.best, account) * amount[rows]
-    return _between_repairs(table, account, rows, follows, time[rows], wear)
+    is_used = follows & ~_repairs(table, account, rows, follows, time[rows], wear[rows])
+    return _rises(is_used, time[rows], wear[rows], assets=int((~follows).sum()) + 1)
 
 
-def _repeats(rows: Ints, asset: Ints, time: Floats, amount: Floats) -> Mask:
-    """The `rows` are in order of asset and time."""
+def _doubt_unused(source: Source, choices: Choices, account: Account, asset: str) -> None:
+    """Another column may name the assets, or mark the repairs."""
+    columns = source.table.columns
+    for each in account.unused(source.table):
+        if words_of(each) & {"replaced", "repaired", "replacement", "repair", "renewed"}:
+            warn(f"column {each!r} is not used; for each repair, add a row at its time with the wear that it left")
+        kinds = len(set(columns[each]))
+        is_finer = (
+            len(set(columns[asset])) < kinds == len(set(zip(columns[each], columns[asset]))) <= len(columns[each]) / 2
+        )
+        if is_finer and not choices.asset and not (words_of(each) & {"date", "time", "year", "age"}):
+            raise source.undecided("asset", [asset, each])
+
+
+def _wild(amount: Floats, kept: Mask) -> Mask:
+    if not kept.any():
+        return kept
+    distance = np.abs(amount - np.median(amount[kept]))
+    usual = np.quantile(distance[kept], 0.9)
+    return np.asarray((distance > WILD * usual) & (usual > 0))
+
+
+def _repeats(rows: Ints, asset: Ints, time: Floats, wear: Floats) -> tuple[Mask, int]:
+    """The rows to set aside, and how many of them disagree with another. `rows` are in order of asset and time.
+
+    Two on one occasion, of which one is under half as worn as the other, are as found and as left after a repair.
+    """
     is_first = np.r_[True, (np.diff(asset[rows]) != 0) | (np.diff(time[rows]) != 0)][: len(rows)]
     occasion = np.cumsum(is_first) - 1
-    disagree = np.bincount(occasion, amount[rows] != amount[rows[is_first]][occasion]) > 0
-    return indicator(rows[~is_first | disagree[occasion]], len(asset))
+    above_new = wear[rows] - wear[rows].min(initial=np.inf)
+    least, most = (each.reduceat(above_new, np.flatnonzero(is_first)) for each in (np.minimum, np.maximum))
+    is_repair = ((np.bincount(occasion) == 2) & (least < most / 2))[occasion]
+    clash = (least < most)[occasion] & ~is_repair
+    return indicator(rows[(~is_first & ~is_repair) | clash], len(asset)), int(clash.sum())
 
 
 def _direction(changes: Floats, best: str | None, account: Account) -> int:
@@ -89,24 +143,41 @@ def _direction(changes: Floats, best: str | None, account: Account) -> int:
     return -1 if best == "high" else 1
 
 
-def _between_repairs(table: Table, account: Account, rows: Ints, follows: Mask, time: Floats, wear: Floats) -> Rises:
-    changes = np.diff(wear)
-    gains = changes[follows & (changes > 0)]
-    if not len(gains):
+def _repairs(table: Table, account: Account, rows: Ints, follows: Mask, time: Floats, wear: Floats) -> Mask:
+    """For each step from one of the rows to the next. Those that hide some wear are set aside."""
+    is_at_once = follows & (np.diff(time) == 0)
+    changes = np.where(follows & ~is_at_once, np.diff(wear), 0)
+    if not (changes > 0).any():
         raise InputError("no reading is above the one before it, so the records show no wear")
-    is_repair = follows & (changes < -gains.mean())
-    account.sifted(
-        table,
-        indicator(rows, len(table.row_numbers)),
-        "improved",
-        indicator(rows[1:][is_repair], len(table.row_numbers)),
-    )
-    is_used = follows & ~is_repair
-    levels, rank = np.unique(wear, return_inverse=True)
-    lift = len(levels) * np.r_[0, np.cumsum(~is_used)]  # So that one running maximum serves every stretch.
+    largest_error = changes[changes > 0].mean()
+    falls = -changes[changes < 0]
+    if len(falls) and np.median(falls) <= largest_error:
+        largest_error = max(largest_error, REPAIR_OVER_FALLS * np.median(falls))
+    has_improved = changes < -largest_error
+    count = len(table.row_numbers)
+    account.sifted(table, indicator(rows, count), "improved", indicator(rows[1:][has_improved], count))
+    return np.asarray(is_at_once | has_improved)
+
+
+def _rises(is_used: Mask, time: Floats, wear: Floats, assets: int) -> Rises:
+    """`is_used` is for each step from one reading to the next. A run of those is a *stretch*."""
+    changes = np.diff(wear)[is_used]
+    if not changes.sum() > 0:
+        raise InputError("the readings fall as much as they rise, so the records show no wear")
+    gaps = np.diff(np.unique(wear))
+    resolution = float(gaps[gaps > SAME_READING * np.abs(wear).max()].min(initial=gaps.max()))
+    typical_fall = float(np.median(-changes[changes < 0])) if (changes < 0).any() else 0.0
+    is_blurred = np.mean(changes <= 0) > MANY_UNSEEN
+    stride = math.ceil(RISE_OVER_ERROR * max(resolution, typical_fall) / changes.mean()) if is_blurred else 1
+
+    stretch = np.r_[0, np.cumsum(~is_used)]
+    place = np.arange(len(wear)) - np.searchsorted(stretch, stretch)
+    read = np.flatnonzero((place % stride == 0) | np.r_[~is_used, True])
+    levels, rank = np.unique(wear[read], return_inverse=True)
+    lift = len(levels) * stretch[read]  # So that one running maximum serves every stretch.
     highest = levels[np.maximum.accumulate(rank + lift) - lift]
-    gaps = np.diff(levels)
-    resolution = float(gaps[gaps > SAME_READING * np.abs(levels).max()].min(initial=gaps.max()))
-    falls = -changes[is_used & (changes < 0)]
-    least = max(resolution / 2, float(np.median(falls)) if len(falls) else 0.0)
-    return Rises(np.diff(time)[is_used], np.diff(highest)[is_used], least, len(falls), int((~follows).sum()) + 1)
+    is_within = np.diff(stretch[read]) == 0
+    interval = np.diff(time[read])[is_within]
+    falls = int((np.diff(wear[read])[is_within] < 0).sum())
+    least = max(resolution / 2, typical_fall)
+    return Rises(interval, np.diff(highest)[is_within], least, falls, assets, stride, changes.sum() / interval.sum())

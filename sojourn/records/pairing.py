@@ -12,7 +12,7 @@ from sojourn.records.ratings import Spelling
 
 REASONS = {
     "unrated": "a rating is blank or marked as not given",
-    "undated": "the time or the interval is missing",
+    "undated": "the time or the interval is missing, or the date is mistyped",
     "unnamed": "the asset is blank",
     "duplicate": "the same asset and occasion again; if the ratings differ, none of them is used",
     "unmatched": "the asset appears only once",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
+from statistics import median
 from typing import TypeAlias
 
 from mdp.errors import InputError, listing, option, unknown
@@ -22,6 +23,11 @@ _MOST_FRACTIONAL = 12
 """With more ratings than this that are not whole numbers, they are more likely measurements."""
 _CLEAR_MAJORITY = 2
 """The standard deviations by which rises and falls must differ: the sign test at about 5%."""
+_FEW_AGAINST = 0.1
+"""Gradual moves overrule the jumps if at most this share as many go the other way, and there are ten or more."""
+_FAR = 4
+_RARE = 0.01
+"""A rating is far if it is so many usual gaps from the next, and rare if it is in this share of the pairs."""
 
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
 _LETTERS = list("ABCDEF")  # Later letters are more often initials, which the alphabet would put out of order.
@@ -67,7 +73,26 @@ def scale(
         if {each.lower() for each in seen} <= set(words):
             return sorted(seen, key=lambda each: words.index(each.lower()))
     rising = _rising(seen, moves)
-    return rising[::-1] if (best or _best_end(rising, moves)) == "high" else rising
+    states = rising[::-1] if (best or _best_end(rising, moves)) == "high" else rising
+    _check_ends(states, seen, moves)
+    return states
+
+
+def _check_ends(states: list[str], seen: Mapping[str, object], moves: Mapping[tuple[str, str], int]) -> None:
+    """A rare rating far beyond the rest is likely mistyped. At the worst end, it may also be a sudden failure."""
+    given = [each for each in states if each in seen]
+    if len(given) <= _FAR or not all(map(NUMBER.fullmatch, given)):
+        return
+    gaps = [abs(float(one) - float(other)) for one, other in pairwise(given)]
+    for end in (0, -1):
+        count = sum(each for move, each in moves.items() if given[end] in move)
+        if gaps[end] < _FAR * median(gaps) or count > max(2, _RARE * sum(moves.values())):
+            continue
+        complaint = f"{seen[given[end]]}: the rating {given[end]!r} is rare, and far from all the others"
+        advice = f"if it is mistyped, correct it or set it aside with {option('unrated')}"
+        if end == 0:
+            raise InputError(f"{complaint}; {advice}, and otherwise give the scale with {option('order')}")
+        warn(f"{complaint}, but is taken for the worst; {advice}")
 
 
 def _if_wear() -> str:
@@ -112,13 +137,28 @@ def _with_gaps_filled(labels: list[str]) -> list[str]:
 
 
 def _best_end(rising: list[str], moves: Mapping[tuple[str, str], int]) -> str:
-    """Assets mostly get worse. A majority that chance could give, by the sign test, decides nothing."""
+    """Assets mostly get worse, and by degrees. A jump to one end may be a repair, so the other moves count first."""
     rank = {label: position for position, label in enumerate(rising)}
+    ends = rising[0], rising[-1]
+    steps = {
+        move: count for move, count in moves.items() if move[1] not in ends or abs(rank[move[1]] - rank[move[0]]) < 2
+    }
+    up, down = _rises_and_falls(rank, moves)
+    up_by_steps, down_by_steps = _rises_and_falls(rank, steps)
+    if (up - down) * (up_by_steps - down_by_steps) < 0:
+        if min(up_by_steps, down_by_steps) <= _FEW_AGAINST * max(up_by_steps, down_by_steps) >= 1:
+            best = "high" if down_by_steps > up_by_steps else "low"
+            warn(f"the many jumps to the {best} end of the scale are taken for repairs; if not, say {option('best')}")
+            return best
+    elif up != down and (not up or not down or (up - down) ** 2 >= _CLEAR_MAJORITY**2 * (up + down)):
+        return "high" if down > up else "low"
+    raise InputError(
+        f"{up} ratings rise and {down} fall, or {up_by_steps} and {down_by_steps} without jumps to an end, which "
+        f"does not show which end is best; say so with {option('best', 'high')} or {option('best', 'low')}"
+    )
+
+
+def _rises_and_falls(rank: Mapping[str, int], moves: Mapping[tuple[str, str], int]) -> tuple[int, int]:
     up = sum(count for (before, after), count in moves.items() if rank[after] > rank[before])
     down = sum(count for (before, after), count in moves.items() if rank[after] < rank[before])
-    if (up and down and (up - down) ** 2 < _CLEAR_MAJORITY**2 * (up + down)) or up == down:
-        raise InputError(
-            f"{up} ratings rise and {down} fall, which does not show which end is best; "
-            f"say so with {option('best', 'high')} or {option('best', 'low')}"
-        )
-    return "high" if down > up else "low"
+    return up, down

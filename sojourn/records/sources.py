@@ -31,7 +31,7 @@ _WORDS = {
 _TIMED = {
     "age": ["age lifetime life ttf", "time duration hours days months years cycles km miles mileage"],
     "end": ["end ended removed removal retired failure failed replaced exit last"],
-    "entry": ["entry entered truncation truncated enrolled"],
+    "entry": ["entry entered truncation truncated enrolled t0"],
     "installed": ["installed installation install built commissioned commissioning"],
 }
 # These must be the whole header: "year built" is no time of inspection.
@@ -39,12 +39,15 @@ _HEADERS = {
     "time": ["date time period inspected inspection_date date_inspected", "year inspection_year month quarter t"],
     "interval": ["years months days duration years_between time_between"],
     "count": ["count records frequency"],
-    "entry": ["start_age age_at_start start_time start first_observed"],
+    "event": ["in_service"],
+    "entry": ["start_age age_at_start initial_age age_in start_time start first_observed observed_from"],
     "last_working": ["last_working last_seen_working last_ok last_good last_inspection lower left lower_bound"],
     "first_failed": ["first_failed found_failed first_found_failed first_seen_failed upper right upper_bound"],
 }
 _CALENDAR = {"date", "year", "time", "age"}
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+_WAVE = re.compile(r"(?<!\d)\d\d?(?!\d)")
+_ASSET_NUMBER = re.compile(r"^(structure|bridge|unit|section)_(number|no)(_\d+)?$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,13 @@ class Source:
     def named(self) -> AbstractContextManager[None]:
         return naming(self.path) if self.path else nullcontext()
 
-    def find(self, name: str) -> str:
-        """The column that a user means: by its header, in any case, or by a part that only it has."""
+    def find(self, name: str, role: str = "") -> str:
+        """The column that a user means: by its header, in any case, or by a part that only it has in that role."""
         headers = list(self.table.columns)
         same = [each for each in headers if folded(each) == folded(name)]
         found = [name] if name in headers else same or [each for each in headers if folded(name) in folded(each)]
+        if len(found) > 1 and not same:
+            found = self.suggested(role, set(headers) - set(found)) or found
         if len(found) > 1:
             raise InputError(f"{name!r} could be column {listing(found)}; give the whole header")
         if not found:
@@ -84,7 +89,10 @@ class Source:
         tiers = [[each for each in worded if words_of(each) & set(tier.split())] for tier in _WORDS.get(role, [])]
         tiers += [[each for each in headers if words_of(each) & set(tier.split())] for tier in _TIMED.get(role, [])]
         tiers += [[each for each in headers if folded(each) in tier.split()] for tier in _HEADERS.get(role, [])]
-        return next(filter(None, tiers), [])
+        found = next(filter(None, tiers), [])
+        if role == "asset":  # Of a register's many numbers and structures, it is the "structure number".
+            found = [each for each in found if _ASSET_NUMBER.search(folded(each))] or found
+        return found
 
     def column(
         self, role: str, given: str | None, taken: Collection[str | None] = (), flag: str | None = None
@@ -93,7 +101,7 @@ class Source:
 
         `flag` is the option that names it, if that is not called as the role is.
         """
-        found = self.suggested(role, taken) if given is None else [self.find(given)]
+        found = self.suggested(role, taken) if given is None else [self.find(given, role)]
         if len(found) > 1:
             raise self.undecided(flag or role, found)
         return found[0] if found else None
@@ -112,10 +120,19 @@ class Source:
 
     def yearly_columns(self, part: str | None) -> dict[float, str]:
         """Columns whose headers differ only in a year, by year."""
+        return self._series(part, _YEAR)
+
+    def numbered_columns(self, part: str | None) -> dict[float, str]:
+        """Columns whose headers differ only in a number, which counts up by one."""
+        found = self._series(part, _WAVE)
+        return found if (np.diff(list(found)) == 1).all() else {}
+
+    def _series(self, part: str | None, number: re.Pattern[str]) -> dict[float, str]:
         groups: dict[str, dict[float, str]] = {}
         for header in self.table.columns:
-            if (year := year_in(header)) and folded(part or "") in folded(header) and not words_of(header) & {"date"}:
-                groups.setdefault(folded(_YEAR.sub("", header)), {})[year] = header
+            numbers = number.findall(header)
+            if len(numbers) == 1 and folded(part or "") in folded(header) and "date" not in words_of(header):
+                groups.setdefault(folded(number.sub("", header)), {})[float(numbers[0])] = header
         series = {name: dict(sorted(group.items())) for name, group in groups.items() if len(group) > 1}
         if len(series) > 1:
             raise self.undecided("rating", list(series))

@@ -8,6 +8,7 @@ import hashlib
 import json
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from mdp.errors import InputError, option
 from mdp.tables import table
-from mdp.tables.disk import PathLike, naming
+from mdp.tables.disk import PathLike, naming, warn
 from sojourn.files import atomic, write_table
 from sojourn.sweeps.outcomes import COLUMNS, CRASHED, Cells
 from sojourn.sweeps.points import Point
@@ -75,12 +76,21 @@ class FiledLedger(Ledger):
         except OSError as error:
             raise InputError(f"{str(self._journal)!r}: cannot be written: {error.strerror}") from None
         if (began := time.monotonic()) >= self._next_writing:
-            self.close()
+            with suppress(InputError):  # It may be open in a spreadsheet, and the journal has the results.
+                self._write(self._table)
             self._next_writing = began + _TIME_PER_WRITING * (time.monotonic() - began)
 
     def close(self) -> None:
+        try:
+            self._write(self._table)
+        except InputError as error:
+            beside = self._table.with_stem(f"{self._table.stem}.new")
+            self._write(beside)
+            warn(f"{error}. If it is open in another program, close it; the results are in {str(beside)!r}")
+
+    def _write(self, path: Path) -> None:
         if rows := self.rows():
-            write_table(self._table, list(rows[0]), (list(row.values()) for row in rows))
+            write_table(path, list(rows[0]), (list(row.values()) for row in rows))
 
     def _earlier(self) -> dict[int, Cells]:
         if not self._journal.is_file():

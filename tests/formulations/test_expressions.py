@@ -25,7 +25,7 @@ def parts(constraint):
         ("a <= 0.5 * b + 2", A <= 0.5 * B + 2),
         ("a / c + b / c <= 1", (A + B) / C <= 1),
         ("yield - repair cost >= 0", quantity("yield") - quantity("repair cost") >= 0),
-        ("Set Up (EUR) <= 5", quantity("set_up") <= 5),
+        ("Set Up <= 5", quantity("set_up") <= 5),
     ],
 )
 def test_text_parses_to_what_the_operators_build(text, built):

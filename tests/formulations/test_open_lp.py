@@ -138,7 +138,8 @@ def test_highspy_alone_finds_the_same_optimum_in_an_exported_file(tmp_path, crit
     highs.silent()
     highs.readModel(str(tmp_path / f"model{suffix}"))
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(sj.solve(process, **question).objective, rel=1e-8)
+    sign = -1 if suffix == ".mps" and "maximize" in objective else 1
+    assert sign * highs.getObjectiveValue() == pytest.approx(sj.solve(process, **question).objective, rel=1e-8)
 
 
 def test_exported_names_are_readable_and_distinct(tmp_path):

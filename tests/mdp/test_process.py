@@ -89,7 +89,7 @@ def test_a_row_is_mended_with_a_warning_and_further_only_on_request():
 
 def test_a_repeated_row_is_refused():
     with pytest.raises(InputError, match=r"row 2 .* duplicate of row 1"):
-        table("cost\n a go a .5 1\n a go a .5 1")
+        table("cost\n a go a 1 1\n a go a 1 1")
 
 
 def test_one_action_may_be_returned_as_it_is():

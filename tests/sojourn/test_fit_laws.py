@@ -245,3 +245,97 @@ def test_a_file_that_is_not_the_right_fit_is_refused(spoil, message, tmp_path):
     (tmp_path / "fit.json").write_text(spoil((EXAMPLES / "valve_fit.json").read_text()))
     with pytest.raises(sj.InputError, match=message):
         sj.models.Age(lifetime=tmp_path / "fit.json", replacement_cost=1, failure_cost=1)
+
+
+def monthly_wear(random, readings=60, assets=200):
+    wear = random.gamma(1.5 / 12, 0.5, (assets, readings)).cumsum(axis=1).ravel()
+    return {
+        "asset": np.repeat(np.arange(assets), readings),
+        "time": np.tile(np.arange(readings) / 12, assets),
+        "wear": wear,
+    }
+
+
+def mean_rate(records):
+    found = sj.fit(records).wear
+    return found["shape"] * found["scale"]
+
+
+@pytest.mark.parametrize("blurred", [lambda wear, random: wear.round(), lambda wear, random: random.normal(wear, 0.1)])
+def test_readings_that_are_mostly_error_keep_the_mean_rate(blurred):
+    random = np.random.default_rng(9)
+    records = monthly_wear(random)
+    assert mean_rate(records | {"wear": blurred(records["wear"], random)}) == pytest.approx(
+        mean_rate(records), rel=0.03
+    )
+
+
+def test_readings_that_show_next_to_nothing_are_refused():
+    random = np.random.default_rng(9)
+    records = monthly_wear(random, readings=4, assets=500)
+    with pytest.raises(sj.InputError, match="too coarse or too noisy"):
+        sj.fit(records | {"wear": random.normal(records["wear"], 0.5)})
+
+
+def test_as_found_and_as_left_are_both_used_and_a_code_is_not():
+    time = [0, 4, 4, 8, 8, 12, 13, 14, 15, 16, 17, 18]
+    records = {"asset": ["a"] * 12, "time": time, "wear": [0, 5, 0, 0, 4, 3, 3.5, 4.2, 999, 5.1, 5.6, 7]}
+    assert mean_rate(records) == pytest.approx((5 + 4 + 7) / 18)
+    assert sj.fit(records).set_aside == {"wild": 1}
+
+
+def test_a_finer_column_than_the_guessed_asset_must_be_chosen():
+    records = monthly_wear(np.random.default_rng(0), 5, 4)
+    with pytest.raises(sj.InputError, match="choose the 'asset' column"):
+        sj.fit({"site": records["asset"] // 2, "pipe": records.pop("asset"), **records})
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        {"initial_age": [1] * 6, "time": [each + 1 for each in AGES], "event": MARKS},
+        {"age": [*AGES[:5], 6], "event": MARKS, "qty": [1, 1, 1, 1, 1, 2]},
+        {"age": AGES, "outcome": ["Failed", "Suspended", "FAILED", "failed", "S", "suspended"]},
+        {"age": AGES, "never_failed": [1 - each for each in MARKS]},
+        {"year_installed": [2001] * 6, "hours": AGES, "failed": MARKS},
+        {"installed_capacity": [2, 1, 1, 2, 1, 1], "years": AGES, "failed": MARKS},
+        {"lower": AGES, "upper": AGES, "status": ["F" if each else "S" for each in MARKS]},
+    ],
+    ids=lambda each: "+".join(each),
+)
+def test_layouts_that_could_be_misread(records):
+    assert exponential_scale(records) == pytest.approx(MEAN_LIFE)
+
+
+def test_until_counts_from_the_installation_even_beside_ages():
+    records = {"year_installed": [2000, 2010], "age_at_failure": [6, ""]}
+    assert exponential_scale(records, until=2024) == pytest.approx(6 + 14)
+
+
+@pytest.mark.parametrize(
+    ("records", "message"),
+    [
+        ({"age": AGES, "censored (1=failed)": MARKS}, "could mean either way"),
+        ({"installed": [2000] * 3, "year_failed": [2005, 0, 2009]}, "this is no year"),
+        ({"entry_age": [7] * 18, "duration": AGES * 3, "event": MARKS * 3}, "9 of 18 records would be set aside"),
+    ],
+)
+def test_layouts_that_cannot_be_trusted_are_refused(records, message):
+    with pytest.raises(sj.InputError, match=message):
+        exponential_scale(records)
+
+
+@pytest.mark.parametrize(
+    ("records", "message"),
+    [
+        (
+            {"age": AGES, "reason": ["seal", "leak", "PM", "bearing", "PM", "seal"]},
+            "every unit is taken to have failed",
+        ),
+        ({"age": AGES, "event": MARKS, "n": MARKS}, "column 'n' was not used"),
+        ({"unit": sorted("abcdef" * 3), "age": [1, 2, 3] * 6, "failed": [0, 0, 1] * 6}, "survives in several rows"),
+    ],
+)
+def test_a_column_that_may_matter_is_named(records, message):
+    with pytest.warns(sj.SojournWarning, match=message):
+        exponential_scale(records)

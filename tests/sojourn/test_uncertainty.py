@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import sojourn as sj
 from models.estimation.fitted import fitted_of
+from models.uncertainty.trial import normal_points
 from sojourn.cli import app
 from tests.sojourn import simulated_records as simulated
 
@@ -33,7 +34,9 @@ def ratings():
 def test_the_draws_have_the_fits_standard_errors(chain):
     fit = sj.fit(simulated.ratings(np.random.default_rng(0), count=3_000), chain=chain, period=2)
     random = np.random.default_rng(1)
-    drawn = [fitted_of(fit).drawn(random).probabilities for _ in range(1_000)]
+    drawn = [
+        fitted_of(fit).drawn(each).probabilities for each in random.standard_normal((1_000, len(fitted_of(fit).axes)))
+    ]
     assert np.std(drawn, axis=0)[:-1] == pytest.approx(fit.standard_errors[:-1], rel=0.15, abs=1e-12)
 
 
@@ -63,7 +66,7 @@ def test_a_limit_that_binds_is_broken_half_the_time_unless_it_is_tightened(ratin
     assert careful.quantities["poor"] == pytest.approx(careful.uncertainty.limits[0].tightened_to)
     assert careful.objective > plain.objective
     random = np.random.default_rng(99)
-    fresh = (road(fitted_of(ratings).drawn(random)) for _ in range(300))
+    fresh = (road(fitted_of(ratings).drawn(each)) for each in random.standard_normal((300, 3)))
     shares = [sj.evaluate(each, dict(careful.policy)).quantities["poor"] for each in fresh]
     assert np.mean(np.array(shares) > 0.05) == pytest.approx(0.1, abs=0.06)
 
@@ -87,9 +90,7 @@ def test_the_loss_is_against_each_draws_own_best():
     fit = sj.fit(simulated.lives(stats.weibull_min(2.5), np.random.default_rng(0), 60), lifetime="weibull_min")
     costs = {"replacement_cost": 1, "failure_cost": 9}
     found = sj.solve(sj.models.Age(lifetime=fit, **costs), draws=11)
-    models = [
-        sj.models.Age(lifetime=fitted_of(fit).drawn(np.random.default_rng([0, at, 0])), **costs) for at in range(11)
-    ]
+    models = [sj.models.Age(lifetime=fitted_of(fit).drawn(each), **costs) for each in normal_points(11, 2)]
     paid = np.array([each.cost(found.rule.age_limit) for each in models])
     losses = paid - [each.direct_route().objective for each in models]
     assert found.uncertainty.objective == pytest.approx(np.quantile(paid, [0.05, 0.5, 0.95]), rel=1e-3)
@@ -98,7 +99,7 @@ def test_the_loss_is_against_each_draws_own_best():
 
 def test_a_fleet_that_can_do_nothing_has_the_range_of_its_chain(ratings):
     found = sj.solve(fleet(ratings, budget=0), draws=11).uncertainty
-    matrices = (fitted_of(ratings).drawn(np.random.default_rng([0, at, 0])).probabilities for at in range(11))
+    matrices = (fitted_of(ratings).drawn(each).probabilities for each in normal_points(11, 3))
     start = np.array([0.4, 0.3, 0.2, 0.1])
     poor = [np.mean([(start @ np.linalg.matrix_power(each, year))[3] for year in (1, 2, 3, 4)]) for each in matrices]
     assert found.objective == pytest.approx(np.quantile(poor, [0.05, 0.5, 0.95]))
@@ -128,3 +129,12 @@ def test_it_reaches_the_terminal_the_json_and_the_report(tmp_path):
 def test_a_model_with_no_fit_is_told_what_it_needs():
     with pytest.raises(sj.InputError, match=r"NAME\.json"):
         sj.solve(road(simulated.matrix()), draws=100)
+
+
+def test_the_confidence_holds_in_draws_that_the_rule_never_saw():
+    fit = sj.fit(EXAMPLES / "valve_lives.csv")
+    model = sj.models.Age(lifetime=fit, replacement_cost=1, failure_cost=4)
+    limit = sj.solve(model, subject_to="failures / replacements <= 0.05", confidence=0.9, draws=128).rule.age_limit
+    found = fitted_of(fit)
+    shape, scale = (found.values * np.exp(np.random.default_rng(0).standard_normal((100_000, 2)) @ found.axes)).T
+    assert np.mean(stats.weibull_min.cdf(limit, shape, scale=scale) > 0.05) == pytest.approx(0.1, abs=0.02)
