@@ -41,6 +41,8 @@ _FOR_EVER = {"inf", "+inf", "infinity", "∞"}
 _SAYS_HOW_MANY = {"count", "quantity", "qty", "freq", "frequency"}
 _MAY_SAY_HOW_MANY = {"n", "units", "number", "weight", "failures", "survivors"}
 _MAY_BE_AN_AGE = {"age", "time", "duration", "from", "since", "start"}
+_MAY_BE_A_LOOK = {"inspection", "inspected"}
+_OTHER_UNITS = {"hours", "days", "weeks", "months", "cycles", "km", "miles", "mileage"}
 _SAMPLED_CELLS = 500
 _MOST_SET_ASIDE = 0.1
 _FEW_ROWS = 5
@@ -71,7 +73,7 @@ def lifetimes(source: Source, choices: Choices, account: Account) -> Lifetimes:
     is_between = choices.before or choices.after or (not choices.time and source.suggested("first_failed"))
     lower, upper, is_unmarked = (_between if is_between else _at_the_end)(source, choices, account, calendar)
     entry = np.zeros(len(lower))
-    if column := source.column("entry", choices.entry, calendar.taken):
+    if column := source.column("entry", choices.entry, [*calendar.taken, *source.suggested("asset")]):
         is_blank = _blanks(table.columns[column])
         entry = np.where(is_blank, 0, calendar.ages("entry", column))
         if is_blank.any():
@@ -112,7 +114,7 @@ def _doubt_unused(source: Source, choices: Choices, account: Account, is_alive: 
     unused = account.unused(source.table)
     if not is_alive.any() and not choices.event and unused:
         warn(f"every unit is taken to have failed; if one of {listing(unused)} says which did, use {option('event')}")
-    for words, role in ((_MAY_BE_AN_AGE, "entry"), (_MAY_SAY_HOW_MANY, "count")):
+    for words, role in ((_MAY_BE_AN_AGE, "entry"), (_MAY_SAY_HOW_MANY, "count"), (_MAY_BE_A_LOOK, "before")):
         doubted = [each for each in unused if words_of(each) & words and is_number(source.table.columns[each][0])]
         if doubted and role not in account.reading:
             warn(f"column {listing(doubted)} was not used; if it should be, name it with {option(role)}")
@@ -159,9 +161,16 @@ class _Calendar:
         self._account.reading[role] += f" less {self.installed!r}" + (", in years" if is_dated else "")
         return times - installed
 
-    def at(self, moment: object) -> Floats:
-        """Each unit's age at a time that the user names."""
-        return self.ages("until", str(moment), Table({str(moment): [str(moment)]}, np.zeros(1, int), None))
+    def at(self, moment: object, column: str) -> Floats:
+        """Each unit's age at a time that the user names, to fill the blanks of a column."""
+        table = Table({str(moment): [str(moment)]}, np.zeros(1, int), None)
+        ages = self.ages("until", str(moment), table)
+        is_counted = "less" in self._account.reading["until"]
+        if self.installed and not is_counted:
+            raise InputError(f"{option('until')} must be a date or a year, as column {self.installed!r} has")
+        if is_counted and words_of(column) & _OTHER_UNITS:
+            raise InputError(f"{option('until')} gives ages in years, but column {column!r} is in another unit")
+        return ages
 
     def _may_be_of_the_calendar(self, column: str) -> bool:
         """Unlike "installed by" or "installed capacity"."""
@@ -185,20 +194,12 @@ def _at_the_end(source: Source, choices: Choices, account: Account, calendar: _C
         column = others[0]
     else:
         taken = [*named, *source.suggested("entry"), *filter(partial(_is_a_mark, source), source.suggested("event"))]
-        role = (
-            "end"
-            if calendar.installed
-            and source.suggested("end", taken)
-            and not source.suggested("age", taken + source.suggested("end"))
-            else "age"
-        )
-        column = source.required(role, choices.time, taken, flag="time")
-        if choices.time is None and role == "age" and words_of(column) & {"start", "initial", "first"}:
-            raise source.undecided("time", others)
+        ends = source.suggested("end", taken) if calendar.installed else []
+        column = source.find(choices.time) if choices.time else _only(source, [*ends, *source.suggested("age", taken)])
     age = calendar.ages("age", column)
     is_blank = _blanks(source.table.columns[column])
     if choices.until is not None:
-        age = np.where(is_blank, calendar.at(choices.until), age)
+        age = np.where(is_blank, calendar.at(choices.until, column), age)
 
     event = source.column("event", choices.event, [*calendar.taken, *source.suggested("count")]) or _marked_in_words(
         source, calendar.taken
@@ -225,6 +226,14 @@ def _failed_if_dated(source: Source, choices: Choices, account: Account, calenda
         "those whose end is not blank" if has_survivors else "every unit, for no column says more"
     )
     return np.where(is_blank & has_survivors, 0.0, 1.0)
+
+
+def _only(source: Source, candidates: list[str]) -> str:
+    """The column of the age at the end. One that speaks of a start is not it."""
+    found = list(dict.fromkeys(candidates))
+    if len(found) != 1 or words_of(found[0]) & {"start", "initial", "first"}:
+        raise source.undecided("time", found if len(found) > 1 else list(source.table.columns))
+    return found[0]
 
 
 def _marked_in_words(source: Source, taken: list[str | None]) -> str | None:

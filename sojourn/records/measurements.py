@@ -39,6 +39,8 @@ RISE_OVER_ERROR = 6
 """Readings are used so far apart that the mean rise is this many times the last digit, or the median fall."""
 MANY_UNSEEN = 0.05
 """That matters only if more than this share of the readings stay level or fall."""
+MOST_UNRECORDED = 0.1
+"""With repairs in more of the intervals than this, small falls are as likely to be repairs as errors."""
 MOST_REPEATED = 0.1
 """If more of the rows than this clash with another of their asset and time, the asset's column is the wrong one."""
 
@@ -61,6 +63,8 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
     table = source.table
     time_column = source.required("time" if source.suggested("time") else "age", choices.time, flag="time")
     amount_column = source.required("amount", choices.amount, [time_column, choices.asset])
+    if {"since", "last"} <= words_of(amount_column):
+        warn(f"column {amount_column!r} is taken for the wear so far; if it is each reading's rise, add those up")
     asset_column = layouts.asset_column(source, choices, [time_column, amount_column])
     time, is_dated = clock.times(table, time_column, choices.date_format)
     amount = clock.numbers(table, amount_column)
@@ -90,7 +94,13 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
         raise account.nothing_left("pair of readings")
     follows = np.diff(asset[rows]) == 0
     is_used = follows & ~_repairs(table, account, rows, follows, time[rows], wear[rows])
-    return _rises(is_used, time[rows], wear[rows], assets=int((~follows).sum()) + 1)
+    found = _rises(is_used, time[rows], wear[rows], assets=int((~follows).sum()) + 1)
+    if found.falls and found.stride > 1 and account.counts["improved"] > MOST_UNRECORDED * follows.sum():
+        raise InputError(
+            "so many readings fall, by little and by much, that repairs cannot be told from errors; "
+            "for each repair, add a row at its time with the wear that it left"
+        )
+    return found
 
 
 def _doubt_unused(source: Source, choices: Choices, account: Account, asset: str) -> None:
@@ -133,7 +143,9 @@ def _direction(changes: Floats, best: str | None, account: Account) -> int:
     """1 if the amount is the wear, and -1 if it is what is left, such as a thickness."""
     if best not in (None, "high", "low"):
         raise unknown("best end", best, ["high", "low"])
-    if best is None and (changes < 0).sum() >= (changes > 0).sum() and changes.any():
+    falls = int((changes < 0).sum())
+    lead = int((changes > 0).sum()) - falls
+    if best is None and falls and lead < math.sqrt(lead + 2 * falls):  # Chance alone gives such a lead.
         raise InputError(
             f"{(changes < 0).sum():,} readings fall and {(changes > 0).sum():,} rise; if the amount is what is left, "
             f"such as a thickness, say {option('best', 'high')}, and otherwise {option('best', 'low')}"

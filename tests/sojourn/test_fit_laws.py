@@ -310,6 +310,10 @@ def test_layouts_that_could_be_misread(records):
 def test_until_counts_from_the_installation_even_beside_ages():
     records = {"year_installed": [2000, 2010], "age_at_failure": [6, ""]}
     assert exponential_scale(records, until=2024) == pytest.approx(6 + 14)
+    with pytest.raises(sj.InputError, match="must be a date or a year"):
+        exponential_scale(records, until=20)
+    with pytest.raises(sj.InputError, match="in another unit"):
+        exponential_scale({"year_installed": [2000, 2010], "days": [600, ""]}, until=2024)
 
 
 @pytest.mark.parametrize(
