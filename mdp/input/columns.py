@@ -12,7 +12,7 @@ KEYS = (*LABELS, "probability")
 RATE = "rate"
 """In place of `probability`, it makes the table one of a continuous-time model."""
 CLOCKS = ("duration", "time")
-ENDINGS = ("done", "terminated")
+ENDINGS = ("done", "terminated", "terminal", "is_done", "is_terminal")
 NOTES = re.compile(r"(notes?|comments?|remarks?|description|source|reference)")
 _ALIASES = {
     "state": "from fromstate statefrom idstatefrom current currentstate source origin s",

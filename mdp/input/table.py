@@ -1,12 +1,13 @@
 """A table with a row for each transition, turned into the arguments of `Process.from_pairs`."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mdp.errors import InputError, listing, option
-from mdp.input.columns import ENDINGS, KEYS, LABELS, NOTES, RATE, key_columns, quantity_names, units_of
+from mdp.input.columns import CLOCKS, ENDINGS, KEYS, LABELS, NOTES, RATE, key_columns, quantity_names, units_of
 from mdp.input.sojourns import Outcomes, Shape
 from mdp.input.validation import MENDED_AT_MOST, Place, factorise, numbers, pair_means, refuse_negative
 from mdp.kernels.arrays import Floats, Ints, Mask, first, indicator, sum_by
@@ -57,9 +58,8 @@ def arguments(
     ended = _ended(given, count)
     ends = {str(each) for each in ends}
     if ended.any():
-        end = _unused(END, {*sources, *targets})
-        targets = [end if is_ended else each for each, is_ended in zip(targets, ended.tolist())]
-        ends.add(end)
+        targets = _with_endings(sources, targets, ended, given)
+        ends |= set(map(str, compress(targets, ended)))
     states, position = factorise([*sources, *targets])
     names, action = factorise(actions)
     state = position[:count]
@@ -91,6 +91,19 @@ def _ended(given: dict[str, Any], count: int) -> Mask:
         elif np.isin(cells, (0, 1)).all() and cells.any():
             warn(f"column {name!r} holds 0 and 1, so it is a quantity; to end the process there, write true and false")
     return ended
+
+
+def _with_endings(
+    sources: list[Hashable], targets: list[Hashable], ended: Mask, given: dict[str, Any]
+) -> list[Hashable]:
+    """A row that ends the process keeps its next state if nothing happens there anyway. It may be a named target."""
+    acts = np.array([one != other for one, other in zip(sources, targets)])
+    for name, each in given.items():
+        if name not in ("probability", RATE, *CLOCKS):
+            acts |= np.asarray(each) != 0
+    lively = set(compress(sources, acts))
+    end = _unused(END, {*sources, *targets})
+    return [end if is_ended and each in lively else each for each, is_ended in zip(targets, ended.tolist())]
 
 
 def _unused(name: str, taken: set[Hashable]) -> str:

@@ -143,10 +143,12 @@ def _header_by_shape(top: list[list[str]]) -> int:
 
 
 def _require_header(rows: list[list[str]], number: int) -> None:
-    """A row is data if it has numbers wherever the next does, unless those are years, which may well head columns."""
+    """A row is data if it has numbers wherever the next does, unless those are years or count up, as headers may."""
     kinds = [list(map(numerals.is_number, row)) for row in rows]
     numbers = list(compress(rows[0], kinds[0]))
-    if kinds[0] == kinds[-1] and numbers and not (len(numbers) > 1 and all(map(_YEAR.fullmatch, numbers))):
+    are_waves = any(numbers == [str(first + at) for at in range(len(numbers))] for first in (0, 1))
+    may_head = len(numbers) > 1 and (all(map(_YEAR.fullmatch, numbers)) or (are_waves and not all(kinds[0])))
+    if kinds[0] == kinds[-1] and numbers and not may_head:
         raise InputError(f"it has no header: row {number} is already data; add a row above it that names the columns")
 
 

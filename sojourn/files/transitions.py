@@ -103,6 +103,8 @@ def _is_quantity(table: Table, header: str) -> bool:
     doubtful = next((cell for cell in counts if is_number(cell) or (not is_notes and re.match(r"\W?\d", cell))), None)
     if doubtful:
         warn(f"{table.place(header, cells.index(doubtful))} holds {excerpt(doubtful)}, but the column is read as notes")
+    elif name in ENDINGS and counts:
+        warn(f"column {header!r} was left out; to end the process in some rows, write true and false there")
     elif blanks == len(cells) and not is_notes:
         warn(f"column {header!r} was left out: it is blank, or holds formulas that were never calculated")
     return False

@@ -27,6 +27,11 @@ _MOST_MISTYPED = 0.15
 """Up to this share of the dates may be unreadable. They are then taken as missing."""
 _DECISIVE = 3
 """If some are, it takes so many dates to show whether the day or the month comes first."""
+_FEW_DECIDING = 0.02
+"""It takes as many if the dates that show it are under this share of the rows."""
+_FAR_YEARS = 60
+"""An inspection that is so long before or after nearly all the others is mistyped."""
+_YEAR = re.compile(r"(19|20)\d\d([.,]\d+)?")
 _SAMPLED_CELLS = 20
 _MONTHS_IN_A_YEAR = 12
 _DAYS_IN_A_YEAR = 365.25
@@ -49,25 +54,44 @@ def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, b
     if date_format is None and 2 * sum(are_numbers) >= len(are_numbers):
         return _plain_times(table, column), False
     formats = [date_format] if date_format else [*_FORMATS, *_WORDY_FORMATS]
-    readings = [_dates(counts, each, bool(date_format), 0) for each in formats]
-    if not any(len(each) == len(counts) for each in readings):
-        readings = [_dates(counts, each, bool(date_format), _MOST_MISTYPED * counts.total()) for each in formats]
+    readings = [_dates(counts, each, bool(date_format), _MOST_MISTYPED * counts.total()) for each in formats]
     best = max(readings, key=len)
     if sum(counts[each] for each in best) < (1 - _MOST_MISTYPED) * counts.total():
         bad = next(each for each in counts if each not in best)
         raise InputError(f"{table.place(column, cells.index(bad))}: {excerpt(bad)} is not read as a date; {_advice()}")
-    doubt = 0 if len(best) == len(counts) else _DECISIVE - 1
-    rivals = [each for each in readings if len(each) >= max(len(best) - doubt, 1)]
+    rivals = [each for each in readings if _is_rival(each, best, counts)]
     if differing := [cell for other in rivals for cell in best if other.get(cell, best[cell]) != best[cell]]:
         place = table.place(column, cells.index(differing[0]))
         raise InputError(f"{place}: in {differing[0]!r} the day or the month may come first; {_advice()}")
     return np.array([best.get(cell, math.nan) for cell in cells]), True
 
 
+def inspection_times(table: Table, column: str, date_format: str | None) -> tuple[Floats, bool]:
+    """As `times`. But among dates or years, a few that are no years, or are decades from all the rest, are mistyped."""
+    cells = table.columns[column]
+    others = [bool(cell) and not _YEAR.fullmatch(cell) for cell in cells]
+    are_plain_years = date_format is None and sum(others) <= _MOST_MISTYPED * sum(map(bool, cells))
+    if are_plain_years:
+        table = replace(table, columns={column: [cell if numerals.is_number(cell) else "" for cell in cells]})
+    found, is_dated = (numbers(table, column), False) if are_plain_years else times(table, column, date_format)
+    if (is_dated or are_plain_years) and not np.isnan(found).all():
+        early, late = np.nanquantile(found, [_MOST_MISTYPED / 3, 1 - _MOST_MISTYPED / 3], method="nearest")
+        reach = max(_FAR_YEARS, 2 * (late - early))
+        found[(found < early - reach) | (found > late + reach)] = np.nan
+    return found, is_dated
+
+
 def are_years(values: Floats) -> bool:
     """Whether those that are given could all be years of the calendar."""
     given = values[~np.isnan(values)]
     return bool(len(given) and _YEARS[0] <= given.min() and given.max() <= _YEARS[1])
+
+
+def _is_rival(other: dict[str, float], best: dict[str, float], counts: Counter[str]) -> bool:
+    """Whether the dates that speak against another reading may themselves be mistyped."""
+    against = best.keys() - other.keys()
+    are_few = len(best) < len(counts) or sum(counts[each] for each in against) < _FEW_DECIDING * counts.total()
+    return are_few and len(against) < _DECISIVE if against else True
 
 
 def _plain_times(table: Table, column: str) -> Floats:

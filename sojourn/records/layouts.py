@@ -13,7 +13,7 @@ from sojourn.records import clock
 from sojourn.records.account import Account, Place
 from sojourn.records.choices import Choices
 from sojourn.records.pairing import Inspection, Ledger
-from sojourn.records.sources import MOST_COLUMNS_LISTED, Source, year_in
+from sojourn.records.sources import MOST_COLUMNS_LISTED, Source, speaks_of_time, year_in
 
 _LARGEST_COUNT = 1e12
 """Far above any fleet, and well within the whole numbers that a float holds exactly."""
@@ -78,7 +78,7 @@ def _intervals(source: Source, choices: Choices, before: str, after: str) -> tup
     if (fixed := _fixed_interval(given)) is not None:
         return np.full(rows, fixed), f"{fixed:g}"
     if dates := _date_columns(source, given):
-        (start, _), (end, dated) = (clock.times(source.table, each, choices.date_format) for each in dates)
+        (start, _), (end, dated) = (clock.inspection_times(source.table, each, choices.date_format) for each in dates)
         return _not_negative(end - start, source, dates[1]), with_unit(f"{dates[1]!r} less {dates[0]!r}", dated)
     if column := source.column("interval", None if given is None else str(given), [before, after]):
         return _not_negative(clock.numbers(source.table, column), source, column), repr(column)
@@ -150,12 +150,23 @@ def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
 
 
 def _column_per_wave(source: Source, choices: Choices, ledger: Ledger) -> None:
+    waves = source.numbered_columns(choices.rating)
+    is_timed = _fixed_interval(choices.interval) is None and (choices.interval or source.suggested("interval"))
+    if is_timed and len(waves) == 2:
+        before, after = waves.values()
+        _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
+        return
     choices.refuse("a column for each wave", "count")
+    rest = [each for each in source.table.columns if each not in waves.values()]
+    if choices.interval is None and (timed := source.suggested("interval") or list(filter(speaks_of_time, rest))):
+        raise InputError(
+            f"waves are read as evenly spaced, but column {timed[0]!r} may say otherwise; give their spacing with "
+            f"{option('interval')}, or give each inspection a row of its own"
+        )
     interval = 1.0 if choices.interval is None else _fixed_interval(choices.interval)
     if interval is None:
         raise InputError("the interval between waves must be a number")
     ledger.reading |= {"layout": "a column for each wave", "interval": f"{interval:g} from one wave to the next"}
-    waves = source.numbered_columns(choices.rating)
     _in_columns(source, {interval * number: column for number, column in waves.items()}, choices, ledger)
 
 
@@ -175,7 +186,7 @@ def _history(source: Source, choices: Choices, ledger: Ledger) -> None:
     choices.refuse("a history, whose times give the intervals", "interval", "count")
     time = source.required("time", choices.time)
     asset, rating = _asset_and_rating(source, choices, time)
-    times, dated = clock.times(source.table, time, choices.date_format)
+    times, dated = clock.inspection_times(source.table, time, choices.date_format)
     ledger.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
     ledger.reading["time"] = with_unit(repr(time), dated)
     columns = source.table.columns
@@ -235,6 +246,6 @@ def _snapshot_times(sources: Sequence[Source], choices: Choices, ledger: Ledger)
 def _times(source: Source, choices: Choices, ledger: Ledger) -> list[float]:
     with source.named():
         column = source.required("time", choices.time)
-        times, dated = clock.times(source.table, column, choices.date_format)
+        times, dated = clock.inspection_times(source.table, column, choices.date_format)
     ledger.reading["time"] = with_unit(repr(column), dated)
     return [float(each) for each in times]

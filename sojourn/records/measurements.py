@@ -66,7 +66,7 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
     if {"since", "last"} <= words_of(amount_column):
         warn(f"column {amount_column!r} is taken for the wear so far; if it is each reading's rise, add those up")
     asset_column = layouts.asset_column(source, choices, [time_column, amount_column])
-    time, is_dated = clock.times(table, time_column, choices.date_format)
+    time, is_dated = clock.inspection_times(table, time_column, choices.date_format)
     amount = clock.numbers(table, amount_column)
     account.reading |= {"layout": "measurements of wear", "asset": repr(asset_column), "amount": repr(amount_column)}
     account.reading["time"] = layouts.with_unit(repr(time_column), is_dated)

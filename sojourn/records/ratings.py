@@ -137,24 +137,25 @@ def _with_gaps_filled(labels: list[str]) -> list[str]:
 
 
 def _best_end(rising: list[str], moves: Mapping[tuple[str, str], int]) -> str:
-    """Assets mostly get worse, and by degrees. A jump to one end may be a repair, so the other moves count first."""
+    """Assets mostly get worse, and by degrees. A jump may be a repair, and one to an end most likely is."""
     rank = {label: position for position, label in enumerate(rising)}
-    ends = rising[0], rising[-1]
-    steps = {
-        move: count for move, count in moves.items() if move[1] not in ends or abs(rank[move[1]] - rank[move[0]]) < 2
-    }
+    by_one = {move: count for move, count in moves.items() if abs(rank[move[1]] - rank[move[0]]) == 1}
+    short_of_an_end = {move: count for move, count in moves.items() if move[1] not in (rising[0], rising[-1])}
     up, down = _rises_and_falls(rank, moves)
-    up_by_steps, down_by_steps = _rises_and_falls(rank, steps)
-    if (up - down) * (up_by_steps - down_by_steps) < 0:
-        if min(up_by_steps, down_by_steps) <= _FEW_AGAINST * max(up_by_steps, down_by_steps) >= 1:
-            best = "high" if down_by_steps > up_by_steps else "low"
+    steps_up, steps_down = _rises_and_falls(rank, by_one)
+    if (up - down) * (steps_up - steps_down) >= 0:
+        if up != down and (not up or not down or (up - down) ** 2 >= _CLEAR_MAJORITY**2 * (up + down)):
+            return "high" if down > up else "low"
+    else:
+        others_up, others_down = _rises_and_falls(rank, by_one | short_of_an_end)
+        along, against = (others_up, others_down) if steps_up > steps_down else (others_down, others_up)
+        if max(against, 1) <= _FEW_AGAINST * along:
+            best = "high" if steps_down > steps_up else "low"
             warn(f"the many jumps to the {best} end of the scale are taken for repairs; if not, say {option('best')}")
             return best
-    elif up != down and (not up or not down or (up - down) ** 2 >= _CLEAR_MAJORITY**2 * (up + down)):
-        return "high" if down > up else "low"
     raise InputError(
-        f"{up} ratings rise and {down} fall, or {up_by_steps} and {down_by_steps} without jumps to an end, which "
-        f"does not show which end is best; say so with {option('best', 'high')} or {option('best', 'low')}"
+        f"{up} ratings rise and {down} fall, {steps_up} and {steps_down} of them by one step, which does not show "
+        f"which end is best; say so with {option('best', 'high')} or {option('best', 'low')}"
     )
 
 

@@ -144,6 +144,11 @@ def year_in(text: str) -> float | None:
     return float(years[0]) if len(years) == 1 else None
 
 
+def speaks_of_time(header: str) -> bool:
+    """As "year2" does, but not "year built"."""
+    return folded(_WAVE.sub("", header)) in _CALENDAR
+
+
 def words_of(header: str) -> set[str]:
     return set(folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).split("_"))
 

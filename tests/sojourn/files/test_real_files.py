@@ -213,3 +213,34 @@ def test_a_sweep_outlasts_a_table_that_is_open_elsewhere(tmp_path, monkeypatch):
     with ThreadPoolExecutor(1) as pool, pytest.warns(sj.SojournWarning, match=r"out\.new\.csv"):
         sj.sweep(study, {"cost": [1, 2, 3]}, output=tmp_path / "out.csv", executor=pool)
     assert [row["objective"] for row in read_rows(tmp_path / "out.new.csv")] == ["1.0", "2.0", "3.0"]
+
+
+@pytest.mark.parametrize("typo", ["2102", "201", "20122", "2O12"])
+def test_a_mistyped_year_is_set_aside(typo):
+    years = ["2010", "2012"] * 20
+    assert sj.fit(history([*years, "2010", typo])).set_aside == {"undated": 1}
+
+
+def test_one_date_in_many_does_not_decide_that_the_day_comes_first():
+    with pytest.raises(sj.InputError, match="the day or the month may come first"):
+        sj.fit(history(["03/01/2010", "04/01/2012"] * 50 + ["13/01/2010", "04/01/2012"]))
+
+
+def test_repairs_that_stop_short_of_the_best_rating_leave_the_direction_in_doubt():
+    falls = [(each, each - 1, 10) for each in range(5, 10)]
+    with pytest.raises(sj.InputError, match="which end is best"):
+        sj.fit(moves(*falls, (4, 8, 30), (5, 8, 30), (6, 8, 30)))
+
+
+def test_waves_heed_a_column_of_times(file):
+    rows = "a,9,9,2\nb,9,8,2\n"
+    assert sj.fit(file("id,rating1,rating2,interval\n" + rows), best="high").rates["9"] == pytest.approx(np.log(2) / 2)
+    assert sj.fit(file("id,1,2\na,9,9\nb,9,8\n"), best="high").rates["9"] == pytest.approx(np.log(2))
+    with pytest.raises(sj.InputError, match="column 'year1' may say otherwise"):
+        sj.fit(file("id,rating1,year1,rating2,year2\na,9,2001,8,2005\n"), rating="rating")
+
+
+@pytest.mark.parametrize("last_row", ["", "goal,go,goal,1,0,True\n"])
+def test_a_row_that_is_done_may_still_reach_a_named_target(file, last_row):
+    process = sj.load(file(f"{HEADER},cost,done\na,go,b,1,2,False\nb,go,goal,1,4,True\n{last_row}"))
+    assert sj.solve(process, minimize="cost", criterion=sj.Total(until="goal")).objective == 6
