@@ -19,7 +19,8 @@ test-lowest: $(VENV)/.lowest
 	$(BIN)/python -m pytest -q -n auto --dist worksteal $(QUICK)
 
 test-bounds: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist worksteal tests/mdp tests/formulations tests/models/fleet
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist worksteal tests/mdp tests/formulations \
+		tests/models/fleet tests/models/system
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
