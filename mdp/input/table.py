@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from itertools import compress
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +35,13 @@ def named_columns(table: Any) -> tuple[dict[str, Any], dict[str, str]]:
 
     If its four keys have their own names, the other columns keep theirs too. Otherwise all are read as a file's are.
     """
+    if isinstance(table, str | PathLike):
+        raise InputError(f"from_table takes a table in memory; read the file {str(table)!r} with sojourn.load")
     if not hasattr(table, "keys"):
         rows = list(table)
+        for number, row in enumerate(rows, start=1):
+            if not hasattr(row, "get"):
+                raise InputError(f"row {number} of the table must map column names to values, but is {row!r}")
         table = {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}
     given = {name: table[name] for name in list(table.keys())}
     if set(KEYS) <= set(given):

@@ -244,3 +244,9 @@ def test_waves_heed_a_column_of_times(file):
 def test_a_row_that_is_done_may_still_reach_a_named_target(file, last_row):
     process = sj.load(file(f"{HEADER},cost,done\na,go,b,1,2,False\nb,go,goal,1,4,True\n{last_row}"))
     assert sj.solve(process, minimize="cost", criterion=sj.Total(until="goal")).objective == 6
+
+
+@pytest.mark.parametrize(("table", "words"), [("machine.csv", "sojourn.load"), ([(0, "run", 0, 1.0)], "row 1 of")])
+def test_from_table_names_what_is_no_table(table, words):
+    with pytest.raises(sj.InputError, match=words):
+        sj.Process.from_table(table)
