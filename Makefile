@@ -1,7 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+# Only what is imported is compiled to bytecode, and that once.
+unexport PYTHONDONTWRITEBYTECODE
 
 QUICK := tests/sojourn/test_command.py tests/sojourn/test_verbs.py tests/sojourn/test_report.py tests/sojourn/files \
 	tests/formulations/test_open_lp.py tests/models/system/test_use.py tests/models/test_condition.py
