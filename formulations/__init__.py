@@ -1,12 +1,12 @@
 """Objectives and constraints, the occupation-measure LP, the methods that solve it, and the check of every answer."""
 
-from formulations.expressions import Constraint, Expression, quantity
+from formulations.analysis.tradeoff.curve import Frontier, frontier
 from formulations.open_lp.formulation import Formulation, formulate
-from formulations.question import Question
-from formulations.sharing.population import Population, PopulationSolution
-from formulations.solution import Solution
-from formulations.solving import solve
-from formulations.tradeoff.curve import Frontier, frontier
+from formulations.questions.expressions import Constraint, Expression, quantity
+from formulations.questions.question import Question
+from formulations.subjects.shared.population import Population, PopulationSolution
+from formulations.subjects.stored.solution import Solution
+from formulations.subjects.stored.subject import solve
 
 __all__ = [
     "Constraint",

@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from formulations.expressions import ONE, Constraint, Expression, Linear
+from formulations.questions.expressions import ONE, Constraint, Expression, Linear
 from mdp.dp import Bounds
 from mdp.kernels.arrays import Floats, Mask
 

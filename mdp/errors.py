@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -60,6 +61,10 @@ class Interrupted(NotCertifiedError, KeyboardInterrupt):
 
 class SojournWarning(UserWarning):
     """Input was mended or set aside."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SojournWarning, stacklevel=3)
 
 
 def listing(names: Iterable[object], most: int = MOST_ITEMS) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from formulations import Frontier, Question, Solution
-from formulations.question import Objective
+from formulations.questions.question import Objective
 from mdp.criteria import Average, Criterion, Discounted
 from mdp.errors import InputError, unknown
 from mdp.input.parameters import Parameters, with_files_read

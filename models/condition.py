@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from pydantic import Field, model_validator
 
 from formulations import Question
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.criteria import Average
 from mdp.display import rounded
 from mdp.errors import InputError, option

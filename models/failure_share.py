@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
 from formulations import Question
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.errors import InputError
 from mdp.evaluation import evaluate
 from mdp.input.parameters import Chance, NonNegative

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from formulations import Question, Solution
-from formulations.infeasibility import trials
-from formulations.parsing import as_constraints
-from formulations.solving import answer
+from formulations.questions.parsing import as_constraints
+from formulations.solving.infeasibility import trials
+from formulations.subjects.stored.subject import answer
 from mdp.clock import OutOfTime
 from mdp.dp import Bounds
 from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedError, UnboundedError

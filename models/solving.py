@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from formulations import Question, Solution
-from formulations.question import refuse_exercise
-from formulations.tolerances import TOLERANCE
+from formulations.questions.question import refuse_exercise
+from formulations.solving.tolerances import TOLERANCE
 from mdp.clock import time_left, time_limited
 from mdp.criteria import Average
 from mdp.dp import Bounds

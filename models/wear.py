@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from pydantic import Field, PlainValidator, model_validator
 
 from formulations import Question
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.errors import InputError
 from mdp.input.parameters import Chance, NonNegative, Number
 from mdp.kernels.arrays import Floats, first, frozen

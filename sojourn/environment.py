@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from formulations.process_problem import ProcessProblem
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp import Discounted, InputError, Total
 from mdp.intervals import CONSTANT
 from mdp.kernels.arrays import Mask, indicator

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import mdp
 from formulations import Question, Solution
-from formulations.parsing import as_list
-from formulations.question import Constraints, Objective, problem_of
-from formulations.solution import policy_table
-from formulations.solving import answer
+from formulations.questions.parsing import as_list
+from formulations.questions.question import Constraints, Objective, problem_of
+from formulations.subjects.stored.solution import policy_table
+from formulations.subjects.stored.subject import answer
 from mdp import InputError, Policy, Process, SojournError
 from mdp.criteria import Criterion
 from mdp.process import Start

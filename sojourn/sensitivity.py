@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from formulations import Question, Solution
-from formulations.ranging.bounds import bound_range
-from formulations.ranging.costs import action_range, price_range
-from formulations.ranging.result import Range
-from formulations.solution import expression_of
-from formulations.stages import is_staged
+from formulations.analysis.ranging.bounds import bound_range
+from formulations.analysis.ranging.costs import action_range, price_range
+from formulations.analysis.ranging.result import Range
+from formulations.questions.stages import is_staged
+from formulations.subjects.stored.solution import expression_of
 from mdp import InputError, Interrupted, NotCertifiedError, Process, SojournError
 from mdp.errors import listing
 from mdp.input.functions import STOP

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from formulations import Question
-from formulations.parsing import as_list
+from formulations.questions.parsing import as_list
 from mdp import InputError, Process
 from mdp.errors import unknown
 from mdp.input.parameters import with_files_read

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from formulations.parsing import as_expression, as_list
+from formulations.questions.parsing import as_expression, as_list
 from mdp import Average, Discounted, FiniteHorizon, InputError, Process, Total
 from mdp.criteria import Criterion
 from mdp.errors import listing

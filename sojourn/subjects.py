@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from formulations import Population, Question
-from formulations.parsing import as_constraints, as_expression
-from formulations.question import Objective, statement
+from formulations.questions.parsing import as_constraints, as_expression
+from formulations.questions.question import Objective, statement
 from mdp import InputError, Mixture, Policy, Process
 from mdp.process import countable
 from sojourn.studies import Study

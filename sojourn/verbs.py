@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, overload
 
 import mdp
 from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Solution
+from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE, traced
 from formulations.methods.base import Method
-from formulations.parsing import as_list
-from formulations.question import Constraints, Objective, refuse_exercise, refuse_grid
-from formulations.sharing.population import answer_for_population
-from formulations.solving import answer
-from formulations.steps import Progress
-from formulations.tradeoff.curve import CORNER_TOLERANCE, traced
+from formulations.questions.parsing import as_list
+from formulations.questions.question import Constraints, Objective, refuse_exercise, refuse_grid
+from formulations.solving.steps import Progress
+from formulations.subjects.shared.population import answer_for_population
+from formulations.subjects.stored.subject import answer
 from mdp import Evaluation, InputError, Policy, Process, Simulation, Structure
 from mdp.clock import time_limited
 from mdp.criteria import Criterion

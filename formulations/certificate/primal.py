@@ -9,7 +9,7 @@ import numpy as np
 from formulations.certificate.dual import Scale
 from formulations.oracle import Measurement, Oracle
 from formulations.problem import Problem
-from formulations.tolerances import FEASIBLE_WITHIN
+from formulations.solving.tolerances import FEASIBLE_WITHIN
 from mdp.evaluation import is_fit_to_report
 from mdp.kernels.arrays import EPSILON, Floats, Mask
 

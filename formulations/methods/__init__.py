@@ -6,7 +6,7 @@ from formulations.methods.decomposition.method import Decomposition
 from formulations.methods.dynamic import DynamicProgramming
 from formulations.methods.lp import LinearProgramming
 from formulations.methods.newton import Newton
-from formulations.process_problem import ProcessProblem
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp import Algorithm
 from mdp.errors import InputError, unknown
 

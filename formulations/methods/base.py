@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
 from formulations.certificate import DualCertificate
-from formulations.process_problem import ProcessProblem
-from formulations.workspace import Evaluated, Workspace
+from formulations.solving.workspace import Evaluated, Workspace
+from formulations.subjects.stored.problem import ProcessProblem
 
 
 class Proposal(NamedTuple):

@@ -17,9 +17,9 @@ from formulations.certificate import allowed_gap
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import Descent, MasterSolution, zero_denominator_in_words
 from formulations.open_lp.milp import solve_milp
-from formulations.process_oracle import ProcessOracle
-from formulations.process_problem import ProcessProblem
-from formulations.workspace import Evaluated, Workspace
+from formulations.solving.workspace import Evaluated, Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Ints, Mask, indicator
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from formulations.methods.base import Method, Proposal
 from formulations.oracle import Column
-from formulations.process_problem import ProcessProblem
-from formulations.workspace import Workspace
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.problem import ProcessProblem
 
 
 @dataclass(frozen=True)

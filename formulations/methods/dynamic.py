@@ -7,9 +7,9 @@ from formulations.certificate import PrimalEvaluation, prove_one_cost
 from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.master import Descent, MasterSolution
 from formulations.methods.decomposition.method import Decomposition
-from formulations.process_problem import ProcessProblem
-from formulations.steps import Working
-from formulations.workspace import Log, Workspace
+from formulations.solving.steps import Working
+from formulations.solving.workspace import Log, Workspace
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp import Algorithm, Bounds
 from mdp.kernels.arrays import Ints
 from mdp.kernels.bellman import Values

@@ -11,9 +11,9 @@ import numpy as np
 
 from formulations.certificate import prove_one_cost
 from formulations.methods.base import Method, Proposal
-from formulations.process_problem import ProcessProblem
-from formulations.steps import Working
-from formulations.workspace import Workspace
+from formulations.solving.steps import Working
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time
 from mdp.dp import Algorithm
 from mdp.errors import InputError

@@ -11,8 +11,8 @@ import numpy as np
 
 from formulations.certificate import check, prove
 from formulations.methods.base import Method, Proposal
-from formulations.process_problem import ProcessProblem
-from formulations.workspace import Workspace
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, Ints
 from mdp.policy import AnyPolicy, coins_of

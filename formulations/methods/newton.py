@@ -15,9 +15,9 @@ import scipy.sparse as sp
 
 from formulations.certificate import least, prove
 from formulations.methods.base import Method, Proposal
-from formulations.process_oracle import ProcessOracle
-from formulations.process_problem import ProcessProblem
-from formulations.workspace import Workspace
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time
 from mdp.dp.options import ROUGH
 from mdp.errors import NotCertifiedError

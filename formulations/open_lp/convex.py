@@ -10,11 +10,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from formulations.expressions import Constraint
 from formulations.open_lp.polytope import Polytope
 from formulations.problem import functional_of, signed_bounds
-from formulations.solution import ConstraintResult, Solution
-from formulations.tolerances import HIGHS_TOLERANCES, TOLERANCE
+from formulations.questions.expressions import Constraint
+from formulations.solving.tolerances import HIGHS_TOLERANCES, TOLERANCE
+from formulations.subjects.stored.solution import ConstraintResult, Solution
 from mdp.clock import interruptibly
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from mdp.evaluation import Evaluation

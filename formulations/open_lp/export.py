@@ -12,14 +12,13 @@ import scipy.sparse as sp
 
 from formulations.open_lp.scaling import row_scales
 from formulations.open_lp.writing import PortableProgram
-from formulations.process_problem import ProcessProblem
-from formulations.tolerances import LEAST_ENTRY
+from formulations.solving.tolerances import LEAST_ENTRY
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.display import counted
-from mdp.errors import InputError
+from mdp.errors import InputError, warn
 from mdp.kernels.arrays import Floats, Sparse
 from mdp.process import Process
 from mdp.reductions.balance import Balance
-from mdp.tables.disk import warn
 
 MOST_SHOWN = 200
 """Variables, in an LP that is printed."""

@@ -9,13 +9,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from formulations.expressions import Constraint, Expression, number
-from formulations.parsing import as_constraints, as_expression, as_list
 from formulations.problem import Problem, functional_of
-from formulations.process_problem import Vectors
-from formulations.question import Question
-from formulations.solution import Solution
-from formulations.solving import answer
+from formulations.questions.expressions import Constraint, Expression, number
+from formulations.questions.parsing import as_constraints, as_expression, as_list
+from formulations.questions.question import Question
+from formulations.subjects.stored.problem import Vectors
+from formulations.subjects.stored.solution import Solution
+from formulations.subjects.stored.subject import answer
 from mdp.criteria import Criterion
 from mdp.errors import InputError, unknown
 from mdp.input.validation import numbers

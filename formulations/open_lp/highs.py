@@ -11,8 +11,8 @@ import numpy as np
 
 from formulations.certificate import Scale
 from formulations.open_lp.polytope import Polytope
-from formulations.process_problem import ProcessProblem
-from formulations.tolerances import HIGHS_TOLERANCES, most_pivots
+from formulations.solving.tolerances import HIGHS_TOLERANCES, most_pivots
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time, interruptibly, time_left
 from mdp.kernels.arrays import Floats
 

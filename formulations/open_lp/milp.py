@@ -7,8 +7,8 @@ import numpy as np
 
 from formulations.certificate import least
 from formulations.open_lp.highs import ScaledLP, solved
-from formulations.process_oracle import ProcessOracle
-from formulations.process_problem import ProcessProblem
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp.options import ROUGH
 from mdp.kernels.arrays import Ints, least_by, placement
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.open_lp.scaling import row_scales
-from formulations.process_problem import Vectors
+from formulations.subjects.stored.problem import Vectors
 from mdp.kernels.arrays import Floats, sum_by
 from mdp.reductions import Scope
 

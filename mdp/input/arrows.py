@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mdp.errors import warn
 from mdp.input.columns import CLOCKS, ENDINGS, RATE
 from mdp.input.moves import END, stage_labels
 from mdp.input.validation import MENDED_AT_MOST, factorise
 from mdp.kernels.arrays import Mask, sum_by
-from mdp.tables.disk import warn
 
 STAGE = "stage"
 

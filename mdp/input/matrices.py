@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.errors import InputError, unknown
+from mdp.errors import InputError, unknown, warn
 from mdp.input.moves import Amount, ByMove, Moves
 from mdp.input.validation import checked_states
 from mdp.kernels.arrays import Floats, Ints, Mask, first, indicator
-from mdp.tables.disk import warn
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,13 @@ import os
 import secrets
 import shutil
 import tarfile
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from mdp.errors import InputError, SojournWarning
+from mdp.errors import InputError
 from mdp.tables import limits
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -36,10 +35,6 @@ def naming(path: PathLike) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{os.fspath(path)!r}: {error}") from None
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, SojournWarning, stacklevel=3)
 
 
 def excerpt(text: str) -> str:

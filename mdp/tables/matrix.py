@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.errors import InputError, listing
+from mdp.errors import InputError, listing, warn
 from mdp.input.validation import mend_rows
 from mdp.kernels.arrays import Floats, frozen
 from mdp.tables import numerals
-from mdp.tables.disk import PathLike, naming, read_bytes, warn
+from mdp.tables.disk import PathLike, naming, read_bytes
 from mdp.tables.grid import Grid, read_grid
 from mdp.tables.numerals import is_number
 from mdp.tables.table import extent, folded

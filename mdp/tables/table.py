@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mdp.errors import InputError
+from mdp.errors import InputError, warn
 from mdp.kernels.arrays import Floats, Ints
 from mdp.tables import delimited, numerals
-from mdp.tables.disk import PathLike, atomic, excerpt, naming, read_bytes, warn
+from mdp.tables.disk import PathLike, atomic, excerpt, naming, read_bytes
 from mdp.tables.grid import Grid, read_grid
 from mdp.tables.ratings import UNRATED
 

@@ -4,8 +4,8 @@ import codecs
 import re
 import unicodedata
 
-from mdp.errors import InputError, option
-from mdp.tables.disk import PathLike, naming, read_bytes, warn
+from mdp.errors import InputError, option, warn
+from mdp.tables.disk import PathLike, naming, read_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {

@@ -14,9 +14,9 @@ import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
 from mdp.display import first_few
-from mdp.errors import InputError, listing, option, unknown
+from mdp.errors import InputError, listing, option, unknown, warn
 from mdp.tables import limits
-from mdp.tables.disk import damaged, excerpt, open_zip, warn
+from mdp.tables.disk import damaged, excerpt, open_zip
 from mdp.tables.text import as_seen
 
 _UNCALCULATED = re.compile(rb"</(\w+:)?f>\s*(<(\w+:)?v\s*/>|<v></v>|</(\w+:)?c>)")

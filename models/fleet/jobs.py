@@ -7,7 +7,7 @@ integer program decides again for the assets that are nearest to breaking even.
 
 import numpy as np
 
-from formulations.sharing.solving import Shared
+from formulations.subjects.shared.solving import Shared
 from mdp.kernels.arrays import TINY, Floats, Ints, Mask
 from models.fleet.assets import Assets
 from models.fleet.choices import WHOLE, Choices, change, first_fit, side_by_side, taken

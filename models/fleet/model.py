@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from formulations import Question
-from formulations.question import keywords
-from formulations.sharing.solving import Shared, Unattainable, solve_shared
-from formulations.tolerances import TOLERANCE
+from formulations.questions.question import keywords
+from formulations.solving.tolerances import TOLERANCE
+from formulations.subjects.shared.solving import Shared, Unattainable, solve_shared
 from mdp.display import counted, percent, rounded
 from mdp.errors import InfeasibleError, InputError
 from mdp.input.parameters import Chance, NonNegative, Number, refuse_repeated

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.oracle import Cost
-from formulations.sharing.part import FinitePart, PartMix, PartResult, Program, Reply
+from formulations.subjects.shared.part import FinitePart, PartMix, PartResult, Program, Reply
 from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, placement

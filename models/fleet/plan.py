@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.sharing import DECOMPOSITION
-from formulations.sharing.oracle import Mixes
-from formulations.solution import ConstraintResult
-from formulations.steps import Step
+from formulations.solving.steps import Step
+from formulations.subjects.shared import DECOMPOSITION
+from formulations.subjects.shared.oracle import Mixes
+from formulations.subjects.stored.solution import ConstraintResult
 from mdp.display import html_table, percent, rounded
 from mdp.dp import Bounds
 from mdp.errors import InputError

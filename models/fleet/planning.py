@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.sharing import DECOMPOSITION
-from formulations.sharing.solving import Shared
-from formulations.solution import ConstraintResult
+from formulations.subjects.shared import DECOMPOSITION
+from formulations.subjects.shared.solving import Shared
+from formulations.subjects.stored.solution import ConstraintResult
 from mdp.display import MOST_ITEMS, counted, percent, rounded
 from mdp.kernels.arrays import Floats, Ints, sum_by
 from models.base import Model

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from formulations.expressions import Constraint, Expression, quantity
 from formulations.problem import Problem
-from formulations.sharing.oracle import SummedOracle
-from formulations.sharing.solving import Shared, SharedSolver
-from formulations.tolerances import Budget
+from formulations.questions.expressions import Constraint, Expression, quantity
+from formulations.solving.tolerances import Budget
+from formulations.subjects.shared.oracle import SummedOracle
+from formulations.subjects.shared.solving import Shared, SharedSolver
 from mdp.display import rounded
 from mdp.kernels.arrays import Floats, Ints, Mask
 from models.fleet.assets import Assets, Pools, pooled

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.sharing import DECOMPOSITION
+from formulations.subjects.shared import DECOMPOSITION
 from mdp.errors import InputError
 from mdp.intervals import Interval
 from mdp.kernels.arrays import Floats, Ints

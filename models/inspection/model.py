@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from formulations import Question, Solution
-from formulations.parsing import as_list
+from formulations.questions.parsing import as_list
 from mdp.errors import InputError, unknown
 from mdp.input.parameters import File, Label, NonNegative, Positive
 from mdp.policy import Policy

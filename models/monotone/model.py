@@ -22,7 +22,7 @@ import scipy.sparse as sp
 from pydantic import Field, model_validator
 
 from formulations import Question
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.criteria import Average
 from mdp.errors import InputError, NotCertifiedError
 from mdp.input.parameters import Chance, NonNegative, Number, Parameters, Positive

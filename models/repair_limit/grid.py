@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.input.sojourns import Outcomes
 from mdp.kernels.arrays import Floats, Ints, Mask, sum_by
 from mdp.process import Process

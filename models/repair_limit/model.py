@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations import Question
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.errors import InputError, NotCertifiedError
 from mdp.kernels.arrays import Floats, Mask
 from mdp.process import Process, restricted

@@ -19,7 +19,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.errors import InputError, NotCertifiedError
 from mdp.input.parameters import NonNegative, Positive
 from mdp.kernels.arrays import Floats

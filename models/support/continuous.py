@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from formulations import Question
-from formulations.solution import Solution
-from formulations.solving import answer
+from formulations.subjects.stored.solution import Solution
+from formulations.subjects.stored.subject import answer
 from mdp.errors import InputError, Interrupted, NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats, Mask
 from mdp.process import Process, restricted

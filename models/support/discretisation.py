@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from formulations.solution import Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.dp import Bounds
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints, Mask, sum_by

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations import Question
-from formulations.answering import constraint_results
 from formulations.certificate import PrimalEvaluation
+from formulations.solving.driver import constraint_results
 from mdp.criteria import Average, Criterion
 from mdp.errors import NotCertifiedError
 from mdp.evaluation import is_fit_to_report

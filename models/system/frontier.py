@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from formulations import Frontier, Question
-from formulations.log import BoundsLog
-from formulations.parsing import as_expression
-from formulations.question import Objective
-from formulations.tradeoff.curve import CORNER_TOLERANCE, Curve, curve_of, require_tolerance
-from formulations.tradeoff.tracing import END_ACCURACY, Tracer
-from mdp.tables.disk import warn
+from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE, Curve, curve_of, require_tolerance
+from formulations.analysis.tradeoff.tracing import END_ACCURACY, Tracer
+from formulations.questions.parsing import as_expression
+from formulations.questions.question import Objective
+from formulations.solving.log import BoundsLog
+from mdp.errors import warn
 from models.system.oracle import SystemOracle
 from models.system.plant import Plant
 from models.system.product import one_blas_thread

@@ -14,7 +14,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from formulations import Frontier, Question
-from formulations.question import Objective, refuse_exercise, refuse_grid, stated_by
+from formulations.questions.question import Objective, refuse_exercise, refuse_grid, stated_by
 from mdp.criteria import Criterion
 from mdp.errors import InputError, listing
 from mdp.input.parameters import NonNegative, Positive, refuse_repeated

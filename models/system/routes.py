@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from formulations import Question
-from formulations.question import statement
-from formulations.solving import answer
-from formulations.stages import is_staged
-from formulations.tolerances import TOLERANCE
+from formulations.questions.question import statement
+from formulations.questions.stages import is_staged
+from formulations.solving.tolerances import TOLERANCE
+from formulations.subjects.stored.subject import answer
 from mdp.clock import OutOfTime, time_limited
 from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, UnboundedError
 from models.solving import AGREEMENT, GAPS, Comparison

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from formulations.problem import Problem
-from formulations.tolerances import FEASIBLE_WITHIN
+from formulations.solving.tolerances import FEASIBLE_WITHIN
 from mdp.kernels.arrays import Floats
 from models.system.chain import Chain
 from models.system.decisions import Decisions

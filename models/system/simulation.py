@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from mdp.clock import check_time
-from mdp.errors import InputError, listing
+from mdp.errors import InputError, listing, warn
 from mdp.intervals import Simulation
 from mdp.kernels.arrays import Floats, Ints, Mask
 from mdp.simulation import generator
-from mdp.tables.disk import warn
 from models.support.discretisation import tidy
 from models.system.components import Kind
 from models.system.decisions import Lot

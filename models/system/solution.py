@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from formulations import Question
-from formulations.solution import ConstraintResult
-from formulations.steps import Step
+from formulations.solving.steps import Step
+from formulations.subjects.stored.solution import ConstraintResult
 from mdp.clock import time_limited
 from mdp.criteria import Average, Criterion
 from mdp.display import html_table

@@ -9,24 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.answering import constraint_results
 from formulations.certificate import DualCertificate, PrimalEvaluation, check, least, prove_one_cost
-from formulations.expressions import Expression
-from formulations.infeasibility import explained
-from formulations.log import BoundsLog
 from formulations.methods.decomposition.bisection import bisected
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.oracle import Column
-from formulations.overtime import RAN_OUT, seconds_over, unproven_bounds
-from formulations.parsing import as_constraints, as_expression
-from formulations.prices import shadow_prices
 from formulations.problem import Problem, signed_bounds
-from formulations.question import Objective, Question, objective_of
-from formulations.solution import ConstraintResult
-from formulations.steps import Step
-from formulations.tolerances import TOLERANCE, Budget
+from formulations.questions.expressions import Expression
+from formulations.questions.parsing import as_constraints, as_expression
+from formulations.questions.question import Objective, Question, objective_of
+from formulations.solving.driver import constraint_results
+from formulations.solving.infeasibility import explained
+from formulations.solving.log import BoundsLog
+from formulations.solving.overtime import RAN_OUT, seconds_over, unproven_bounds
+from formulations.solving.prices import shadow_prices
+from formulations.solving.steps import Step
+from formulations.solving.tolerances import TOLERANCE, Budget
+from formulations.subjects.stored.solution import ConstraintResult
 from mdp.clock import overtime
 from mdp.criteria import Average, Criterion, Discounted
 from mdp.dp import Algorithm, Bounds

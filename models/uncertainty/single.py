@@ -6,10 +6,10 @@ import numpy as np
 
 import mdp
 from formulations import Question
-from formulations.parsing import as_constraints, as_expression
-from formulations.solving import answer
-from formulations.stages import is_staged
-from formulations.values import value_by_state
+from formulations.questions.parsing import as_constraints, as_expression
+from formulations.questions.stages import is_staged
+from formulations.subjects.stored.subject import answer
+from formulations.subjects.stored.values import value_by_state
 from mdp.errors import InputError, NotCertifiedError
 from mdp.kernels.arrays import Floats
 from mdp.policy import AnyPolicy, Policy, mapped

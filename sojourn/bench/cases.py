@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from formulations.question import keywords, problem_of
+from formulations.questions.question import keywords, problem_of
 from mdp import Discounted, InputError, Process
 from mdp.errors import listing, unknown
 from mdp.input.validation import ReadOnly

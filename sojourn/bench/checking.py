@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations import Question
-from formulations.expressions import Constraint
-from formulations.process_problem import ProcessProblem
-from formulations.question import problem_of
-from formulations.values import value_by_state
+from formulations.questions.expressions import Constraint
+from formulations.questions.question import problem_of
+from formulations.subjects.stored.problem import ProcessProblem
+from formulations.subjects.stored.values import value_by_state
 from mdp import Evaluation, Mixture, Policy, Process, evaluate
 from mdp.clock import time_limited
 from mdp.errors import InputError

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from formulations import Question, Solution
-from formulations.process_problem import ProcessProblem
-from formulations.question import problem_of
+from formulations.questions.question import problem_of
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp import Average, Discounted, Process
 from mdp.kernels.arrays import Floats, Ints, Sparse
 

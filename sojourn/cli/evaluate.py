@@ -24,7 +24,7 @@ def evaluate(
 ) -> None:
     """Evaluate a policy that you supply. States with one action may be left out."""
     import mdp
-    from formulations.values import value_by_state
+    from formulations.subjects.stored.values import value_by_state
     from sojourn.cli.printing import print_by_state, print_passage
     from sojourn.cli.terminal import say, table
     from sojourn.presenting.results import dumps
@@ -61,10 +61,10 @@ def evaluate(
 
 
 def _limits(found: "Evaluation", question: "Question") -> list[dict[str, Any]]:
-    from formulations.parsing import as_constraints
-    from formulations.sharing.population import judged_by_stage
-    from formulations.stages import is_staged
-    from formulations.values import holds, value_by_state
+    from formulations.questions.parsing import as_constraints
+    from formulations.questions.stages import is_staged
+    from formulations.subjects.shared.population import judged_by_stage
+    from formulations.subjects.stored.values import holds, value_by_state
     from mdp.process import countable
 
     if any(map(is_staged, question.subject_to)):

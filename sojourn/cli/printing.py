@@ -6,8 +6,8 @@ from typing import Any
 import typer
 
 from formulations import Solution
-from formulations.exact.result import Exact, ExactPolicy
-from formulations.solution import shows_policy, stage_values
+from formulations.analysis.exact.result import Exact, ExactPolicy
+from formulations.subjects.stored.solution import shows_policy, stage_values
 from mdp import Process
 from mdp.display import counted, shown
 from mdp.passage import corner_of

@@ -87,8 +87,8 @@ def _has_real_system(solution: Any) -> bool:
 
 def _ratios(found: "Simulation", question: "Question", asked: list[str]) -> dict[str, Any]:
     """The objective, the constraints' expressions, the share of failures, and whatever else was asked for."""
-    from formulations.parsing import as_constraints, as_expression
-    from formulations.stages import is_staged
+    from formulations.questions.parsing import as_constraints, as_expression
+    from formulations.questions.stages import is_staged
 
     known = found.quantities
     names = [*known, "elapsed", "duration"]

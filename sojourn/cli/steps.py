@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from formulations.steps import Step, has_several_gains, has_unit_steps
+from formulations.solving.steps import Step, has_several_gains, has_unit_steps
 from mdp import Average, Policy
 from mdp.criteria import Criterion
 from mdp.evaluation import StateValues

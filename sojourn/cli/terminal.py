@@ -14,7 +14,7 @@ from sojourn.cli.wrapping import table_lines, terminal_width, wrapped
 from sojourn.presenting.rows import Rows
 
 if TYPE_CHECKING:
-    from formulations.steps import Progress, Step
+    from formulations.solving.steps import Progress, Step
 
 MOST_ROWS = 40
 _QUIET_SECONDS = 0.3

@@ -13,13 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mdp.errors import InputError, option
+from mdp.errors import InputError, option, warn
 from mdp.input.sojourns import Outcomes, Shape, is_distribution
 from mdp.input.validation import ReadOnly
 from mdp.kernels.arrays import Ints, frozen
 from mdp.process import Process
 from mdp.tables import npz
-from mdp.tables.disk import PathLike, damaged, naming, open_zip, warn
+from mdp.tables.disk import PathLike, damaged, naming, open_zip
 
 VERSION = 1
 

@@ -6,9 +6,8 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mdp.errors import InputError, listing
+from mdp.errors import InputError, listing, warn
 from mdp.process import Process
-from mdp.tables.disk import warn
 from mdp.tables.text import as_seen
 
 

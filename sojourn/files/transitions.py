@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from mdp.errors import InputError
+from mdp.errors import InputError, warn
 from mdp.input.columns import CLOCKS, ENDINGS, KEYS, NOTES, candidates, key_columns, quantity_names, units_of
 from mdp.input.sojourns import Outcomes, Shape
 from mdp.kernels.arrays import Floats, Mask, owners, sum_by
 from mdp.process import Process, from_columns
-from mdp.tables.disk import PathLike, excerpt, naming, warn
+from mdp.tables.disk import PathLike, excerpt, naming
 from mdp.tables.numerals import is_number, literals
 from mdp.tables.table import Table, folded, parse_table, write_table
 from sojourn.files import losses

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from formulations import Frontier, Solution
-from formulations.values import value_by_state
+from formulations.subjects.stored.values import value_by_state
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats
 from sojourn.plot.canvas import BLUE, RED, Entry, axes, legend, name_axes, require

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations import Solution
-from formulations.ranging.result import Range
+from formulations.analysis.ranging.result import Range
 from mdp import Policy
 from mdp.display import first_few, shown
 from mdp.evaluation import Evaluation

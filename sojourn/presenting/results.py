@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations import Solution
-from formulations.ranging.result import Range
-from formulations.steps import Step
+from formulations.analysis.ranging.result import Range
+from formulations.solving.steps import Step
 from mdp import Mixture, Policy
 from mdp.evaluation import StateValues
 from mdp.policy import AnyPolicy

@@ -5,8 +5,8 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from formulations import Expression, Solution
-from formulations.exact.result import ExactConstraint
-from formulations.solution import ConstraintResult
+from formulations.analysis.exact.result import ExactConstraint
+from formulations.subjects.stored.solution import ConstraintResult
 from mdp import Average, Policy
 from mdp.display import percent, rounded, shown
 from mdp.errors import option

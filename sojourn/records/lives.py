@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError, listing, option
+from mdp.errors import InputError, listing, option, warn
 from mdp.kernels.arrays import Floats, Mask, first
-from mdp.tables.disk import excerpt, warn
+from mdp.tables.disk import excerpt
 from mdp.tables.numerals import is_number
 from mdp.tables.ratings import MISSING, rating_key
 from mdp.tables.table import Table, folded

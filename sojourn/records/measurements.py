@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError, option, unknown
+from mdp.errors import InputError, option, unknown, warn
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator
-from mdp.tables.disk import warn
 from mdp.tables.table import Table
 from sojourn.records import clock, layouts
 from sojourn.records.account import Account

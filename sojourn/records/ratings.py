@@ -7,8 +7,8 @@ from itertools import pairwise
 from statistics import median
 from typing import TypeAlias
 
-from mdp.errors import InputError, listing, option, unknown
-from mdp.tables.disk import excerpt, warn
+from mdp.errors import InputError, listing, option, unknown, warn
+from mdp.tables.disk import excerpt
 from mdp.tables.ratings import NUMBER, UNRATED, rating_key
 from models.estimation import MAX_STATES
 

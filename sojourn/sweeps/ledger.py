@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from mdp.errors import InputError, option
+from mdp.errors import InputError, option, warn
 from mdp.tables import table
-from mdp.tables.disk import PathLike, naming, warn
+from mdp.tables.disk import PathLike, naming
 from sojourn.files import atomic, write_table
 from sojourn.sweeps.outcomes import COLUMNS, CRASHED, Cells
 from sojourn.sweeps.points import Point

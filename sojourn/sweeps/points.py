@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mdp.errors import MOST_OFFERED, InputError, listing, unknown
+from mdp.errors import MOST_OFFERED, InputError, listing, unknown, warn
 from mdp.tables import numerals
-from mdp.tables.disk import PathLike, naming, read_bytes, warn
+from mdp.tables.disk import PathLike, naming, read_bytes
 from mdp.tables.table import Table, folded, parse_table
 from sojourn.studies import parsed_value
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from formulations import Question
-from formulations.parsing import as_list
-from formulations.question import keywords
+from formulations.questions.parsing import as_list
+from formulations.questions.question import keywords
 from mdp.errors import InputError, unknown
 from mdp.input.parameters import Parameters, named_files, with_value_at
 from mdp.tables.disk import PathLike, naming, read_bytes

@@ -8,7 +8,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from formulations.parsing import as_list
+from formulations.questions.parsing import as_list
 from mdp.errors import InputError
 from mdp.kernels.compilation import cores
 from mdp.tables.disk import PathLike

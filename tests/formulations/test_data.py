@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from formulations import Question, frontier, solve
-from formulations.answering import certified
-from formulations.process_oracle import ProcessOracle
-from formulations.question import problem_of
-from formulations.workspace import Log, Workspace
+from formulations.questions.question import problem_of
+from formulations.solving.driver import certified
+from formulations.solving.workspace import Log, Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
 from mdp import Average, Discounted, FiniteHorizon, Total
 from mdp.chains import ChainWorkspace
 from tests.cases import grid_walk, scattered

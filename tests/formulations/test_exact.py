@@ -13,8 +13,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.exact import policies
-from formulations.exact.numerals import Reader
+from formulations.analysis.exact import policies
+from formulations.analysis.exact.numerals import Reader
 from tests import brute
 from tests.cases import hillier, table, tijms
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from formulations import quantity, solve
-from formulations.parsing import as_constraints
+from formulations.questions.parsing import as_constraints
 from mdp import InputError, Process
 from tests.cases import budget, table
 

@@ -11,16 +11,16 @@ import pytest
 import mdp
 from formulations import Question, formulate, frontier, methods, quantity, solve
 from formulations.certificate import PrimalEvaluation, check, prove
-from formulations.infeasibility import explained
 from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.oracle import Column, Measurement, Oracle
-from formulations.prices import shadow_prices
 from formulations.problem import Problem
-from formulations.process_oracle import ProcessOracle
-from formulations.question import problem_of
-from formulations.tolerances import Budget
+from formulations.questions.question import problem_of
+from formulations.solving.infeasibility import explained
+from formulations.solving.prices import shadow_prices
+from formulations.solving.tolerances import Budget
+from formulations.subjects.stored.oracle import ProcessOracle
 from mdp import Discounted, InputError, Policy, Process
 from mdp.kernels.bellman import Dynamics
 from mdp.reductions import REDUCTIONS, Optimum, Reduction

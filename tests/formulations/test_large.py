@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from formulations import solve
 from formulations.methods.decomposition.simplex import ExactSimplex
-from formulations.process_oracle import ProcessOracle
+from formulations.subjects.stored.oracle import ProcessOracle
 from mdp import Discounted, Process, Total
 from mdp.chains.linear.factorisation import Factorisation
 from mdp.chains.workspace import ChainWorkspace

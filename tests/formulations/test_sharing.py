@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.sharing import blocks, linked, solving
+from formulations.subjects.shared import blocks, linked, solving
 from mdp.clock import OutOfTime
 from tests.cases import scattered
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import sojourn as sj
-from formulations.solving import answer
+from formulations.subjects.stored.subject import answer
 from mdp.clock import OutOfTime
 from models import Age, RepairLimit, Shock, general_route
 from models.shock.damage import Damage

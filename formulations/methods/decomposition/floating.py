@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 
 from formulations.methods.decomposition.simplex import Simplex, Vertex
-from formulations.tolerances import HIGHS_TOLERANCES
+from formulations.solving.tolerances import HIGHS_TOLERANCES
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
 

@@ -16,13 +16,13 @@ from typing import TypeAlias
 import numpy as np
 
 from formulations.certificate import DualCertificate, prove
-from formulations.expressions import Expression
 from formulations.methods.decomposition.master import MasterSolution, RestrictedMaster
 from formulations.methods.decomposition.phase_one import PhaseOne
 from formulations.methods.decomposition.pool import Pool
 from formulations.methods.decomposition.simplex import ExactSimplex, Simplex
 from formulations.oracle import Column, Oracle
 from formulations.problem import Problem
+from formulations.questions.expressions import Expression
 from mdp.clock import check_time
 from mdp.dp.options import Bounds, Options
 from mdp.errors import NotCertifiedError, UnboundedError

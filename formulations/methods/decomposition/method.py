@@ -8,8 +8,8 @@ from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.recovery import Recovery, policies_without_loops
-from formulations.process_problem import ProcessProblem
-from formulations.workspace import Workspace
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp import Algorithm, Bounds
 from mdp.errors import NotCertifiedError
 from mdp.reductions import Optimum

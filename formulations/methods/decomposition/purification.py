@@ -9,8 +9,8 @@ It takes a linear solve for each coin, so very many coins are thinned first.
 import numpy as np
 
 from formulations.methods.decomposition.thinning import thinned
-from formulations.process_oracle import ProcessOracle
-from formulations.process_problem import ProcessProblem
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time
 from mdp.kernels.arrays import Floats, Ints, indicator
 from mdp.policy import Policy, following

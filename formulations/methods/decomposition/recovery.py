@@ -17,9 +17,9 @@ from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.purification import purified
 from formulations.oracle import Column
-from formulations.process_oracle import ProcessOracle
-from formulations.process_problem import ProcessProblem
-from formulations.tolerances import Budget
+from formulations.solving.tolerances import Budget
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time
 from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator, sum_by

@@ -7,8 +7,8 @@ its pair's advantage.
 
 import numpy as np
 
-from formulations.process_oracle import ProcessOracle
-from formulations.process_problem import ProcessProblem
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time
 from mdp.kernels.arrays import TINY, Floats, indicator, least_by, sum_by
 from mdp.policy import Policy, following

@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.errors import InputError, listing, option
+from mdp.errors import InputError, listing, option, warn
 from mdp.input.sojourns import Shape
 from mdp.input.validation import ReadOnly
 from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, first, frozen
 from mdp.process import Process
 from mdp.tables import limits
-from mdp.tables.disk import warn
 from sojourn.files.drn import syntax
 from sojourn.files.drn.syntax import Model
 

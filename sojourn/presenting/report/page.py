@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from formulations import Solution
-from formulations.solution import shows_policy
+from formulations.subjects.stored.solution import shows_policy
 from mdp.display import printable, shown
 from mdp.errors import InputError
 from mdp.policy import Mixture

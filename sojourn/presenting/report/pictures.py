@@ -12,9 +12,9 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from formulations import Constraint, Solution
-from formulations.parsing import as_constraints
-from formulations.stages import is_staged
-from formulations.tradeoff.curve import traced
+from formulations.analysis.tradeoff.curve import traced
+from formulations.questions.parsing import as_constraints
+from formulations.questions.stages import is_staged
 from mdp.errors import InputError, Interrupted, SojournError
 from mdp.process import countable
 from sojourn import plot

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.sharing import solving
+from formulations.subjects.shared import solving
 from mdp.clock import OutOfTime
 from models import Fleet
 from models.fleet.choices import first_fit

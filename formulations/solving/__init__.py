@@ -1,0 +1,1 @@
+"""The `driver`, which answers what any subject has `posed`, and its parts: prices, infeasibility and overtime."""

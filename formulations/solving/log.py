@@ -1,0 +1,69 @@
+"""What a solve has found so far, and can still say if it is cut short."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from formulations.problem import Problem, signed_bounds
+from formulations.solving.steps import Progress, Step, Working
+from mdp.clock import time_limited
+from mdp.dp import Bounds
+from mdp.errors import Interrupted, NotCertifiedError
+from mdp.kernels.arrays import Ints
+from mdp.process import Process
+
+
+@dataclass
+class BoundsLog:
+    """Bounds are kept on the signed objective, and shown on the user's."""
+
+    problem: Problem
+    keeps_steps: bool = False
+    progress: Progress | None = None
+    lower: float = -np.inf
+    upper: float = np.inf
+    step_count: int = 0
+    steps: list[Step] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    last_step: Step | None = None
+
+    @property
+    def process(self) -> Process | None:
+        """The one that the steps' policies are for."""
+        return None
+
+    @property
+    def bounds(self) -> Bounds:
+        """An upper bound under the proven lower one came from a policy that was evaluated badly."""
+        upper = self.upper if self.upper >= self.lower else np.inf
+        return signed_bounds((self.lower, upper), self.problem.sign)
+
+    def narrow(self, lower: float = -np.inf, upper: float = np.inf) -> None:
+        self.lower = max(self.lower, lower)
+        self.upper = min(self.upper, upper)
+
+    def step(self, method: str, bounds: Bounds, policy: Ints | None = None, working: Working | None = None) -> None:
+        self.narrow(*bounds)
+        self.step_count += 1
+        if not (self.keeps_steps or self.progress):
+            working = None
+        step = Step(method, self.step_count, signed_bounds(bounds, self.problem.sign), self.process, policy, working)
+        self.last_step = step
+        if self.keeps_steps:
+            self.steps.append(step)
+        if self.progress:
+            self.progress(step)
+
+    @contextmanager
+    def watching(self, time_limit: float | None) -> Iterator[None]:
+        """Run under the clock. However the solve is cut short, the error carries the best bounds so far."""
+        try:
+            with time_limited(time_limit), np.errstate(all="ignore"):
+                yield
+        except NotCertifiedError as error:
+            error.bounds = self.bounds
+            raise
+        except KeyboardInterrupt:
+            raise Interrupted("interrupted", self.bounds) from None

@@ -1,0 +1,1 @@
+"""One process, whose transitions are stored as a matrix."""
