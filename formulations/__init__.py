@@ -1,10 +1,13 @@
 """Objectives and constraints, the occupation-measure LP, the methods that solve it, and the check of every answer."""
 
-from formulations.analysis.tradeoff.curve import Frontier, frontier
+from formulations.analysis.tradeoff.curve import Frontier
 from formulations.open_lp.formulation import Formulation, formulate
 from formulations.questions.expressions import Constraint, Expression, quantity
 from formulations.questions.question import Question
-from formulations.subjects.shared.population import Population, PopulationSolution
+from formulations.result import Result
+from formulations.subjects.shared.population import Population
+from formulations.subjects.shared.solution import PopulationSolution
+from formulations.subjects.stored.frontier import frontier
 from formulations.subjects.stored.solution import Solution
 from formulations.subjects.stored.subject import solve
 
@@ -16,6 +19,7 @@ __all__ = [
     "Population",
     "PopulationSolution",
     "Question",
+    "Result",
     "Solution",
     "formulate",
     "frontier",

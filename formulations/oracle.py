@@ -6,7 +6,7 @@ A deterministic policy is an array of integers that only its own oracle can read
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Column:
     def is_loop(self) -> bool:
         return bool(self.outcome[-1] == 0)
 
-    def is_of(self, optimum: Optimum) -> bool:
+    def comes_from(self, optimum: Optimum) -> bool:
         if self.is_loop != (optimum.loop is not None) or not np.array_equal(self.policy, optimum.policy):
             return False
         return optimum.loop is None or np.array_equal(self.occupancy > 0, optimum.loop > 0)
@@ -58,10 +58,13 @@ class Column:
 class Measurement(ABC):
     """The outcome of any policy, worked out afresh for the check, with a bound on each entry's error."""
 
+    policy: Any
     outcome: Floats
     errors: Floats
     coins: int
     """The number of the policy's free probabilities."""
+    draws_lots: bool = False
+    """Whether one toss at the start picks among stationary policies."""
 
     @property
     @abstractmethod
@@ -69,7 +72,7 @@ class Measurement(ABC):
         """Like `outcome`, for the absolute values of what is paid."""
 
     def refined(self) -> Self:
-        """With more work for smaller errors."""
+        """Measure again, with more work for smaller errors."""
         return self
 
 
@@ -86,11 +89,15 @@ class Oracle(ABC):
 
     @abstractmethod
     def column(self, policy: Ints, loop: Floats | None = None) -> Column:
-        """Of a policy, or of the loop of an optimum that falls without end."""
+        """Evaluate a deterministic policy, or the loop of an optimum that falls without end."""
+
+    @abstractmethod
+    def measure(self, policy: Any) -> Measurement:
+        """Evaluate a policy that a method proposes. It may randomise, and is in whatever form the oracle likes."""
 
     @abstractmethod
     def upper_bound(self, cost: Cost, policy: Ints) -> float:
-        """On what a policy costs."""
+        """The most that a deterministic policy may cost, in spite of rounding."""
 
     @abstractmethod
     def largest(self, terms: Floats) -> float:
@@ -109,7 +116,7 @@ class Oracle(ABC):
         return
 
     def narrowed(self, problem: Problem) -> tuple[Problem, "Oracle"]:
-        """For a problem that names fewer quantities, if policies under which the others are infinite then count."""
+        """Restate a problem that names fewer quantities, if policies that make the others infinite then count."""
         return problem, self
 
     def loop_in_words(self, column: Column) -> str:

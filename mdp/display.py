@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from html import escape
 from itertools import islice
 
 MOST_ROWS = 15
@@ -53,6 +52,11 @@ def first_few(texts: Iterable[str], most: int = MOST_ITEMS) -> str:
     return ", ".join(some)
 
 
+def some_of(texts: Iterable[str], count: int, most: int) -> str:
+    """The first few of so many texts, joined by commas, and the number of the rest."""
+    return ", ".join(islice(texts, most)) + (f", and {count - most:,} more" if count > most else "")
+
+
 def aligned(header: Sequence[object], rows: Iterable[Sequence[object]]) -> list[str]:
     """The lines of a plain table, indented."""
     cells = [list(map(shown, row)) for row in [header, *rows] if row]
@@ -62,17 +66,3 @@ def aligned(header: Sequence[object], rows: Iterable[Sequence[object]]) -> list[
 def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def html_table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    """The first rows, for a notebook."""
-
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(shown(cell))}</{tag}>' for cell in cells)}</tr>"
-
-    some = list(islice(rows, MOST_ROWS + 1))
-    if len(some) > MOST_ROWS:
-        some[-1] = ["..."]
-    body = "".join(line("td", row) for row in some)
-    content = f"<p><b>{escape(printable(caption))}</b></p><table>{line('th', header)}{body}</table>"
-    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'

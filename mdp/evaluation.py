@@ -166,7 +166,7 @@ class Evaluation:
 
 def values_by_stage(evaluation: Evaluation, name: str) -> Floats:
     """Over a horizon, a row for each stage: a quantity's total from each state, from then to the end."""
-    reduction = evaluation._reduction  # noqa: SLF001
+    reduction = evaluation._reduction
     return reduction.evaluate(evaluation.policy).by_stage(reduction.vector(name))
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.display import MOST_ROWS, aligned, html_table
+from mdp.describing.html import html_table
+from mdp.display import MOST_ROWS, aligned
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Mask, Sparse, compact, placement
 from mdp.policy import AnyPolicy, Policy, Staged, parts_of

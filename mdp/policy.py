@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mdp.display import MOST_ITEMS, first_few, html_table, shown
+from mdp.describing.html import html_table
+from mdp.display import MOST_ITEMS, first_few, shown
 from mdp.errors import InputError
 from mdp.input.validation import MENDED_AT_MOST, MENDED_QUIETLY, numbers, refuse_negative
 from mdp.kernels.arrays import Floats, Ints, first, frozen, indicator, least_by, sum_by
@@ -17,6 +18,8 @@ from mdp.process import Process, order_of, pair_in_words, states_in_order, state
 
 RARE = 1e-5
 """An action with less chance than this is shown as an exception, and not as one side of a coin."""
+MOST_RUNS = 6
+"""More runs of states than this are better read in a table than in sentences."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,6 +224,21 @@ def runs_in_words(policy: Policy) -> Iterator[tuple[str, str]]:
         spans = order.spans(begin, end)
         while some := list(islice(spans, MOST_ITEMS)):
             yield ", ".join(some), actions
+
+
+def policy_in_words(policy: object) -> str | None:
+    """A sentence for each run of states. It is None unless the policy is stationary, and has few runs."""
+    if not isinstance(policy, Policy):
+        return None
+    runs = list(islice(runs_in_words(policy), MOST_RUNS + 1))
+    if len(runs) > MOST_RUNS:
+        return None
+    return " ".join(_sentence(states, action) for states, action in runs)
+
+
+def _sentence(states: str, action: str) -> str:
+    noun = "states" if ", " in states or " to " in states else "state"
+    return f"In {noun} {states}: {action}."
 
 
 def actions_in_words(actions: Mapping[Hashable, float]) -> str:

@@ -12,7 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdp.display import MOST_ITEMS, first_few, html_table, shown
+from mdp.describing.html import html_table
+from mdp.display import MOST_ITEMS, first_few, shown
 from mdp.errors import MOST_COMPARED, InputError, listing, unknown
 from mdp.input import environments, functions, validation
 from mdp.input import table as tables
@@ -443,11 +444,6 @@ def _from_moves(moves: Moves, units: Mapping[str, str], **options: Any) -> Proce
     if len(process.states) <= MOST_EXACT_STATES:
         object.__setattr__(process, "_written", moves.checked())
     return process
-
-
-def written_moves(process: Process) -> Moves | None:
-    """What a small process was built from, before any arithmetic. None if it was built from its pairs."""
-    return process._written  # noqa: SLF001
 
 
 class Names(list[str]):

@@ -1,5 +1,6 @@
 """What a model is. Only `process` is required, and every other method here is a hook with a default."""
 
+import difflib
 import inspect
 import math
 import re
@@ -9,13 +10,11 @@ from importlib.metadata import entry_points
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import PrivateAttr
 
-from formulations import Frontier, Question, Solution
-from formulations.questions.question import Objective
+from formulations import Question, Solution
 from mdp.criteria import Average, Criterion, Discounted
-from mdp.errors import InputError, unknown
-from mdp.input.parameters import Parameters, with_files_read
+from mdp.errors import InputError, unknown, warn
+from mdp.input.parameters import Parameters
 from mdp.intervals import CONFIDENCE, Simulation
 from mdp.kernels.arrays import Floats
 from mdp.process import Process
@@ -29,6 +28,12 @@ MOST_CYCLES = 10**8
 """Each takes a few floats of memory."""
 LONGEST_PARAMETER = 80
 """Characters, in a model's text."""
+HOOKS = (
+    "process", "question", "assumptions", "direct_route", "rule", "cycles", "curve", "cautions", "approximation",
+    "adapted_to",
+)  # fmt: skip
+NEARLY_ALIKE = 0.75
+"""Two letters of a short hook may change places, and the names are still this alike."""
 
 _by_name: dict[str, type["Model"]] = {}
 
@@ -57,13 +62,6 @@ class Model(Parameters):
 
     name: ClassVar[str] = _ClassName()  # type: ignore[assignment]
 
-    _fits_given: dict[Place, Fitted] = PrivateAttr(default_factory=dict)
-
-    def __init__(self, /, **parameters: Any) -> None:
-        parameters = with_files_read(type(self), parameters)
-        super().__init__(**parameters)
-        self._fits_given = dict(fits_among(parameters))
-
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
@@ -75,6 +73,7 @@ class Model(Parameters):
         )
         if not inspect.isabstract(cls) and not is_inherited:
             _by_name[cls.name] = cls
+        _warn_of_misspelt_hooks(cls)
 
     @abstractmethod
     def process(self, grid: int | None = None) -> Process:
@@ -176,6 +175,11 @@ class Model(Parameters):
         totals = {name: np.asarray(each, float) for name, each in found.totals.items()} | {"duration": length}
         return Simulation(totals, _counted_per(self.question().criterion, length), found.events, confidence)
 
+    @property
+    def _fits(self) -> dict[Place, Fitted]:
+        """The fits that were given in place of its parameters."""
+        return dict(fits_among(self._as_given.keywords))
+
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self if name in self.model_fields_set)
         shortened = (textwrap.shorten(each, LONGEST_PARAMETER, placeholder=" ...") for each in given)
@@ -184,28 +188,13 @@ class Model(Parameters):
     __str__ = __repr__
 
 
-class SelfSolving(Model):
-    """A model that is no one stored process, and so is solved in a way of its own."""
-
-    @abstractmethod
-    def _solved(self, question: Question) -> Any: ...
-
-    def _traced(
-        self, question: Question, against: Objective, at_least: bool, tolerance: float | None
-    ) -> Frontier | None:
-        return None
-
-
-def own_solution(model: SelfSolving, question: Question) -> Any:
-    """What `solve` returns."""
-    return model._solved(question)  # noqa: SLF001
-
-
-def own_frontier(
-    model: SelfSolving, question: Question, against: Objective, at_least: bool, tolerance: float | None
-) -> Frontier | None:
-    """What `frontier` returns. With None, it is traced on the model's `process`."""
-    return model._traced(question, against, at_least, tolerance)  # noqa: SLF001
+def _warn_of_misspelt_hooks(kind: type[Model]) -> None:
+    """A method of the user's own is let be, unless it has nearly the name of a hook that the class leaves out."""
+    unused = [hook for hook in HOOKS if getattr(kind, hook) is getattr(Model, hook)]
+    for name, member in vars(kind).items():
+        is_own = inspect.isfunction(member) and not name.startswith("_") and not hasattr(Model, name)
+        if is_own and (near := difflib.get_close_matches(name.lower(), unused, n=1, cutoff=NEARLY_ALIKE)):
+            warn(f"{kind.__name__}.{name} is no hook, so Sojourn never calls it; did you mean {near[0]!r}?")
 
 
 class Baseline(NamedTuple):
@@ -222,12 +211,8 @@ class Compared(Model):
     """A model whose optimum is reported beside the best of a simpler kind of rule."""
 
     @abstractmethod
-    def _baseline(self, solution: Solution, question: Question) -> Baseline | None: ...
-
-
-def baseline_of(model: Compared, solution: Solution, question: Question) -> Baseline | None:
-    """The best of the simpler kind, for the question that the model's process was solved for."""
-    return model._baseline(solution, question)  # noqa: SLF001
+    def _baseline(self, solution: Solution, question: Question) -> Baseline | None:
+        """The best of the simpler kind, for the question that the model's process was solved for."""
 
 
 class OnAnyGrid(Model):
@@ -237,26 +222,12 @@ class OnAnyGrid(Model):
     """Its error is far under a fit's."""
 
     @abstractmethod
-    def _following(self, rule: Any, grid: int) -> tuple[Process, Any]: ...
-
-
-def laid_on_grid(model: OnAnyGrid, rule: Any, grid: int) -> tuple[Process, Any]:
-    """The process on about so many cells, and the policy there that follows a solution's rule."""
-    return model._following(rule, grid)  # noqa: SLF001
-
-
-def grid_for_draws(model: Model) -> int:
-    assert isinstance(model, OnAnyGrid)
-    return model._grid_for_draws  # noqa: SLF001
-
-
-def fits_of(model: Model) -> dict[Place, Fitted]:
-    """Those that were given in place of its parameters."""
-    return model._fits_given  # noqa: SLF001
+    def _following(self, rule: Any, grid: int) -> tuple[Process, Any]:
+        """The process on about so many cells, and the policy there that follows a solution's rule."""
 
 
 def notes_on_fits(model: Model) -> list[str]:
-    return list(dict.fromkeys(f"of the fit: {doubt}" for each in fits_of(model).values() for doubt in each.doubts))
+    return list(dict.fromkeys(f"of the fit: {doubt}" for each in model._fits.values() for doubt in each.doubts))
 
 
 def has_hook(model: Model, hook: str) -> bool:

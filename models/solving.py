@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from formulations import Question, Solution
-from formulations.questions.question import refuse_exercise
 from formulations.solving.tolerances import TOLERANCE
 from mdp.clock import time_left, time_limited
 from mdp.criteria import Average
 from mdp.dp import Bounds
-from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, option
+from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedError, option
 from mdp.kernels.arrays import TINY
 from mdp.process import Process
-from models.base import Baseline, Compared, Model, baseline_of, has_hook, notes_on_fits
+from models.base import Compared, Model, has_hook, notes_on_fits
 from models.general_route import General, GeneralRoute
 from models.hooks import Approximation, Direct, NoDirectRoute, Rule, checked
-from models.support.discretisation import TARGET, Discretisation, NoSuchShape, roughness
-from models.uncertainty.result import Uncertainty
+from models.solution import Comparison, ModelSolution
+from models.support.discretisation import TARGET, NoSuchShape, roughness
 
 AGREEMENT = 1e-9
 """How closely two exact routes must agree, beyond the tolerance of the solve."""
@@ -33,76 +32,35 @@ HOPELESS = 1e-2
 """With a grid error over this, the general route does not answer alone."""
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """The objective by each route. `direct` is None where the general route answered alone."""
-
-    direct: float | None
-    general: float
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ModelSolution(Solution):
-    """A `Solution` whose `objective` and `rule` are the direct route's, where that applies.
-
-    The rest is the general route's. The `bounds` hold the objective, and on a grid they allow for its estimated error.
-
-    Attributes:
-        model: The model, as adapted to the question.
-        rule: The policy in the model's own terms; None where it has no shape that the model has words for.
-        check: The objective by the `direct` route, or None, and by the `general` one.
-        assumptions: Each assumption that the model rests on, and whether it holds.
-        discretisation: For a continuous model: the `grid`, its estimated relative `error`, and its own `bounds`.
-        baseline: For `Inspection`, the best fixed interval: its `description`, the interval as its `choice`, its
-            `objective`, and the optimum's `saving` on that as a share.
-        uncertainty: If `draws` or a `confidence` was asked for, what the fit's error does to the rule.
-    """
-
-    model: Model
-    rule: Rule | None
-    check: Comparison
-    assumptions: Mapping[str, bool] = field(default_factory=dict)
-    discretisation: Discretisation | None = None
-    baseline: Baseline | None = None
-    uncertainty: Uncertainty | None = None
-
-    @property
-    def _shows_policy(self) -> bool:
-        """A grid's states are the solver's business, where the rule says the same in the model's own terms."""
-        return not (self.discretisation and self.rule)
-
-    @property
-    def _bounds_caveat(self) -> str:
-        found = self.discretisation
-        return f", allowing for the estimated error of a grid of {found.grid:,} cells" if found else ""
-
-    def __repr__(self) -> str:
-        if self.rule is None:
-            return super().__repr__()
-        return f"<Solution: {self.goal} = {self.objective:.10g}. {self.rule}>"
-
-
-def posed(model: Model, asked: Question) -> tuple[Model, Question]:
+def adapted(model: Model, asked: Question) -> tuple[Model, Question]:
     """The model for what is asked, and its own question as amended by that."""
     model, asked = checked(model.adapted_to, (tuple,), asked)
     return model, checked(model.question, (Question,)).amended(asked)
 
 
 def process_of(model: Model, grid: int | None = None) -> Process:
-    """For a question that is asked just once, with no refinement."""
-    if _is_on_a_grid(model):
+    """The process for a question that is asked just once, with no refinement."""
+    if is_on_a_grid(model):
         return model.process(grid or model.approximation().default_grid)
     return model.process()
 
 
-def _is_on_a_grid(model: Model) -> bool:
+def is_on_a_grid(model: Model) -> bool:
     approximation = checked(model.approximation, (Approximation,))
     return bool(approximation.finest_grid or approximation.default_grid)
 
 
+def refuse_exercise(question: Question, kind: str) -> None:
+    """Fractions and a first policy are for one plain process."""
+    if question.exact:
+        raise InputError(f"{option('exact', True)} is for one finite process, and not for {kind}")
+    if question.first_policy is not None:
+        raise InputError(f"a first policy is for one finite process, and not for {kind}")
+
+
 def solve_model(model: Model, asked: Question) -> ModelSolution:
-    model, question = posed(model, asked)
-    if (question.exact or question.first_policy is not None) and _is_on_a_grid(model):
+    model, question = adapted(model, asked)
+    if is_on_a_grid(model):
         refuse_exercise(question, "a model on a grid")
     with time_limited(question.time_limit):
         direct, why_not = _by_direct_route(model, question)
@@ -124,7 +82,7 @@ def solve_model(model: Model, asked: Question) -> ModelSolution:
         return solution
     try:
         with time_limited(time_to_spare):
-            return replace(solution, baseline=baseline_of(model, general.solution, replace(question, time_limit=None)))
+            return replace(solution, baseline=model._baseline(general.solution, replace(question, time_limit=None)))
     except Interrupted:
         raise
     except NotCertifiedError as error:

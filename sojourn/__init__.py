@@ -20,9 +20,11 @@ if TYPE_CHECKING:
         Population,
         PopulationSolution,
         Question,
+        Result,
         Solution,
         quantity,
     )
+    from formulations.analysis.ranging.asking import ranging
     from mdp import (
         Average,
         Discounted,
@@ -44,9 +46,8 @@ if TYPE_CHECKING:
     from sojourn import bench, plot
     from sojourn.exporting import export, save, to_gymnasium, to_networkx, to_quantecon
     from sojourn.files import from_pymdptoolbox, from_quantecon, load, read_matrix
-    from sojourn.presenting.report import report
     from sojourn.records import fit
-    from sojourn.sensitivity import ranging
+    from sojourn.reporting import report
     from sojourn.studies import Study, load_study
     from sojourn.sweeps import sweep
     from sojourn.verbs import describe, evaluate, formulate, frontier, simulate, solve
@@ -54,15 +55,15 @@ if TYPE_CHECKING:
 _HOMES = {
     "mdp": "Average Discounted Evaluation FiniteHorizon InfeasibleError InputError Interrupted Mixture "
     "NotCertifiedError Policy Process Simulation SojournError SojournWarning Total UnboundedError",
-    "formulations": "Constraint Expression Formulation Frontier Population PopulationSolution Question Solution "
-    "quantity",
+    "formulations": "Constraint Expression Formulation Frontier Population PopulationSolution Question Result "
+    "Solution quantity",
     "sojourn.files": "from_pymdptoolbox from_quantecon load read_matrix",
     "sojourn.records": "fit",
-    "sojourn.presenting.report": "report",
+    "sojourn.reporting": "report",
     "sojourn.studies": "Study load_study",
     "sojourn.verbs": "describe evaluate formulate frontier simulate solve",
     "sojourn.exporting": "export save to_gymnasium to_networkx to_quantecon",
-    "sojourn.sensitivity": "ranging",
+    "formulations.analysis.ranging.asking": "ranging",
     "sojourn.sweeps": "sweep",
 }
 _MODULES = {"bench": "sojourn.bench", "models": "models", "plot": "sojourn.plot"}
@@ -70,8 +71,8 @@ _MODULES = {"bench": "sojourn.bench", "models": "models", "plot": "sojourn.plot"
 __all__ = [
     "Average", "Constraint", "Discounted", "Evaluation", "Expression", "FiniteHorizon", "Formulation", "Frontier",
     "InfeasibleError", "InputError", "Interrupted", "Mixture", "NotCertifiedError", "Policy", "Population",
-    "PopulationSolution", "Process", "Question", "Simulation", "SojournError", "SojournWarning", "Solution", "Study",
-    "Total", "UnboundedError",
+    "PopulationSolution", "Process", "Question", "Result", "Simulation", "SojournError", "SojournWarning", "Solution",
+    "Study", "Total", "UnboundedError",
     "bench", "describe", "evaluate", "export", "fit", "formulate", "from_pymdptoolbox", "from_quantecon", "frontier",
     "load", "load_study", "models", "plot", "quantity", "ranging", "read_matrix", "report", "save", "simulate",
     "solve", "sweep", "to_gymnasium", "to_networkx", "to_quantecon",

@@ -7,32 +7,30 @@ import os
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import mdp
-from formulations import Question, Solution
+from formulations import Frontier, Question, Result
 from formulations.questions.parsing import as_list
-from formulations.questions.question import Constraints, Objective, problem_of
-from formulations.subjects.stored.solution import policy_table
+from formulations.questions.question import FURTHER_DEMANDS, HOW_TO_SOLVE, Constraints, Objective, without
+from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.subject import answer
 from mdp import InputError, Policy, Process, SojournError
 from mdp.criteria import Criterion
 from mdp.process import Start
 from mdp.tables.disk import PathLike
-from mdp.tables.table import SUFFIXES
 from sojourn import files
-from sojourn.subjects import Subject, is_of, stated
+from sojourn.subjects import Given, chain_or_process, stated
 
 if TYPE_CHECKING:
-    from models import FleetPlan, SystemPolicy, SystemSolution
-
+    from models import SystemPolicy
 
 AS_PRINTED = 1e-6
 """An exported LP's coefficients are printed to six digits, so HiGHS's optimum need agree no better."""
 
 
 def export(
-    subject: Subject,
+    subject: Given,
     path: PathLike | None = None,
     *,
     minimize: Objective | None = None,
@@ -68,7 +66,8 @@ def export(
         start=start,
         grid=grid,
     )
-    process, question = stated(subject, asked)
+    process, question = stated(subject, "export", asked)
+    question = without(question, [*HOW_TO_SOLVE, *FURTHER_DEMANDS], "an exported LP")
     program = Program.of(problem_of(process, question))
     if path is None:
         text, reported = program.text()
@@ -93,7 +92,7 @@ def _optimum_in_words(process: Process, question: Question, reported: float | No
     return f"optimum {optimum:.10g} (checked; HiGHS's own answer to this unscaled LP differs)"
 
 
-def to_networkx(subject: Subject | Policy) -> Any:
+def to_networkx(subject: Given | Policy) -> Any:
     """A `networkx.MultiDiGraph` on the states, with an edge for each action and next state.
 
     An edge's key is its action, and its `probability` is that of the move, times the policy's of the action.
@@ -101,10 +100,10 @@ def to_networkx(subject: Subject | Policy) -> Any:
     Args:
         subject: A process, a model or a study; or a stationary policy, for the actions that it takes.
     """
-    return mdp.to_networkx(subject if isinstance(subject, Policy) else stated(subject)[0])
+    return mdp.to_networkx(chain_or_process(subject, "to_networkx"))
 
 
-def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
+def to_quantecon(process: Given, reward: str, discount: float) -> Any:
     """QuantEcon's `DiscreteDP`, in the form by pairs. It needs the package quantecon.
 
     States go by position. So do actions, in `process.action_names`, unless they are numbered already.
@@ -114,11 +113,11 @@ def to_quantecon(process: Subject, reward: str, discount: float) -> Any:
         reward: The quantity to maximise or, as in "-cost", its negative.
         discount: The factor for each step.
     """
-    return files.to_quantecon(stated(process)[0], reward, discount)
+    return files.to_quantecon(stated(process, "to_quantecon")[0], reward, discount)
 
 
 def to_gymnasium(
-    subject: Subject,
+    subject: Given,
     *,
     minimize: Objective | None = None,
     maximize: Objective | None = None,
@@ -142,7 +141,7 @@ def to_gymnasium(
         grid: For a continuous model, the number of cells.
     """
     asked = Question(minimize=minimize, maximize=maximize, criterion=criterion, start=start, grid=grid)
-    process, question = stated(subject, asked)
+    process, question = stated(subject, "to_gymnasium", asked)
     problem = problem_of(process, replace(question, subject_to=()))
     if find_spec("gymnasium") is None:
         raise InputError("to_gymnasium needs the package gymnasium; install it")
@@ -151,27 +150,17 @@ def to_gymnasium(
     return Environment(problem)
 
 
-def save(subject: Subject | Solution | FleetPlan | SystemSolution | SystemPolicy, path: PathLike) -> None:
-    """Write a solution's policy, a fleet's jobs, or a process. A warning names whatever the format cannot hold.
+def save(subject: Given | Result | Frontier | SystemPolicy, path: PathLike) -> None:
+    """Write a result, a frontier or a process. A warning names whatever the format cannot hold.
 
     Args:
-        subject: A solution; a fleet's plan, for its jobs; or a process, or a model or a study for its process.
-        path: A file whose name ends in .csv, .tsv or .xlsx; for a process, also .npz, .drn or .drn.gz. A system's
-            policy takes .npz, or a table if it has up to a million states.
+        subject: What `solve` or `frontier` returned; a system's policy; or a process, or a model or a study for its
+            process.
+        path: A name that ends in .csv, .tsv or .xlsx takes a table: the policy, a fleet's jobs, or the corners. A
+            result or a frontier may also go to .json, with the keys that the command prints, and a process to .npz,
+            .drn or .drn.gz. A system's policy takes .npz, or a table if it has up to a million states.
     """
-    given: Any = subject.policy if is_of(subject, "SystemSolution") else subject  # type: ignore[union-attr]
-    if isinstance(given, Solution):
-        files.write_table(path, *policy_table(given))
-    elif is_of(given, "FleetPlan"):
-        from models.fleet.plan import work_table
-
-        files.write_table(path, *work_table(given))
-    elif is_of(given, "SystemPolicy"):
-        from models.system import policy
-
-        if Path(path).suffix.lower() in SUFFIXES:
-            files.write_table(path, *policy.policy_table(given))
-        else:
-            policy.save_policy(given, path)
+    if own_way := getattr(subject, "_save_", None):
+        own_way(path)
     else:
-        files.save(stated(given)[0], path)
+        files.save(stated(cast("Given", subject), "save")[0], path)

@@ -1,4 +1,4 @@
-"""The everyday verbs. Each takes a process, a model or a study."""
+"""The everyday verbs. Each opens what it is given, and hands the question to that subject."""
 
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
@@ -7,27 +7,22 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import mdp
-from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Solution
-from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE, traced
+from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Result, Solution
 from formulations.methods.base import Method
+from formulations.methods.lp import LP
 from formulations.questions.parsing import as_list
-from formulations.questions.question import Constraints, Objective, refuse_exercise, refuse_grid
+from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, said, without
 from formulations.solving.steps import Progress
-from formulations.subjects.shared.population import answer_for_population
-from formulations.subjects.stored.subject import answer
-from mdp import Evaluation, InputError, Policy, Process, Simulation, Structure
-from mdp.clock import time_limited
+from formulations.subjects.sampling import Sampling
+from mdp import Evaluation, Policy, Process, Simulation, Structure
 from mdp.criteria import Criterion
 from mdp.intervals import CONFIDENCE
 from mdp.process import Start
-from mdp.simulation import PATH_LENGTH, STEPS
 from sojourn.studies import Study
-from sojourn.subjects import Subject, is_of, opened, stated
+from sojourn.subjects import Given, chain_or_process, opened, stated
 
 if TYPE_CHECKING:
     from models import Fleet, FleetPlan, Model, ModelSolution, System, SystemSolution
-
-_NO_FIT = "draws from a fit's error are for a model such as age, condition, fleet or inspection, but not system"
 
 
 @overload
@@ -37,9 +32,10 @@ def solve(  # type: ignore[overload-overlap]
     confidence: float | None = None,
 ) -> FleetPlan: ...  # fmt: skip
 @overload
-def solve(  # type: ignore[overload-overlap]
+def solve(
     subject: System, *, minimize: Objective | None = None, maximize: Objective | None = None,
-    subject_to: Constraints = (), criterion: Criterion | None = None, tolerance: float | None = None,
+    subject_to: Constraints = (), criterion: Criterion | None = None, start: Start | None = None,
+    method: str | Method | None = None, tolerance: float | None = None, deterministic: bool | None = None,
     time_limit: float | None = None, steps: bool | None = None, progress: Progress | None = None,
 ) -> SystemSolution: ...  # fmt: skip
 @overload
@@ -68,7 +64,7 @@ def solve(
     exact: bool | None = None, first_policy: Any = None,
 ) -> Solution: ...  # fmt: skip
 def solve(
-    subject: Subject | Population,
+    subject: Given,
     *,
     minimize: Objective | None = None,
     maximize: Objective | None = None,
@@ -86,7 +82,7 @@ def solve(
     confidence: float | None = None,
     exact: bool | None = None,
     first_policy: Any = None,
-) -> Solution | PopulationSolution | FleetPlan | SystemSolution:
+) -> Result:
     """The best policy, with bounds that prove it and the price of each constraint.
 
     A model or a study brings its own question. `subject_to` adds to that, and any other keyword overrides it.
@@ -143,39 +139,13 @@ def solve(
         exact=exact,
         first_policy=first_policy,
     )
-    if isinstance(subject, Population):
-        if draws is not None or confidence is not None:
-            raise InputError(_NO_FIT)
-        return answer_for_population(subject, asked)
-    subject, question = opened(subject, asked)
-    if question.draws is not None or question.confidence is not None:
-        return _with_uncertainty(subject, question)
-    if not isinstance(subject, Process):
-        from models.base import SelfSolving, own_solution
-        from models.solving import solve_model
-
-        return own_solution(subject, question) if isinstance(subject, SelfSolving) else solve_model(subject, question)
-    refuse_grid(question)
-    return answer(subject, question)
-
-
-def _with_uncertainty(subject: Process | Model, question: Question) -> ModelSolution | FleetPlan:
-    from models import Fleet, System
-    from models.uncertainty.fleets import FleetTrial
-    from models.uncertainty.single import SingleTrial
-    from models.uncertainty.trial import with_uncertainty
-
-    if isinstance(subject, Process | System):
-        raise InputError(_NO_FIT)
-    refuse_exercise(question, "draws from a fit")
-    with time_limited(question.time_limit):
-        trial = FleetTrial(subject, question) if isinstance(subject, Fleet) else SingleTrial(subject, question)
-        solution: ModelSolution | FleetPlan = with_uncertainty(trial)
-    return solution
+    own, asked = opened(subject, asked)
+    own.refuse(said(asked))
+    return own.solve(asked)
 
 
 def frontier(
-    subject: Subject,
+    subject: Given,
     *,
     against: Objective,
     minimize: Objective | None = None,
@@ -191,9 +161,9 @@ def frontier(
     """The exact curve of the optimum under `against <= limit`, for every limit.
 
     Args:
-        subject: A process, a model or a study.
+        subject: A process, a model, a population or a study.
         against: The quantity or ratio that is limited. A model's own limit on it is lifted, but one in a study's
-            `subject_to` stays.
+            `subject_to` stays. For a fleet it is "budget", and the points are at some multiples of its own.
         minimize: The objective, if less is better.
         maximize: The objective, if more is better.
         at_least: Whether the limit is a floor, and not a cap.
@@ -202,7 +172,7 @@ def frontier(
         start: A state, or a chance for each.
         grid: For a continuous model, the number of cells.
         tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one. By default
-            it is 1e-10, or 0.001 for a large system.
+            it is a study's own, or else 1e-10; or 0.001 for a large system, and 0.0001 for a fleet.
         time_limit: In seconds.
 
     Raises:
@@ -221,21 +191,16 @@ def frontier(
         criterion=criterion,
         start=start,
         grid=grid,
+        time_limit=time_limit,
     )
-    model, question = opened(subject, asked)
-    if not isinstance(model, Process):
-        from models.base import SelfSolving, own_frontier
-
-        question = replace(question, time_limit=time_limit)
-        if isinstance(model, SelfSolving) and (found := own_frontier(model, question, against, at_least, tolerance)):
-            return found
-    process, question = stated(subject, asked, lifting=against)
-    tolerance = CORNER_TOLERANCE if tolerance is None else tolerance
-    return traced(process, replace(question, time_limit=time_limit), against, at_least, tolerance)
+    own, asked = opened(subject, asked)
+    tolerance = asked.tolerance if tolerance is None else tolerance
+    asked = without(replace(asked, tolerance=None), ["method", "steps", "progress", *FURTHER_DEMANDS], "a frontier")
+    return own.frontier(asked, against, at_least, tolerance)
 
 
 def formulate(
-    process: Subject,
+    process: Given,
     criterion: Criterion | None = None,
     *,
     start: Start | None = None,
@@ -255,12 +220,14 @@ def formulate(
     >>> round(lp.solve(maximize="reward", subject_to=lp.frequency(0, "dear") <= 0.5).objective, 6)
     4.0
     """
-    own, question = stated(process, Question(criterion=criterion, start=start, grid=grid))
+    own, question = stated(process, "formulate", Question(criterion=criterion, start=start, grid=grid))
+    unused = ["exact", "first_policy", "draws", "confidence", *["method"] * (question.method != LP)]
+    question = without(question, unused, "the open LP")
     return Formulation(own, question.criterion, question.start, quantities, question)
 
 
 def evaluate(
-    process: Subject,
+    process: Given,
     policy: Any,
     criterion: Criterion | None = None,
     *,
@@ -272,7 +239,7 @@ def evaluate(
     Args:
         process: A process, a model or a study.
         policy: Anything that `Policy` takes, a list of those by stage, or a `Mixture`. For a `SystemPolicy`, the result
-            has only the `objective`, the `quantities` and the `constraints`.
+            also has the `objective` and the `constraints`.
         criterion: How amounts add up over time; by default a model's or a study's own, or the long-run average.
         start: A state, or a chance for each.
         grid: For a continuous model, the number of cells. By default, those of the solution that has the policy.
@@ -281,93 +248,63 @@ def evaluate(
     >>> evaluate(process, {1: "r"}).quantities
     {'cost': 3.0}
     """
-    asked = Question(criterion=criterion, start=start, grid=grid)
-    if is_of(policy, "SystemPolicy"):
-        from models.system.model import evaluation_of
-
-        system, question = _system_of(process, asked)
-        return evaluation_of(system, policy, question)  # type: ignore[return-value]
-    own, question = _for_policy(process, policy, asked)
-    return mdp.evaluate(own, policy, question.criterion, start=question.start)
+    subject, asked = opened(process, Question(criterion=criterion, start=start, grid=grid))
+    return subject.evaluate(policy, asked)
 
 
 def simulate(
-    process: Subject,
-    policy: Any,
+    process: Given,
+    policy: Any = None,
     criterion: Criterion | None = None,
     *,
     start: Start | None = None,
     grid: int | None = None,
-    steps: int = STEPS,
+    steps: int | None = None,
+    cycles: int | None = None,
+    runs: int | None = None,
     seed: int | None = 0,
     confidence: float = CONFIDENCE,
     paths: int = 0,
-    path_length: int = PATH_LENGTH,
+    path_length: int | None = None,
 ) -> Simulation:
-    """Estimate every quantity under a policy, with a confidence interval. For a rule, see `Model.simulate`.
+    """Estimate every quantity under a policy, with a confidence interval.
+
+    A fleet gives what its plan's own `simulate` does.
 
     Args:
         process: A process, a model or a study.
-        policy: Anything that `evaluate` takes.
+        policy: Anything that `evaluate` takes, a model's rule, or a fleet's plan. By default the subject is solved, and
+            a model's rule is then followed through the real system, with no grid, where that can be done.
         criterion: How amounts add up over time; by default a model's or a study's own, or the long-run average.
         start: A state, or a chance for each.
         grid: For a continuous model, the number of cells. By default, those of the solution that has the policy.
-        steps: About how many decisions to simulate.
+        steps: About how many decisions to simulate; a million by default.
+        cycles: For a rule, how many units' lives; 100,000 by default.
+        runs: For a fleet, how many futures; 20 by default.
         seed: The same seed gives the same result. None takes a fresh one.
         confidence: The level of the intervals.
         paths: How many sample paths to draw as well.
-        path_length: The decisions in each of them.
+        path_length: The decisions in each of them; 20 by default.
 
     >>> process = Process.from_pairs([0, 1, 1], [[0.5, 0.5], [0, 1], [1, 0]], {"cost": [0, 4, 9]}, actions="kkr")
     >>> round(simulate(process, {1: "r"}).quantities["cost"].estimate, 1)
     3.0
     """
-    asked = Question(criterion=criterion, start=start, grid=grid)
-    if is_of(policy, "SystemPolicy"):
-        system, question = _system_of(process, asked)
-        if paths:
-            raise InputError("a system's policy is simulated with no sample paths")
-        return system.simulate(policy, question.criterion, steps=steps, seed=seed, confidence=confidence)
-    own, question = _for_policy(process, policy, asked)
-    return mdp.simulate(
-        own,
-        policy,
-        question.criterion,
-        start=question.start,
-        steps=steps,
-        seed=seed,
+    subject, asked = opened(process, Question(criterion=criterion, start=start, grid=grid))
+    if policy is None:
+        subject.refuse(said(asked))
+    sampling = Sampling(
+        steps=steps, cycles=cycles, runs=runs, paths=paths or None, path_length=path_length, seed=seed,
         confidence=confidence,
-        paths=paths,
-        path_length=path_length,
-    )
+    )  # fmt: skip
+    simulation: Simulation = subject.simulate(policy, asked, sampling)
+    return simulation
 
 
-def _system_of(subject: Subject, asked: Question) -> tuple[System, Question]:
-    from models import System
-
-    system, question = opened(subject, asked)
-    if not isinstance(system, System):
-        raise InputError("a SystemPolicy needs its System, or a study of that")
-    if question.start is not None:
-        raise InputError("a system's policy is followed with all new at the start")
-    return system, question
-
-
-def _for_policy(subject: Subject, policy: Any, asked: Question) -> tuple[Process, Question]:
-    if not isinstance(subject, Process):
-        from models import Rule
-
-        if is_of(getattr(policy, "policy", None), "SystemPolicy"):
-            raise InputError(f"give the `policy` of this {type(policy).__name__}, and not the whole of it")
-        if isinstance(policy, Rule):
-            raise InputError("a rule is no policy of the process; give the solution's policy, or use model.simulate")
-    return stated(subject, asked, policy=policy)
-
-
-def describe(subject: Subject | Policy) -> Structure:
+def describe(subject: Given | Policy) -> Structure:
     """The size, the recurrent classes with their periods, and the transient states.
 
     Args:
         subject: A process, a model or a study; or a stationary policy, for its chain.
     """
-    return mdp.describe(subject if isinstance(subject, Policy) else stated(subject)[0])
+    return mdp.describe(chain_or_process(subject, "describe"))

@@ -79,7 +79,8 @@ def prove(
 
 def prove_one_cost(problem: Problem, oracle: Oracle, options: Options) -> DualCertificate:
     """The bound where there is no constraint and no ratio, which needs no policy in hand."""
-    return prove(problem, oracle, np.zeros(0), 0.0, Scale(problem.unit, 1.0), options)
+    optimum = _minimised(oracle, Cost(problem.numerator), options, None)
+    return DualCertificate(np.zeros(0), optimum.lower, optimum, problem.numerator)
 
 
 class _Lagrangian:

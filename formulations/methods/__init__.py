@@ -1,6 +1,6 @@
-"""The methods, one to a file, and the order in which they are tried."""
+"""The methods, one to a file, and the order in which they are tried on a stored process."""
 
-from formulations.methods.base import Method
+from formulations.methods.base import AUTO, Method
 from formulations.methods.careful import Careful
 from formulations.methods.decomposition.method import Decomposition
 from formulations.methods.dynamic import DynamicProgramming
@@ -9,8 +9,6 @@ from formulations.methods.newton import Newton
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp import Algorithm
 from mdp.errors import InputError, unknown
-
-AUTO = "auto"
 
 ORDER: tuple[Method, ...] = (
     DynamicProgramming(Algorithm.VALUE_ITERATION),

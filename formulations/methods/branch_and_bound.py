@@ -41,7 +41,7 @@ class _Node(NamedTuple):
 class BranchAndBound:
     """Its bounds are in the workspace's log. `best` is None until it has found a policy."""
 
-    def __init__(self, problem: ProcessProblem, workspace: Workspace) -> None:
+    def __init__(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> None:
         self.best: Evaluated | None = None
         self.found_by = NAME
         self._problem = problem

@@ -8,6 +8,7 @@ import numpy as np
 from formulations.methods.base import Method, Proposal
 from formulations.oracle import Column
 from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
 
 
@@ -27,7 +28,7 @@ class Careful(Method):
     def suits(self, problem: ProcessProblem) -> bool:
         return self.method.suits(problem)
 
-    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+    def proposals(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> Iterator[Proposal]:
         workspace.oracle.solver.use_direct_solvers()
         budget = replace(workspace.budget, is_careful=True)
         return self.method.proposals(problem, replace(workspace, budget=budget, seeds=_seeds(workspace)))
@@ -36,7 +37,7 @@ class Careful(Method):
         return f"{self.method} with direct linear solvers"
 
 
-def _seeds(workspace: Workspace) -> Sequence[Column]:
+def _seeds(workspace: Workspace[ProcessOracle]) -> Sequence[Column]:
     """The last mix's policies are as good as ever. Only their outcomes are in doubt."""
     mix = workspace.log.mix
     if mix is None:

@@ -7,8 +7,10 @@ from formulations.certificate import PrimalEvaluation, prove_one_cost
 from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.master import Descent, MasterSolution
 from formulations.methods.decomposition.method import Decomposition
+from formulations.solving.log import Log
 from formulations.solving.steps import Working
-from formulations.solving.workspace import Log, Workspace
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp import Algorithm, Bounds
 from mdp.kernels.arrays import Ints
@@ -30,15 +32,11 @@ class DynamicProgramming(Method):
     def suits(self, problem: ProcessProblem) -> bool:
         return self.algorithm is Algorithm.POLICY_ITERATION and not problem.constraints
 
-    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
-        if not problem.is_ratio:
-            yield self._optimal(problem, workspace)
+    def proposals(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> Iterator[Proposal]:
+        if problem.is_ratio:  # With no constraints, column generation on a ratio is Dinkelbach's method.
+            for proposal in Decomposition(self.algorithm).proposals(problem, workspace):
+                yield proposal._replace(found_by=proposal.dual.optimum.algorithm)
             return
-        # With no constraints, column generation on a ratio is Dinkelbach's method.
-        for each in Decomposition(self.algorithm).proposals(problem, workspace):
-            yield each._replace(found_by=each.dual.optimum.algorithm)
-
-    def _optimal(self, problem: ProcessProblem, workspace: Workspace) -> Proposal:
         oracle = workspace.oracle
         options = replace(
             workspace.budget.sole_equation, algorithm=self.algorithm, report=_Reporter(problem, workspace.log)
@@ -49,7 +47,7 @@ class DynamicProgramming(Method):
             raise Descent(problem, oracle, MasterSolution.pure(oracle.column(optimum.policy, optimum.loop)))
         guess, slack = _head_start(problem, optimum, options.relative * oracle.solver.pace)
         measurement = oracle.measure(problem.reduction.labelled(optimum.policy), guess, slack)
-        return Proposal(PrimalEvaluation(problem, oracle, measurement), dual, optimum.algorithm)
+        yield Proposal(PrimalEvaluation(problem, oracle, measurement), dual, optimum.algorithm)
 
 
 class _Reporter:

@@ -13,6 +13,7 @@ from formulations.certificate import prove_one_cost
 from formulations.methods.base import Method, Proposal
 from formulations.solving.steps import Working
 from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time
 from mdp.dp import Algorithm
@@ -46,7 +47,7 @@ class Howard(Method):
     def name(self) -> str:
         return Algorithm.POLICY_ITERATION.value
 
-    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+    def proposals(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> Iterator[Proposal]:
         reduction = problem.reduction
         cost = problem.vectors.cost(problem.numerator)
         options = workspace.budget.sole_equation

@@ -12,12 +12,14 @@ import numpy as np
 from formulations.certificate import check, prove
 from formulations.methods.base import Method, Proposal
 from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, Ints
 from mdp.policy import AnyPolicy, coins_of
 from mdp.reductions import Reduction
 
+LP = "lp"
 MOST_TRANSITIONS = 6_000
 """Up to this size, over all stages, the LP takes some tens of milliseconds."""
 MOST_FOR_EACH_ROW = 800
@@ -30,13 +32,13 @@ LEFTOVER = 1e-12
 class LinearProgramming(Method):
     @property
     def name(self) -> str:
-        return "lp"
+        return LP
 
     def suits(self, problem: ProcessProblem) -> bool:
         most = max(MOST_TRANSITIONS, MOST_FOR_EACH_ROW * len(problem.constraints))
         return bool(problem.constraints) and problem.process.transitions.nnz * (problem.reduction.stages or 1) <= most
 
-    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+    def proposals(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> Iterator[Proposal]:
         from formulations.open_lp.highs import solve_lp  # cvxpy takes a second to load.
 
         answer = solve_lp(problem)

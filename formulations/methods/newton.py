@@ -69,7 +69,7 @@ class Newton(Method):
         is_large = spare_pairs > NEAREST and min(states, spare_pairs) * rows >= WORTH_IT
         return is_large and rows > 1 and not self.objection(problem)
 
-    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+    def proposals(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> Iterator[Proposal]:
         oracle = workspace.oracle
         options = workspace.budget.pricing
         for policy, multipliers in _feasible_iterates(problem, oracle, options.relative):

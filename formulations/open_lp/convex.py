@@ -13,8 +13,9 @@ import numpy as np
 from formulations.open_lp.polytope import Polytope
 from formulations.problem import functional_of, signed_bounds
 from formulations.questions.expressions import Constraint
+from formulations.result import ConstraintResult
 from formulations.solving.tolerances import HIGHS_TOLERANCES, TOLERANCE
-from formulations.subjects.stored.solution import ConstraintResult, Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.clock import interruptibly
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from mdp.evaluation import Evaluation

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from formulations.problem import Problem, functional_of
 from formulations.questions.expressions import Constraint, Expression, number
 from formulations.questions.parsing import as_constraints, as_expression, as_list
-from formulations.questions.question import Question
+from formulations.questions.question import Question, without
 from formulations.subjects.stored.problem import Vectors
 from formulations.subjects.stored.solution import Solution
 from formulations.subjects.stored.subject import answer
 from mdp.criteria import Criterion
-from mdp.errors import InputError, unknown
+from mdp.errors import InputError, unknown, warn
 from mdp.input.validation import numbers
 from mdp.kernels.arrays import indicator, placement
 from mdp.process import Process, Start, pair_in_words
@@ -59,6 +59,7 @@ class Formulation:
     @property
     def balance(self) -> list[Any]:
         """The cvxpy constraints that make the variable some policy's, and keep a model's or a study's own limits."""
+        without(self._question, ["deterministic", "tolerance", "time_limit"], "a problem that is stated in cvxpy")
         return [self._polytope.balance, *self._own_limits]
 
     @property
@@ -156,7 +157,9 @@ class Formulation:
         if goal is None or not (minimize is None or maximize is None):
             raise InputError("give one of minimize and maximize")
         if solver is None and all(map(_is_built_in, (goal, *question.subject_to))):
-            return answer(self.process, replace(question, method="lp", time_limit=options.get("time_limit")))
+            if unused := [name for name in options if name != "time_limit"]:
+                warn(f"{unused[0]!r} is an option for a solver, and is not used unless `solver` names one")
+            return answer(self.process, question.amended(Question(method="lp", time_limit=options.get("time_limit"))))
 
         from formulations.open_lp.convex import dinkelbach, run
 

@@ -1,4 +1,4 @@
-"""What is asked of a process, as one value that goes unchanged from the user's call to the solver."""
+"""What is asked of a subject, as one value that goes unchanged from the user's call to the solver."""
 
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
@@ -6,19 +6,23 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
-from formulations.methods.base import Method
+from formulations.methods.base import AUTO, Method
 from formulations.problem import Problem
 from formulations.questions.expressions import Constraint, Expression
-from formulations.questions.parsing import as_constraints, as_expression, as_list
+from formulations.questions.parsing import as_expression, as_list
+from formulations.questions.stages import quantity_and_stage, staged_constraints
 from formulations.solving.steps import Progress
-from formulations.subjects.stored.problem import ProcessProblem
-from mdp.criteria import Criterion, Discounted
-from mdp.errors import InputError, option, warn
-from mdp.process import Process, Start, countable
-from mdp.reductions import Reduction, reduction_of
+from mdp.criteria import Criterion
+from mdp.errors import InputError, option, unknown, warn
+from mdp.process import Start
 
 Objective: TypeAlias = str | Expression
 Constraints: TypeAlias = str | Constraint | Iterable[str | Constraint]
+
+HOW_TO_SOLVE = ("method", "tolerance", "time_limit", "steps", "progress")
+"""Every subject's solve takes these."""
+FURTHER_DEMANDS = ("deterministic", "exact", "first_policy", "draws", "confidence")
+"""Only `solve` takes these, and only for some subjects."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,9 +91,9 @@ class Question:
             other: The later word.
         """
         own = self if other.objective is None else replace(self, minimize=None, maximize=None)
-        said = keywords(other)
-        said["subject_to"] = [*self.subject_to, *other.subject_to]
-        return replace(own, **said)
+        later = keywords(other)
+        later["subject_to"] = [*self.subject_to, *other.subject_to]
+        return replace(own, **later)
 
     def __repr__(self) -> str:
         return f"Question({', '.join(f'{name}={value!r}' for name, value in keywords(self).items())})"
@@ -97,9 +101,9 @@ class Question:
 
 def keywords(question: Question) -> dict[str, Any]:
     """What the question says, as keywords for `solve`."""
-    said = {each.name: getattr(question, each.name) for each in fields(question)}
-    said["subject_to"] = list(question.subject_to) or None
-    return {name: value for name, value in said.items() if value is not None}
+    given = {each.name: getattr(question, each.name) for each in fields(question)}
+    given["subject_to"] = list(question.subject_to) or None
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def statement(question: Question) -> Question:
@@ -113,38 +117,46 @@ def statement(question: Question) -> Question:
     )
 
 
-def refuse_grid(question: Question) -> None:
-    if question.grid is not None:
-        raise InputError("only a continuous model takes a grid")
+def said(question: Question) -> list[str]:
+    """The names of the keywords that ask for something."""
+    return [name for name, value in keywords(question).items() if value is not False and not _is_auto(name, value)]
 
 
-def refuse_exercise(question: Question, kind: str) -> None:
-    """Fractions and a first policy are for one plain process."""
-    if question.exact:
-        raise InputError(f"{option('exact', True)} is for one finite process, and not for {kind}")
-    if question.first_policy is not None:
-        raise InputError(f"a first policy is for one finite process, and not for {kind}")
+def _is_auto(name: str, value: object) -> bool:
+    return name == "method" and value == AUTO
 
 
-def problem_of(process: Process, question: Question, others: Sequence[Objective] = ()) -> ProcessProblem:
-    """The question as linear algebra. `others` are further expressions whose quantities the problem must count."""
-    reduction = reduction_of(process, question.criterion, question.start)
-    names = countable(process)
-    objective = objective_of(question, names)
-    constraints = tuple(as_constraints(question.subject_to, names))
-    further = [as_expression(each, names) for each in others]
-    if isinstance(reduction.criterion, Discounted):
-        for each in (objective, *(limit.expression for limit in constraints), *further):
-            _warn_of_mixed_clocks(each, process)
-    return ProcessProblem.of(reduction, objective, question.sign, constraints, further)
+def without(question: Question, names: Iterable[str], by: str) -> Question:
+    """The question without options that cannot be honoured. A warning names those that were given."""
+    unused = [name for name in names if name in said(question)]
+    for name in unused:
+        consequence = ", so its policies may randomise" if name == "deterministic" else ""
+        warn(f"{by} does not use {name!r}{consequence}")
+    unsaid: dict[str, Any] = dict.fromkeys(unused)
+    return replace(question, **unsaid)
 
 
-def _warn_of_mixed_clocks(expression: Expression, process: Process) -> None:
-    if "duration" in expression.names and (accruing := [each for each in expression.names if each in process.rates]):
-        warn(
-            f"in {expression}, {accruing[0]!r} is discounted as it accrues, but 'duration' is paid whole as each step "
-            "begins; for the time that is discounted alike, use 'elapsed'"
-        )
+def problem_for(
+    question: Question,
+    known: list[str],
+    others: Sequence[Objective] = (),
+    *,
+    clocks: Sequence[str] = (),
+    stages: int | None = None,
+) -> Problem:
+    """The question as linear algebra, for a subject with the `known` quantities.
+
+    The problem counts the quantities of the `others` too. It leaves out the `clocks`, whose value is always 1, as the
+    rate of time is. Limits in single stages are read only if there are `stages`.
+    """
+    objective = objective_of(question, known)
+    constraints = tuple(staged_constraints(question.subject_to, known, stages))
+    expressions = [objective, *(limit.expression for limit in constraints), *(as_expression(x, known) for x in others)]
+    names = dict.fromkeys(name for expression in expressions for name in expression.names)
+    for name in names:
+        if (quantity_and_stage(name, known)[0] if stages else name) not in known:
+            raise unknown("quantity", name, known)
+    return Problem(tuple(name for name in names if name not in clocks), objective, question.sign, constraints)
 
 
 def objective_of(question: Question, names: list[str]) -> Expression:
@@ -156,15 +168,11 @@ def objective_of(question: Question, names: list[str]) -> Expression:
     return as_expression(question.objective, names)
 
 
-def question_of(problem: Problem, reduction: Reduction) -> Question:
-    """The inverse, with every part spelt out: expressions and not text, and the start as chances."""
-    return replace(stated_by(problem), criterion=reduction.criterion, start=reduction.start)
-
-
-def stated_by(problem: Problem) -> Question:
-    """Its objective and its constraints."""
+def question_of(problem: Problem, criterion: Criterion | None) -> Question:
+    """The inverse of `problem_for`, with expressions in place of text."""
     return Question(
         minimize=problem.objective if problem.sign > 0 else None,
         maximize=problem.objective if problem.sign < 0 else None,
         subject_to=problem.constraints,
+        criterion=criterion,
     )

@@ -1,108 +1,102 @@
-"""From a problem to a checked solution: try each method in turn, and take the first proposal that passes the check."""
+"""The one driver. It tries each method in turn, and takes the first proposal that passes the check."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from formulations import methods
-from formulations.certificate import GapTest, PrimalEvaluation, check
-from formulations.methods.base import Method
+from formulations.certificate import GapTest, check
+from formulations.methods.base import Proposal
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.problem import signed_bounds
-from formulations.questions.question import question_of
-from formulations.solving.infeasibility import explained
+from formulations.problem import Problem
+from formulations.result import Answer
+from formulations.solving.answers import answer_of
+from formulations.solving.infeasibility import explained, first_unattainable
+from formulations.solving.log import Log
+from formulations.solving.overtime import best_so_far
+from formulations.solving.posed import AResult, Posed
 from formulations.solving.prices import shadow_prices
-from formulations.solving.workspace import Evaluated, Log, Workspace
-from formulations.subjects.stored.oracle import ProcessMeasurement
-from formulations.subjects.stored.problem import ProcessProblem
-from formulations.subjects.stored.solution import MIXTURE_NOTE, ConstraintResult, Solution
-from mdp.clock import OutOfTime
-from mdp.dp import Bounds
-from mdp.errors import NotCertifiedError
-from mdp.policy import Mixture
+from formulations.solving.tolerances import Budget
+from formulations.solving.workspace import AnOracle, Workspace
+from mdp.clock import OutOfTime, time_limited
+from mdp.errors import Interrupted, NotCertifiedError
 
-Passed = tuple[GapTest[ProcessMeasurement], str]
-"""An answer that has passed the check, and the name of what found it."""
+EXPLAINED_WITHIN = 1e-6
+"""The tolerance for what can be attained in place of a limit in one stage."""
+
+Passed = tuple[GapTest[Any], Proposal]
 
 
-def certified(problem: ProcessProblem, method: str | Method | None, workspace: Workspace) -> Solution:
-    """The verified answer, with its prices."""
-    test, found_by = verified(problem, method, workspace)
-    prices = shadow_prices(test, workspace.budget.pricing, workspace.seeds)
-    return solution_of(test.primal, test.bounds, prices, found_by, workspace.log)
-
-
-def verified(problem: ProcessProblem, method: str | Method | None, workspace: Workspace) -> Passed:
-    """By the given method, or by a fallback that is noted."""
-    try:
-        return _first_to_succeed(problem, methods.attempts(problem, method), workspace)
-    except Infeasible:
-        raise explained(problem, workspace.oracle, workspace.budget.pricing) from None
-
-
-def _first_to_succeed(problem: ProcessProblem, attempts: list[Method], workspace: Workspace) -> Passed:
-    for method, fallback in pairwise(attempts):
+def drive(posed: Posed[Any, AResult]) -> AResult:
+    """The checked result, with its prices and its notes."""
+    with time_limited(posed.question.time_limit):
         try:
-            return _first_to_pass(problem, method, workspace)
-        except OutOfTime:
-            raise
+            with watched(posed) as workspace:
+                result = posed.result(priced(posed, workspace, verified(posed, workspace)))
         except NotCertifiedError as error:
-            workspace.log.notes.append(f"{fallback} took over from {method}, because {error.reason}")
-            workspace.log.upper = np.inf  # It may rest on the very evaluation that failed.
-    return _first_to_pass(problem, attempts[-1], workspace)
+            if isinstance(error, OutOfTime | Interrupted) or (stored := posed.as_stored()) is None:
+                raise
+            return noting(drive(stored), f"the stored process took over, because without it {error.reason}")
+    return noting(result, *posed.cautions(result))
 
 
-def _first_to_pass(problem: ProcessProblem, method: Method, workspace: Workspace) -> Passed:
-    """If no proposal passes, the error has the objection to the one that came closest."""
+@contextmanager
+def watched(posed: Posed[AnOracle, Any]) -> Iterator[Workspace[AnOracle]]:
+    """A workspace under the clock. Infeasibility is explained, and a time-out carries the best policy so far."""
+    workspace = posed.workspace()
+    try:
+        with workspace.log.watching(posed.question.time_limit):
+            try:
+                yield workspace
+            except Infeasible:
+                if posed.limits_are_in_order:
+                    raise first_unattainable(posed, workspace.budget.pricing, partial(_optimum, posed)) from None
+                raise explained(posed.problem, posed.oracle, workspace.budget.pricing) from None
+    except OutOfTime as error:
+        error.solution = best_so_far(posed, workspace)
+        if error.solution:
+            error.bounds = error.solution.bounds
+        raise
+
+
+def verified(posed: Posed[Any, Any], workspace: Workspace[Any]) -> Passed:
+    """Solve the problem in the workspace's log. Each fallback is noted, with the objection to the closest proposal."""
     log = workspace.log
-    objection = "no policy was found"
-    least_upper = np.inf
-    for proposal in method.proposals(problem, workspace):
-        test = check(proposal.primal, proposal.dual, workspace.budget.tolerance)
-        if test.objection is None:
-            return test, proposal.found_by or method.name
-        lower, upper = test.bounds
-        if upper <= least_upper:
-            objection = test.objection
-            least_upper = upper
-        if upper < log.upper:
-            log.closest = test.primal
-        log.narrow(lower, upper)
-    raise NotCertifiedError(objection)
+    methods = posed.methods(log.problem)
+    for method, fallback in zip(methods, [*methods[1:], None]):
+        failed = []
+        try:
+            for proposal in method.proposals(log.problem, workspace):
+                test = check(proposal.primal, proposal.dual, workspace.budget.tolerance)
+                log.record(test)
+                if test.passed:
+                    return test, proposal._replace(found_by=proposal.found_by or method.name)
+                failed.append((test.bounds[1], str(test.objection)))
+            _, objection = min(reversed(failed), key=lambda failure: failure[0], default=(0, "no policy was found"))
+            raise NotCertifiedError(objection)
+        except NotCertifiedError as error:
+            if fallback is None or isinstance(error, OutOfTime):
+                raise
+            log.notes.append(f"{fallback} took over from {method}, because {error.reason}")
+            log.upper = np.inf  # It may rest on the very evaluation that failed.
+    raise NotCertifiedError("no method suits the problem")
 
 
-def solution_of(primal: Evaluated, bounds: Bounds, prices: Sequence[float | None], found_by: str, log: Log) -> Solution:
-    """`bounds` are on the signed objective."""
-    problem = log.problem
-    notes = list(log.notes)
-    if isinstance(primal.measurement.policy, Mixture):
-        notes.append(MIXTURE_NOTE)
-    results = constraint_results(primal, prices)
-    notes += [
-        f"the optimum jumps if {each.text!r} is loosened at all, even in its last digit"
-        for each in results
-        if each.shadow_price is not None and np.isinf(each.shadow_price)
-    ]
-    return Solution(
-        objective=problem.sign * primal.objective + 0.0,
-        bounds=signed_bounds(bounds, problem.sign),
-        constraints=results,
-        method=found_by,
-        goal=problem.goal,
-        evaluation=primal.measurement.for_the_user(),
-        question=question_of(problem, problem.reduction),
-        notes=tuple(dict.fromkeys(notes)),
-        steps=tuple(log.steps),
-    )
+def priced(posed: Posed[Any, Any], workspace: Workspace[Any], passed: Passed) -> Answer:
+    test, proposal = passed
+    prices = shadow_prices(test, workspace.budget.pricing, proposal.columns or workspace.seeds)
+    found_by = str(proposal.found_by)
+    return answer_of(posed.question, workspace.log, test.primal, test.bounds, found_by, prices, test.dual.multipliers)
 
 
-def constraint_results(primal: PrimalEvaluation[Any], prices: Sequence[float | None]) -> tuple[ConstraintResult, ...]:
-    problem = primal.problem
-    results = []
-    for constraint, limited, per, price in zip(problem.constraints, problem.limited, problem.limited_per, prices):
-        denominator = primal.value(per)
-        value = primal.value(limited) / denominator + 0.0 if denominator else None
-        results.append(ConstraintResult(constraint.text, value, price))
-    return tuple(results)
+def noting(result: AResult, *notes: str) -> AResult:
+    frozen: Any = result
+    return replace(frozen, notes=(*result.notes, *notes)) if notes else result
+
+
+def _optimum(posed: Posed[Any, Any], variant: Problem) -> float:
+    test, _ = verified(posed, Workspace(posed.oracle, Log(variant), Budget(EXPLAINED_WITHIN)))
+    return variant.sign * test.primal.objective + 0.0

@@ -1,7 +1,9 @@
 """Why no policy meets the constraints, and what can be attained in their place."""
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from formulations.methods.decomposition.generation import ColumnGeneration
 from formulations.methods.decomposition.phase_one import Infeasible, PhaseOne
@@ -9,6 +11,7 @@ from formulations.methods.decomposition.pool import Pool
 from formulations.oracle import Oracle
 from formulations.problem import Problem
 from formulations.questions.expressions import Constraint, number
+from formulations.solving.posed import Posed
 from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError, listing
@@ -17,12 +20,35 @@ MOST_STATES_IN_FULL = 1_000
 """Beyond this many states, the best that several constraints allow is worked out to `ROUGH_DIGITS` only."""
 ROUGH_DIGITS = 4
 USUAL_DIGITS = 10
+STAGED_DIGITS = 7
 FURTHER_DIGITS = (13, 17)
 """Shown if fewer would not tell the best attainable value from the bound."""
+MOST_LISTED = 3
+"""A message only counts the other limits if there are more."""
 
 
 class OnlyAtInfinity(InfeasibleError, UnboundedError):
     """No policy with a finite objective meets the constraints, but one that pays for ever does."""
+
+
+class Unattainable(InfeasibleError):
+    """A limit cannot be met together with the `others`, which come before it. `best` is what can be, if it is known."""
+
+    def __init__(self, limit: Constraint, others: Sequence[Constraint], best: float | None, digits: int) -> None:
+        self.position = len(others)
+        self.best = best
+        message = f"no policy meets {limit.text!r}"
+        if len(others) > MOST_LISTED:
+            message += f" together with the {len(others)} limits before it"
+        elif others:
+            message += f" together with {listing(other.text for other in others)}"
+        if best is not None:
+            extreme = "least" if best > limit.bound else "greatest"
+            message += f": the {extreme} attainable value of {limit.expression} is {_told_from(best, limit, digits)}"
+        super().__init__(message)
+
+    def __reduce__(self) -> tuple[type[InfeasibleError], tuple[str]]:
+        return InfeasibleError, (str(self),)
 
 
 def explained(problem: Problem, oracle: Oracle, options: Options) -> InfeasibleError:
@@ -39,12 +65,34 @@ def explained(problem: Problem, oracle: Oracle, options: Options) -> InfeasibleE
         accuracy = replace(options, relative=10.0**-ROUGH_DIGITS) if is_rough else options
         best = _optimum(problem.aiming(constraint.expression, sign).under(others), oracle, accuracy, pool)
         if best is not None and sign * (best - constraint.bound) > 0:
-            together = f" together with {listing(each.text for each in others)}" if others else ""
-            return InfeasibleError(
-                f"no policy meets {constraint.text!r}{together}: the {'least' if sign > 0 else 'greatest'} "
-                f"attainable value of {constraint.expression} is {_told_from(best, constraint.bound, is_rough)}"
-            )
+            return Unattainable(constraint, others, best, ROUGH_DIGITS if is_rough else USUAL_DIGITS)
     return InfeasibleError(f"no policy meets {texts}")
+
+
+def first_unattainable(posed: Posed[Any, Any], options: Options, optimum: Callable[[Problem], float]) -> Unattainable:
+    """The error for limits that follow one another in time. They may be many, so the first is found by bisection."""
+    problem = posed.problem
+    limits = problem.constraints
+
+    def is_infeasible_up_to(position: int) -> bool:
+        try:
+            posed.feasible(problem.under(limits[: position + 1]), options)
+        except Infeasible:
+            return True
+        except (NotCertifiedError, UnboundedError):
+            check_time()
+        return False
+
+    *others, failing = limits[: 1 + bisect_left(range(len(limits) - 1), True, key=is_infeasible_up_to)]
+    for _, sign, _ in trials([failing]):
+        try:
+            best = optimum(problem.aiming(failing.expression, sign).under(others))
+        except (NotCertifiedError, UnboundedError, Infeasible):
+            check_time()
+            continue
+        if sign * (best - failing.bound) > 0:
+            return Unattainable(failing, others, best, STAGED_DIGITS)
+    return Unattainable(failing, others, None, STAGED_DIGITS)
 
 
 def trials(constraints: Sequence[Constraint]) -> Iterator[tuple[Constraint, int, Sequence[Constraint]]]:
@@ -71,7 +119,7 @@ def _is_feasible_alone(problem: Problem, oracle: Oracle, options: Options) -> bo
 
 
 def _optimum(problem: Problem, oracle: Oracle, options: Options, pool: Pool) -> float | None:
-    """None if there is none, or it cannot be proven. It adds to the oracle's `pool`."""
+    """The optimum is None if there is none, or if it cannot be proven. The search adds to the oracle's `pool`."""
     problem, own_oracle = oracle.narrowed(problem)
     solver = ColumnGeneration(own_oracle, options)
     if own_oracle is oracle:
@@ -85,7 +133,7 @@ def _optimum(problem: Problem, oracle: Oracle, options: Options, pool: Pool) -> 
     return problem.sign * mix.value + 0.0
 
 
-def _told_from(best: float, bound: float, is_rough: bool) -> str:
-    spellings = (f"{best:.{digits}g}" for digits in (ROUGH_DIGITS if is_rough else USUAL_DIGITS, *FURTHER_DIGITS))
-    text = next(each for each in spellings if float(each) != bound)
-    return f"about {text}" if is_rough else text
+def _told_from(best: float, limit: Constraint, digits: int) -> str:
+    spellings = (f"{best:.{count}g}" for count in (digits, *FURTHER_DIGITS))
+    text = next(spelling for spelling in spellings if float(spelling) != limit.bound)
+    return f"about {text}" if digits == ROUGH_DIGITS else text

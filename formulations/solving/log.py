@@ -3,36 +3,44 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from formulations.certificate import GapTest, PrimalEvaluation
+from formulations.methods.decomposition.master import MasterSolution
 from formulations.problem import Problem, signed_bounds
 from formulations.solving.steps import Progress, Step, Working
 from mdp.clock import time_limited
 from mdp.dp import Bounds
 from mdp.errors import Interrupted, NotCertifiedError
-from mdp.kernels.arrays import Ints
+from mdp.kernels.arrays import Floats, Ints
 from mdp.process import Process
 
 
 @dataclass
-class BoundsLog:
+class Log:
     """Bounds are kept on the signed objective, and shown on the user's."""
 
     problem: Problem
     keeps_steps: bool = False
     progress: Progress | None = None
+    process: Process | None = None
+    """The one that the steps' policies are for, if it is stored."""
     lower: float = -np.inf
     upper: float = np.inf
     step_count: int = 0
     steps: list[Step] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     last_step: Step | None = None
-
-    @property
-    def process(self) -> Process | None:
-        """The one that the steps' policies are for."""
-        return None
+    closest: PrimalEvaluation[Any] | None = None
+    """The best feasible policy of those that were checked."""
+    policy: Any = None
+    """The last policy that a method said keeps the limits."""
+    mix: MasterSolution | None = None
+    """The last mix that column generation found with no loop in it."""
+    multipliers: Floats | None = None
+    """The last that were proposed, or else a guess. They only save the next method time."""
 
     @property
     def bounds(self) -> Bounds:
@@ -43,6 +51,13 @@ class BoundsLog:
     def narrow(self, lower: float = -np.inf, upper: float = np.inf) -> None:
         self.lower = max(self.lower, lower)
         self.upper = min(self.upper, upper)
+
+    def record(self, test: GapTest[Any]) -> None:
+        """Keep what the check of a proposal has shown."""
+        if test.passed or test.bounds[1] < self.upper:
+            self.closest = test.primal
+        self.multipliers = test.dual.multipliers
+        self.narrow(*test.bounds)
 
     def step(self, method: str, bounds: Bounds, policy: Ints | None = None, working: Working | None = None) -> None:
         self.narrow(*bounds)

@@ -2,43 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from formulations.certificate import PrimalEvaluation
-from formulations.methods.decomposition.master import MasterSolution
-from formulations.oracle import Column
-from formulations.solving.log import BoundsLog
+from formulations.oracle import Column, Oracle
+from formulations.problem import Problem
+from formulations.solving.log import Log
 from formulations.solving.tolerances import Budget
-from formulations.subjects.stored.oracle import ProcessMeasurement, ProcessOracle
-from formulations.subjects.stored.problem import ProcessProblem
-from mdp.policy import AnyPolicy
-from mdp.process import Process
 
-Evaluated: TypeAlias = PrimalEvaluation[ProcessMeasurement]
-
-
-@dataclass
-class Log(BoundsLog):
-    """Of a solve for one stored process."""
-
-    problem: ProcessProblem
-    closest: Evaluated | None = None
-    """The best feasible policy of those that failed the check."""
-    mix: MasterSolution | None = None
-    """The last that column generation found with no loop in it."""
-
-    @property
-    def process(self) -> Process:
-        return self.problem.process
+AnOracle = TypeVar("AnOracle", bound=Oracle, covariant=True)
+Evaluated: TypeAlias = PrimalEvaluation[Any]
 
 
 @dataclass(frozen=True)
-class Workspace:
-    oracle: ProcessOracle
+class Workspace(Generic[AnOracle]):
+    oracle: AnOracle
     log: Log
     budget: Budget = field(default_factory=Budget)
     seeds: Sequence[Column] = ()
     """Columns for column generation to start from."""
 
-    def evaluated(self, problem: ProcessProblem, policy: AnyPolicy) -> Evaluated:
+    def evaluated(self, problem: Problem, policy: Any) -> Evaluated:
         return PrimalEvaluation(problem, self.oracle, self.oracle.measure(policy))

@@ -3,11 +3,11 @@
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
 from pydantic.fields import FieldInfo
 
 from mdp.errors import InputError, unknown
@@ -56,20 +56,37 @@ class _WithoutMachinery(ModelMetaclass):
         return [name for name in super().__dir__() if not name.startswith("_") and name not in vars(BaseModel)]
 
 
+@dataclass(frozen=True)
+class _Given:
+    """The keywords as they were before validation, which need not give the same result if it is done twice."""
+
+    keywords: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+
 class Parameters(BaseModel, metaclass=_WithoutMachinery):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False)
 
+    _as_given: _Given = PrivateAttr(default_factory=_Given)
+
     def __init__(self, /, **parameters: Any) -> None:
+        parameters = _snapshot(with_files_read(type(self), _default_files(type(self)) | parameters))
         try:
-            super().__init__(**with_files_read(type(self), _default_files(type(self)) | parameters))
+            super().__init__(**parameters)
         except ValidationError as error:
             raise InputError(_message(min(error.errors(), key=_rank), list(type(self).model_fields))) from None
+        self._as_given = _Given(parameters)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with other parameters is built afresh, so that nothing derived from the old ones is left in it."""
+        if not update:
+            return super().model_copy(deep=deep)
+        return type(self)(**{**self._as_given.keywords, **update})
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         """The signature has names and defaults alone. The types are validators, and the docstring says it better."""
         super().__pydantic_init_subclass__(**options)
-        keywords = [_keyword(name, field) for name, field in cls.model_fields.items()]
+        keywords = [_keyword(name, info) for name, info in cls.model_fields.items()]
         cls.__signature__ = inspect.Signature(sorted(keywords, key=lambda each: each.default is not each.empty))
 
 
@@ -80,9 +97,7 @@ def refuse_repeated(names: list[str], things: str) -> None:
 
 def file_parameters(kind: type[Parameters]) -> dict[str, File]:
     return {
-        name: each
-        for name, field in kind.model_fields.items()
-        for each in _files_in([field.annotation, *field.metadata])
+        name: each for name, info in kind.model_fields.items() for each in _files_in([info.annotation, *info.metadata])
     }
 
 
@@ -104,9 +119,9 @@ def named_files(
     for name, file in file_parameters(kind).items():
         if isinstance(given.get(name), str | os.PathLike):
             yield NamedFile((*at, name), os.fspath(given[name]), file, own_options)
-    for name, field in kind.model_fields.items():
+    for name, info in kind.model_fields.items():
         value = given.get(name)
-        for part in _parts_in([field.annotation]):
+        for part in _parts_in([info.annotation]):
             if isinstance(value, Mapping):
                 yield from named_files(part, value, (*at, name))
             elif isinstance(value, list | tuple):
@@ -133,6 +148,17 @@ def with_files_read(
         content = _read(each.file, folder / each.name, ".".join(map(str, each.place)), {**options, **each.options})
         found = with_value_at(found, each.place, content)
     return found
+
+
+def _snapshot(given: Any) -> Any:
+    """A copy of the containers in a parameter, which its owner may change afterwards."""
+    if type(given) is dict:
+        return {key: _snapshot(value) for key, value in given.items()}
+    if type(given) is tuple:
+        return tuple(map(_snapshot, given))
+    if isinstance(given, list | Iterator):
+        return [item if isinstance(item, str | float | int) else _snapshot(item) for item in given]
+    return given.copy() if hasattr(given, "shape") and hasattr(given, "copy") else given
 
 
 def _default_files(kind: type[Parameters]) -> dict[str, Any]:
@@ -169,11 +195,11 @@ def _read(file: File, path: Path, name: str, options: Mapping[str, Any]) -> Any:
         raise InputError(f"{name}: {os.fspath(path)!r} cannot be read: {reason}") from None
 
 
-def _keyword(name: str, field: FieldInfo) -> inspect.Parameter:
+def _keyword(name: str, info: FieldInfo) -> inspect.Parameter:
     keyword = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
-    if field.is_required():
+    if info.is_required():
         return keyword
-    return keyword.replace(default=... if field.default_factory else field.default)
+    return keyword.replace(default=... if info.default_factory else info.default)
 
 
 def _rank(fault: Any) -> tuple[bool, bool]:

@@ -107,7 +107,7 @@ class _Content(Parameters):
 
 def fitted_of(given: object) -> Fitted | None:
     if isinstance(given, FitResult):
-        return given._fitted  # noqa: SLF001
+        return given._fitted
     return given if isinstance(given, Fitted) else None
 
 

@@ -7,7 +7,7 @@ integer program decides again for the assets that are nearest to breaking even.
 
 import numpy as np
 
-from formulations.subjects.shared.solving import Shared
+from formulations.result import Answer
 from mdp.kernels.arrays import TINY, Floats, Ints, Mask
 from models.fleet.assets import Assets
 from models.fleet.choices import WHOLE, Choices, change, first_fit, side_by_side, taken
@@ -23,7 +23,7 @@ ROW_SCALE = 1e6
 """Its limits are multiplied by this, so that HiGHS's absolute tolerance is next to nothing."""
 
 
-def first_jobs(programme: Programme, found: Shared) -> Ints:
+def first_jobs(programme: Programme, found: Answer) -> Ints:
     """The choice that follows the LP's answer."""
     choices = Choices.of(programme)
     choice = _rounded_down(programme, found, choices)
@@ -52,12 +52,14 @@ def _later_harm(programme: Programme, limits: Prices) -> Floats:
     return side_by_side([harm(each) for each in programme.classes])
 
 
-def first_year_shares(programme: Programme, found: Shared) -> Floats:
+def first_year_shares(programme: Programme, found: Answer) -> Floats:
     """By asset and action, the share that the LP gives to its pool."""
-    return side_by_side([each.policy.first_year[pools.pool_of] for each, pools in zip(found.results, programme.pools)])
+    return side_by_side(
+        [each.policy.first_year[pools.pool_of] for each, pools in zip(found.measurement.results, programme.pools)]
+    )
 
 
-def _rounded_down(programme: Programme, found: Shared, choices: Choices) -> Ints:
+def _rounded_down(programme: Programme, found: Answer, choices: Choices) -> Ints:
     """A pool that is split gives each action the largest assets that its share of the money covers."""
     shares = first_year_shares(programme, found)
     is_whole = shares.max(axis=1) >= WHOLE

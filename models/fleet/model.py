@@ -6,36 +6,22 @@ Assets that are alike are pooled. Where they all differ, prices on the limits sp
 for each asset. The first year's jobs are then rounded to whole assets.
 """
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
-import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from formulations import Question
-from formulations.questions.question import keywords
-from formulations.solving.tolerances import TOLERANCE
-from formulations.subjects.shared.solving import Shared, Unattainable, solve_shared
-from mdp.display import counted, percent, rounded
-from mdp.errors import InfeasibleError, InputError
+from mdp.display import counted
+from mdp.errors import InputError
 from mdp.input.parameters import Chance, NonNegative, Number, refuse_repeated
-from mdp.kernels.arrays import Floats
 from mdp.process import Process
-from models.base import SelfSolving, notes_on_fits
+from models.base import Model
 from models.fleet.classes import AssetClass
-from models.fleet.induction import Prices
 from models.fleet.inventory import Commitment, Inventory, Stock, stock_of
-from models.fleet.plan import FleetPlan
-from models.fleet.planning import planned
-from models.fleet.programme import Programme, best_condition
 
 MOST_YEARS = 200
-USUAL_DIGITS = 4
-MOST_DIGITS = 8
-"""Shown if the usual digits would not tell what can be reached from the target."""
-HOW_TO_SOLVE = ("method", "tolerance", "time_limit", "steps", "progress")
 
 
-class Fleet(SelfSolving):
+class Fleet(Model):
     """Many assets under limits in each year: what happens at a budget, what a target costs, and what to treat first.
 
     An action is taken at the start of a year and moves the asset at once; then the asset deteriorates. `poor` is the
@@ -99,67 +85,3 @@ class Fleet(SelfSolving):
         raise InputError(
             "a fleet is many processes, and this needs one; solve the fleet, and then ask for its curve or simulate it"
         )
-
-    def _solved(self, question: Question) -> FleetPlan:
-        said = [key for key, value in keywords(question).items() if value is not False]
-        if others := [key for key in said if key not in HOW_TO_SOLVE]:
-            raise InputError(
-                f"a fleet takes no {others[0]!r}: its question is set by `years`, `budget`, "
-                "`max_poor_share` and `interest`"
-            )
-        programme = self._programme()
-
-        def finish(found: Shared) -> FleetPlan:
-            tolerance = question.tolerance or TOLERANCE
-            return planned(self, self._stock, programme, found, self.years, tolerance, self._notes())
-
-        try:
-            return solve_shared(programme.problem, programme.parts(), question, finish, programme.guess())
-        except Unattainable as error:
-            raise InfeasibleError(_out_of_reach(programme, error, self.years)) from None
-
-    def _programme(self) -> Programme:
-        years = self.years + self.years_after
-        objective = best_condition(years)
-        if self.budget is None:
-            objective = Prices((1 + self.interest) ** -np.arange(float(years)), np.zeros(years))
-        return Programme(self._stock.classes, objective, self._by_year(self.budget), self._by_year(self.max_poor_share))
-
-    def _by_year(self, limit: Any) -> Floats:
-        return np.pad(np.full(self.years, np.inf if limit is None else limit), (0, self.years_after), "edge")
-
-    def _notes(self) -> list[str]:
-        notes = [*notes_on_fits(self), *self._stock.notes, *(note for each in self.classes for note in each.cautions())]
-        if self.interest and self.budget is not None:
-            notes.append("the interest has no effect, because with a budget the objective is the condition")
-        if self.years_after:
-            notes.append(
-                f"the end condition is valued: the objective covers {counted(self.years_after, 'more year')}, "
-                "at the last year's limits"
-            )
-        else:
-            notes.append(
-                "the end condition is not valued, so the last years do only what pays off at once; "
-                "to value it, set `years_after`"
-            )
-        return notes
-
-
-def _out_of_reach(programme: Programme, error: Unattainable, years: int) -> str:
-    year, is_target = np.argwhere(programme.is_limited)[error.position]
-    when = f"year {year + 1}" if year < years else f"year {year + 1}, which is one of the `years_after`"
-    if not is_target:
-        least = "" if error.best is None else f": at least {rounded(error.best)} must be spent in it"
-        needs = "the jobs that are committed or cannot be put off"
-        if np.isfinite(programme.target[:year]).any():
-            needs += ", after the earlier targets are met"
-        return f"the budget of {rounded(programme.budget[year])} in {when} does not cover {needs}{least}"
-    given = ["within the budget"] if np.isfinite(programme.budget).any() else ["whatever is spent"]
-    if year:
-        given.append("with the earlier years' targets met")
-    target = float(programme.target[year])
-    message = f"the target of {percent(target, MOST_DIGITS)} poor cannot be met in {when}"
-    if error.best is None:
-        return f"{message}, {' and '.join(given)}"
-    digits = USUAL_DIGITS if percent(error.best, USUAL_DIGITS) != percent(target, USUAL_DIGITS) else MOST_DIGITS
-    return f"{message}: the least that can be reached then is {percent(error.best, digits)}, {' and '.join(given)}"

@@ -3,66 +3,43 @@
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from formulations.methods.decomposition.phase_one import Infeasible
+from formulations.result import ConstraintResult, Result
 from formulations.solving.steps import Step
-from formulations.subjects.shared import DECOMPOSITION
 from formulations.subjects.shared.oracle import Mixes
-from formulations.subjects.stored.solution import ConstraintResult
-from mdp.display import html_table, percent, rounded
+from mdp.describing.described import Tabulated, View
+from mdp.describing.sections import Picture, Rows, Section
+from mdp.display import counted, percent, rounded
 from mdp.dp import Bounds
-from mdp.errors import InputError
+from mdp.errors import option
 from mdp.intervals import CONFIDENCE
 from mdp.kernels.arrays import Ints
-from models.base import Model
+from models.fleet.curve import BudgetPoint, budget_points, budget_table, usual_budgets
+from models.fleet.description import (
+    Job,
+    Year,
+    by_year,
+    class_tables,
+    finding,
+    jobs,
+    method_in_words,
+    treatments,
+    unaffordable,
+)
 from models.fleet.induction import Prices
 from models.fleet.inventory import Stock
-from models.fleet.programme import Programme, best_condition
+from models.fleet.model import Fleet
+from models.fleet.programme import Programme
 from models.fleet.simulation import RUNS, FleetSimulation, simulated
+from models.uncertainty.description import on_the_fit, uncertainty_sections
 from models.uncertainty.result import Uncertainty
 
-MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3)
-"""Of the plan's mean budget, for its curve."""
-CURVE_WITHIN = 1e-4
-
-
-class Year(NamedTuple):
-    """What is expected in one year. A limit that is not set is None. So is its price, and that of a limit of 0."""
-
-    year: int
-    budget: float | None
-    spend: float
-    budget_price: float | None
-    """The derivative of the objective with respect to this year's budget."""
-    target: float | None
-    poor: float
-    target_price: float | None
-    poor_if_idle: float
-    """If nothing is done in any year, but what must be."""
-    treatments: Mapping[str, float]
-    """The number of each."""
-    ratings: Mapping[str, Mapping[str, float]]
-    """By class and state, the number of assets at the year's end."""
-
-
-class Job(NamedTuple):
-    asset: str
-    action: str
-    cost: float
-
-
-class BudgetPoint(NamedTuple):
-    """The best that a budget can do, if it is the same in every year. The shares are None if it is too small."""
-
-    budget: float
-    poor: float | None
-    """The mean over the years."""
-    last_poor: float | None
+MOST_JOBS = 12
+"""More are listed only on a page and in a spreadsheet."""
 
 
 class Workings(NamedTuple):
@@ -80,7 +57,7 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FleetPlan:
+class FleetPlan(Result):
     """The best plan for a fleet, year by year, and the first year's jobs.
 
     Attributes:
@@ -103,7 +80,7 @@ class FleetPlan:
         uncertainty: If `draws` or a `confidence` was asked for, what the fits' error does to the plan.
     """
 
-    model: Model
+    model: Fleet
     objective: float
     bounds: Bounds
     goal: str
@@ -136,24 +113,9 @@ class FleetPlan:
         Args:
             budgets: Each is for every year. By default they run from 0 to three times the plan's own mean.
         """
-        programme = self._workings.programme
-        if budgets is None:
-            mean = np.mean([each.spend if each.budget is None else each.budget for each in self.years])
-            budgets = list(dict.fromkeys(float(f"{mean:.3g}") * each for each in MULTIPLES))
-        if not all(0 <= each < math.inf for each in budgets):
-            raise InputError("each budget must be a finite number, and not negative")
-        points = []
-        for budget in budgets:
-            limits = np.full(programme.years, float(budget)), np.full(programme.years, np.inf)
-            level = Programme(programme.classes, best_condition(programme.years), *limits)
-            try:
-                found = level.solved(CURVE_WITHIN, method=DECOMPOSITION)
-            except Infeasible:
-                points.append(BudgetPoint(budget, None, None))
-                continue
-            poor = level.outcome(found).poor[: len(self.years)]
-            points.append(BudgetPoint(budget, float(poor.mean()), float(poor[-1])))
-        return points
+        return budget_points(
+            self._workings.programme, len(self.years), usual_budgets(self.years) if budgets is None else budgets
+        )
 
     def simulate(self, runs: int = RUNS, *, seed: int | None = 0, confidence: float = CONFIDENCE) -> FleetSimulation:
         """Follow whole assets, with the plan made again each year, beside worst-first and benefit/cost ranking.
@@ -169,34 +131,101 @@ class FleetPlan:
         """
         own = self._workings
         worth = simulated(own.programme, own.choice, own.prices, runs, seed, confidence)
-        return FleetSimulation(worth, self.bounds[0], runs, confidence)
+        return FleetSimulation(worth, self.bounds[0], runs, confidence, self._objective_in_words(), self._is_on_budget)
 
-    def _repr_html_(self) -> str:
-        rows = [(each.year, rounded(each.spend), percent(each.poor), percent(each.poor_if_idle)) for each in self.years]
-        tables = [
-            html_table(repr(self)[1:-1], ["year", "spend", "poor", "poor if nothing is done"], rows),
-            html_table("Jobs in year 1", Job._fields, self.work),
-            html_table("Notes", [], [[each] for each in self.notes]),
+    def _title_(self, source: str | None) -> str:
+        names = " and ".join(kind.name for kind in self.model.classes)
+        return f"A plan for {names} over {counted(len(self.years), 'year')}"
+
+    def _extras_(self) -> tuple[str, ...]:
+        return ("simulation",)
+
+    def _cells_(self) -> dict[str, Any]:
+        """The limits are left out, since there may be two for every year."""
+        return {"summary": self._summary(), "quantity": self.quantities, "uncertainty": self.uncertainty or {}}
+
+    def _finding(self, view: View) -> list[str]:
+        return [*finding(self.years, self.work), *on_the_fit(self.model, self.uncertainty)]
+
+    def _summary(self) -> str:
+        return " ".join(finding(self.years, self.work))
+
+    def _prices(self) -> Iterator[Section]:
+        pictures = [
+            Picture("The share of the fleet that is poor, with the plan and doing nothing.", self._drawing("poor")),
+            Picture("The expected spend in each year.", self._drawing("spend")),
         ]
-        return "".join(tables)
+        yield Section("Year by year", tables=[by_year(self.years)], pictures=pictures)
 
-    def __repr__(self) -> str:
-        return f"<FleetPlan: {self.goal} = {self.objective:.10g}, by {self.method}>"
+    def _details(self, view: View) -> Iterator[Section]:
+        is_page = view.output == "page"
+        listed = jobs(self.work, self.work_gap, self.goal)
+        if not is_page and len(self.work) > MOST_JOBS:
+            advice = f"{option('output', 'jobs.csv', python='`save`')} writes them all."
+            listed = listed._replace(most=MOST_JOBS, remark=f"{listed.remark} {advice}".strip())
+        yield Section("Jobs in year 1", tables=[listed])
+        yield from uncertainty_sections(self.uncertainty)
+        if is_page:
+            yield Section("Jobs that need money of their own", tables=[unaffordable(self.unaffordable)])
+            points = self.curve()
+            picture = Picture("What other budgets would bring.", lambda sj, ax: sj.plot.fleets.draw_budgets(points, ax))
+            yield Section("Condition against budget", tables=[budget_table(points)], pictures=[picture])
+        if simulation := view.extras.get("simulation"):
+            yield from simulation._sections_(view)
+        yield Section("Treatments in each year", tables=[treatments(self.years)])
 
+    def _checks(self, view: View) -> list[str]:
+        figure = partial(percent, digits=4) if self._is_on_budget else rounded
+        lower, upper = map(figure, self.bounds)
+        best = f"is {upper}" if lower == upper else f"lies between {lower} and {upper}"
+        proof = (
+            f"For {counted(self.assets, 'asset')}, taken as divisible and with each year's limits kept in expectation, "
+            f"the least {self._objective_in_words()} {best}. It is proven that no plan that keeps to the limits comes "
+            f"under {lower} over those years."
+        )
+        if view.output != "page":
+            return [proof]
+        if not view.extras.get("simulation"):
+            proof += " Whole assets will do somewhat worse; a simulation shows by how much."
+        return [method_in_words(self.model), proof]
 
-def workings_of(plan: FleetPlan) -> Workings:
-    return plan._workings  # noqa: SLF001
+    def _inputs(self) -> list[Rows]:
+        return [table for kind in self.model.classes for table in class_tables(kind)]
 
+    def _own_content(self, view: View) -> dict[str, Any]:
+        content = {
+            key: getattr(self, key) for key in ("years", "work", "work_gap", "unaffordable", "assets", "unrated")
+        }
+        if self.uncertainty:
+            content["uncertainty"] = self.uncertainty
+        if simulation := view.extras.get("simulation"):
+            content["simulation"] = simulation._content_(view)
+        return content
 
-def work_table(plan: FleetPlan) -> tuple[list[str], list[list[Any]]]:
-    """The jobs, with the inventory's own columns beside them, or else each asset's class and rating."""
-    own = workings_of(plan)
-    header = list(Job._fields)
-    if table := own.stock.table:
-        header += [f"inventory {name}" if name.lower() in Job._fields else name for name in table.columns]
-        columns: dict[str, Any] = {**table.columns, **own.stock.measures}
-        beside = [[cells[each] for cells in columns.values()] for each in own.treated]
-    else:
-        header += ["class", "rating"]
-        beside = [[each.wear.name, each.wear.states[each.state[at]]] for each, at in own.stock.places(own.treated)]
-    return header, [[*job, *cells] for job, cells in zip(plan.work, beside)]
+    def _table(self) -> Tabulated:
+        """The jobs, with the inventory's own columns beside them, or else each asset's class and rating."""
+        own = self._workings
+        header = list(Job._fields)
+        if table := own.stock.table:
+            header += [f"inventory {name}" if name.lower() in Job._fields else name for name in table.columns]
+            columns: dict[str, Any] = {**table.columns, **own.stock.measures}
+            beside = [[cells[asset] for cells in columns.values()] for asset in own.treated]
+        else:
+            header += ["class", "rating"]
+            beside = [[kind.wear.name, kind.wear.states[kind.state[at]]] for kind, at in own.stock.places(own.treated)]
+        return header, [[*job, *cells] for job, cells in zip(self.work, beside)]
+
+    @property
+    def _is_on_budget(self) -> bool:
+        return self.model.budget is not None
+
+    def _objective_in_words(self) -> str:
+        """It may cover more years than are shown, and count the spend with interest."""
+        model = self.model
+        words = f"{self.goal.removeprefix('least ')} over {counted(model.years + model.years_after, 'year')}"
+        return (
+            f"{words}, discounted at {percent(model.interest)}," if model.interest and model.budget is None else words
+        )
+
+    def _drawing(self, what: str) -> Callable[[Any, Any], object]:
+        return lambda sj, ax: sj.plot.plan(self, what, ax=ax)

@@ -1,40 +1,120 @@
-"""From the LP's answer to a plan: the years, the jobs, and what fixing those jobs loses."""
+"""Solving a fleet, and making a plan of the answer: the years, the jobs, and what fixing those jobs loses."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from formulations import Question
+from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.subjects.shared import DECOMPOSITION
-from formulations.subjects.shared.solving import Shared
-from formulations.subjects.stored.solution import ConstraintResult
+from formulations.result import Answer, ConstraintResult
+from formulations.solving.driver import drive
+from formulations.solving.infeasibility import Unattainable
+from formulations.solving.tolerances import TOLERANCE
+from formulations.subjects.shared.posed import SharedPosed
 from mdp.display import MOST_ITEMS, counted, percent, rounded
+from mdp.errors import InfeasibleError
 from mdp.kernels.arrays import Floats, Ints, sum_by
-from models.base import Model
+from models.base import notes_on_fits
 from models.fleet.assets import Assets
 from models.fleet.choices import Choices, side_by_side, taken
+from models.fleet.description import Job, Year, loss_in_words
+from models.fleet.induction import Prices
 from models.fleet.inventory import Stock
 from models.fleet.jobs import first_jobs, first_year_shares
-from models.fleet.plan import FleetPlan, Job, Workings, Year
-from models.fleet.programme import Programme
+from models.fleet.model import Fleet
+from models.fleet.plan import FleetPlan, Workings
+from models.fleet.programme import Programme, best_condition
 
 GAP_WITHIN = 1e-6
 """The tolerance of the solve for `work_gap`, unless the plan's own is larger."""
 LARGE_WORK_GAP = 0.02
 """Beyond this, whole assets make a difference that a reader should be told of."""
-LEAST_SHOWN = 1e-4
-"""A smaller loss does not show in four decimals."""
+USUAL_DIGITS = 4
+MOST_DIGITS = 8
+"""So many are shown if the usual digits would not tell what can be reached from the target."""
 SELDOM = 1e-6
 """A treatment that the plan is expected to give less often than this is one that it does not use."""
 
 
-def planned(
-    model: Model, stock: Stock, programme: Programme, found: Shared, years: int, tolerance: float, notes: list[str]
-) -> FleetPlan:
-    """The plan shows so many `years`."""
+class FleetPosed(SharedPosed[FleetPlan]):
+    limits_are_in_order = True
+
+    def __init__(self, model: Fleet, question: Question) -> None:
+        self.programme = programme = _programme(model)
+        super().__init__(question, programme.problem, programme.parts(), programme.guess())
+        self._model = model
+
+    def result(self, answer: Answer) -> FleetPlan:
+        return _plan(self._model, self.programme, answer, self.question.tolerance or TOLERANCE)
+
+
+def planned(model: Fleet, question: Question) -> FleetPlan:
+    """Of the question, only how to solve is read."""
+    posed = FleetPosed(model, question)
+    try:
+        return drive(posed)
+    except Unattainable as error:
+        raise InfeasibleError(_out_of_reach(posed.programme, error, model.years)) from None
+
+
+def _programme(model: Fleet) -> Programme:
+    years = model.years + model.years_after
+    objective = best_condition(years)
+    if model.budget is None:
+        objective = Prices((1 + model.interest) ** -np.arange(float(years)), np.zeros(years))
+    return Programme(
+        model._stock.classes, objective, _by_year(model, model.budget), _by_year(model, model.max_poor_share)
+    )
+
+
+def _by_year(model: Fleet, limit: Any) -> Floats:
+    return np.pad(np.full(model.years, np.inf if limit is None else limit), (0, model.years_after), "edge")
+
+
+def _notes_on(model: Fleet) -> list[str]:
+    notes = [*notes_on_fits(model), *model._stock.notes, *(note for each in model.classes for note in each.cautions())]
+    if model.interest and model.budget is not None:
+        notes.append("the interest has no effect, because with a budget the objective is the condition")
+    if model.years_after:
+        notes.append(
+            f"the end condition is valued: the objective covers {counted(model.years_after, 'more year')}, "
+            "at the last year's limits"
+        )
+    else:
+        notes.append(
+            "the end condition is not valued, so the last years do only what pays off at once; "
+            "to value it, set `years_after`"
+        )
+    return notes
+
+
+def _out_of_reach(programme: Programme, error: Unattainable, years: int) -> str:
+    year, is_target = np.argwhere(programme.is_limited)[error.position]
+    when = f"year {year + 1}" if year < years else f"year {year + 1}, which is one of the `years_after`"
+    if not is_target:
+        least = "" if error.best is None else f": at least {rounded(error.best)} must be spent in it"
+        needs = "the jobs that are committed or cannot be put off"
+        if np.isfinite(programme.target[:year]).any():
+            needs += ", after the earlier targets are met"
+        return f"the budget of {rounded(programme.budget[year])} in {when} does not cover {needs}{least}"
+    given = ["within the budget"] if np.isfinite(programme.budget).any() else ["whatever is spent"]
+    if year:
+        given.append("with the earlier years' targets met")
+    target = float(programme.target[year])
+    message = f"the target of {percent(target, MOST_DIGITS)} poor cannot be met in {when}"
+    if error.best is None:
+        return f"{message}, {' and '.join(given)}"
+    digits = USUAL_DIGITS if percent(error.best, USUAL_DIGITS) != percent(target, USUAL_DIGITS) else MOST_DIGITS
+    return f"{message}: the least that can be reached then is {percent(error.best, digits)}, {' and '.join(given)}"
+
+
+def _plan(model: Fleet, programme: Programme, found: Answer, tolerance: float) -> FleetPlan:
+    stock = model._stock
     found = replace(found, constraints=tuple(_unpriced_at_zero(programme, found)))
     choices = Choices.of(programme)
     choice = first_jobs(programme, found)
@@ -43,7 +123,7 @@ def planned(
     is_proven = found.multipliers is not None
     unaffordable = _unaffordable(stock, programme, found, choices) if is_proven else ()
     work_gap = _work_gap(programme, found, choice, max(tolerance, GAP_WITHIN)) if is_proven else math.nan
-    shown = tuple(_years(programme, found))[:years]
+    shown = tuple(_years(programme, found))[: model.years]
     return FleetPlan(
         model=model,
         objective=found.objective,
@@ -57,7 +137,12 @@ def planned(
         unrated=stock.unrated,
         constraints=found.constraints,
         method=found.method,
-        notes=(*notes, *_on_whole_assets(choices, choice, unaffordable, work_gap), *_on_slack(shown), *found.notes),
+        notes=(
+            *_notes_on(model),
+            *_on_whole_assets(choices, choice, unaffordable, work_gap),
+            *_on_slack(shown),
+            *found.notes,
+        ),
         steps=found.steps,
         _workings=Workings(
             stock,
@@ -65,19 +150,19 @@ def planned(
             choice,
             treated,
             programme.prices_of_limits(found) if is_proven else None,
-            found.parts,
-            found.mixes,
+            found.measurement.parts,
+            found.policy,
         ),
     )
 
 
-def _unpriced_at_zero(programme: Programme, found: Shared) -> Iterator[ConstraintResult]:
+def _unpriced_at_zero(programme: Programme, found: Answer) -> Iterator[ConstraintResult]:
     """A limit of 0 cannot be tightened, so any price that is high enough proves the optimum, and none is a slope."""
     for constraint, result in zip(programme.problem.constraints, found.constraints):
         yield result if constraint.bound else replace(result, shadow_price=None)
 
 
-def _years(programme: Programme, found: Shared) -> Iterator[Year]:
+def _years(programme: Programme, found: Answer) -> Iterator[Year]:
     outcome = programme.outcome(found)
     idle = sum(map(_poor_if_idle, programme.classes), np.zeros(programme.years)) / programme.total_weight
     prices = np.full(programme.is_limited.shape, None)
@@ -85,7 +170,7 @@ def _years(programme: Programme, found: Shared) -> Iterator[Year]:
     for year in range(programme.years):
         treatments: dict[str, float] = defaultdict(float)
         ratings = {}
-        for assets, result in zip(programme.classes, found.results):
+        for assets, result in zip(programme.classes, found.measurement.results):
             wear = assets.wear
             numbers = result.policy.assets[year]
             for action in np.flatnonzero(wear.is_job.any(axis=0)):
@@ -134,11 +219,11 @@ def _without_noise(cost: float) -> float:
     return float(f"{cost:.15g}")
 
 
-def _unaffordable(stock: Stock, programme: Programme, found: Shared, choices: Choices) -> tuple[Job, ...]:
+def _unaffordable(stock: Stock, programme: Programme, found: Answer, choices: Choices) -> tuple[Job, ...]:
     """Those that the LP wants now. And the cheapest, for an asset that is poor or whose state the plan ever treats."""
     is_dear = choices.is_open & (choices.cost > choices.budget)
     needed = []
-    for assets, result in zip(programme.classes, found.results):
+    for assets, result in zip(programme.classes, found.measurement.results):
         wear = assets.wear
         is_used = result.policy.assets.sum(axis=0) > SELDOM
         is_used &= ~np.isin(np.arange(len(wear.actions)), assets.committed)  # A promise says nothing of a need.
@@ -150,7 +235,7 @@ def _unaffordable(stock: Stock, programme: Programme, found: Shared, choices: Ch
     return _jobs(stock, choices, np.flatnonzero(named.any(axis=1)), np.where(named, choices.cost, np.inf).argmin(1))[1]
 
 
-def _work_gap(programme: Programme, found: Shared, choice: Ints, tolerance: float) -> float:
+def _work_gap(programme: Programme, found: Answer, choice: Ints, tolerance: float) -> float:
     fixed = programme.with_first_year_fixed(choice)
     try:
         objective = fixed.solved(tolerance, programme.prices_of_limits(found), DECOMPOSITION).objective
@@ -180,11 +265,6 @@ def _on_whole_assets(choices: Choices, choice: Ints, unaffordable: tuple[Job, ..
     elif work_gap > LARGE_WORK_GAP:
         loss = loss_in_words(work_gap, "the objective")
         yield f"single jobs are large for these limits, so whole ones in year 1 {loss}"
-
-
-def loss_in_words(work_gap: float, objective: str) -> str:
-    """A share of a share would be taken for percentage points."""
-    return f"multiply {objective} by {1 + work_gap:,.4f}" if work_gap >= LEAST_SHOWN else "lose next to nothing"
 
 
 def _on_slack(years: tuple[Year, ...]) -> Iterator[str]:

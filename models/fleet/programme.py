@@ -9,9 +9,10 @@ import numpy as np
 
 from formulations.problem import Problem
 from formulations.questions.expressions import Constraint, Expression, quantity
-from formulations.solving.tolerances import Budget
-from formulations.subjects.shared.oracle import SummedOracle
-from formulations.subjects.shared.solving import Shared, SharedSolver
+from formulations.questions.question import Question
+from formulations.result import Answer
+from formulations.solving.driver import priced, verified
+from formulations.subjects.shared.posed import SharedPosed
 from mdp.display import rounded
 from mdp.kernels.arrays import Floats, Ints, Mask
 from models.fleet.assets import Assets, Pools, pooled
@@ -64,7 +65,7 @@ class Programme:
         return Problem(names, objective, 1, tuple(constraints))
 
     def in_shares(self, assets: Assets) -> Assets:
-        """With their weights as shares of the fleet's."""
+        """The assets, with their weights as shares of the fleet's."""
         return replace(assets, weight=assets.weight / self.total_weight)
 
     def parts(self) -> list[FleetPart]:
@@ -74,26 +75,28 @@ class Programme:
             FleetPart(self.in_shares(pools), math.ceil(BLOCKS * len(pools) / every_pool)) for pools, _ in self.pools
         ]
 
-    def solved(self, tolerance: float, guess: Prices | None = None, method: str | None = None) -> Shared:
-        """On the side, with no log. The `guess` is at the limits' prices. It may raise `Infeasible`."""
-        solver = SharedSolver(self.problem, SummedOracle(self.parts()), Budget(tolerance), guess=self.guess(guess))
-        return solver.certified(solver.methods(method))
+    def solved(self, tolerance: float, guess: Prices | None = None, method: str | None = None) -> Answer:
+        """Solve on the side. The `guess` is at the limits' prices. It may raise `Infeasible`."""
+        how = Question(tolerance=tolerance, method=method)
+        posed = SharedPosed[Answer](how, self.problem, self.parts(), self.guess(guess))
+        workspace = posed.workspace()
+        return priced(posed, workspace, verified(posed, workspace))
 
     def guess(self, prices: Prices | None = None) -> Floats:
-        """At the multipliers. A budget of 0 can bear any price, and a lower one would take many rounds to find."""
+        """Guess the multipliers. A budget of 0 can bear any price, and a lower one would take many rounds to find."""
         by_year = np.zeros(self.is_limited.shape) if prices is None else np.column_stack(prices)
         by_year[self.budget == 0, 0] = PROHIBITIVE
         return by_year[self.is_limited]
 
-    def prices_of_limits(self, found: Shared) -> Prices:
+    def prices_of_limits(self, found: Answer) -> Prices:
         """The multipliers by year, with 0 where there is no limit."""
         by_year = np.zeros(self.is_limited.shape)
         by_year[self.is_limited] = found.multipliers
         return Prices(*by_year.T)
 
-    def outcome(self, found: Shared) -> Prices:
+    def outcome(self, found: Answer) -> Prices:
         """Each year's spend and poor share."""
-        return Prices(*np.split(np.sum([each.outcome for each in found.results], axis=0), 2))
+        return Prices(*np.split(np.sum([each.outcome for each in found.measurement.results], axis=0), 2))
 
     def by_class(self, by_asset: Any) -> list[Any]:
         return np.split(by_asset, np.cumsum(list(map(len, self.classes)))[:-1])
@@ -102,7 +105,7 @@ class Programme:
         return Programme(classes, from_second_year(self.objective), self.budget[1:], self.target[1:])
 
     def with_first_year_fixed(self, choice: Ints) -> "Programme":
-        """To these actions. That year's limits then have nothing left to decide."""
+        """Commit the first year to these actions. That year's limits then have nothing left to decide."""
         classes = tuple(map(Assets.committed_to, self.classes, self.by_class(choice)))
         budget = np.r_[np.inf, self.budget[1:]]
         return replace(self, classes=classes, budget=budget, target=np.r_[np.inf, self.target[1:]])

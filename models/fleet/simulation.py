@@ -5,21 +5,25 @@ All three meet the same random numbers, so that their differences are known far 
 expected. Its mean is 0 under any rule, so it is a control variate.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import stdtrit
 
+from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.subjects.shared import DECOMPOSITION
+from mdp.describing.described import Described, View
+from mdp.describing.sections import Rows, Section
+from mdp.display import percent, rounded
 from mdp.errors import InputError
 from mdp.intervals import Interval
 from mdp.kernels.arrays import Floats, Ints
 from mdp.simulation import generator
 from models.fleet.assets import Assets
 from models.fleet.choices import Choices, taken
+from models.fleet.description import points
 from models.fleet.induction import Induction, Prices
 from models.fleet.jobs import first_jobs
 from models.fleet.programme import Programme, from_second_year
@@ -35,7 +39,7 @@ Rule: TypeAlias = Callable[[Programme], Ints]
 
 
 class Worth(NamedTuple):
-    """Of one way to pick jobs."""
+    """What one way to pick jobs achieves."""
 
     objective: Interval
     """With the runs' luck taken out, so that it is far surer than the plain means below."""
@@ -50,17 +54,44 @@ class Worth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FleetSimulation:
+class FleetSimulation(Described):
     """`worth` is by way of picking jobs, and `bound` is the LP's."""
 
     worth: Mapping[str, Worth]
     bound: float
     runs: int
     confidence: float
+    _objective: str = field(repr=False)
+    """What was minimised, in words."""
+    _is_on_budget: bool = field(repr=False)
+
+    def _sections_(self, view: View) -> Iterator[Section]:
+        level = percent if self._is_on_budget else rounded
+        difference = points if self._is_on_budget else rounded
+
+        def spread(interval: Interval, figure: Callable[[float], str]) -> str:
+            return f"{figure(interval.estimate)} ± {difference(interval.upper - interval.estimate, 2)}"
+
+        rows = [["the bound", level(self.bound), "", ""]]
+        for name, worth in self.worth.items():
+            beyond = "" if name == PLAN else spread(worth.beyond_the_plan, difference)
+            rows.append([name, spread(worth.objective, level), beyond, percent(worth.missed)])
+        header = ["", self._objective.rstrip(","), "more than the plan", "years that miss a limit"]
+        remark = (
+            f"From {self.runs:,} simulated futures on whole assets, with {100 * self.confidence:g}% intervals. "
+            "The plan is made again each year. All three meet the same luck, and most of it is taken out."
+        )
+        if self._is_on_budget:
+            remark += " Differences and intervals are in percentage points."
+        title = "What the plan is worth"
+        yield Section(title, tables=[Rows(title, header, rows, remark, figures=range(1, len(header)))])
+
+    def _content_(self, view: View) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("worth", "bound", "runs", "confidence")}
 
 
 class _Replanning:
-    """In one run. Each year's prices are the guess at the next year's."""
+    """It makes the plan again in each year of one run. Each year's prices are the guess at the next year's."""
 
     def __init__(self, first_choice: Ints, prices: Prices | None) -> None:
         self._first_choice: Ints | None = first_choice
@@ -154,7 +185,7 @@ def _luck(before: Assets, choice: Ints, after: Assets, values: Floats) -> float:
 
 
 def _interval(samples: Floats, confidence: float) -> Interval:
-    """Student's."""
+    """The interval is Student's."""
     mean = float(samples.mean())
     margin = float(stdtrit(len(samples) - 1, (1 + confidence) / 2) * samples.std(ddof=1) / np.sqrt(len(samples)))
     return Interval(mean, mean - margin, mean + margin)

@@ -51,6 +51,11 @@ class ContinuousModel(DiscountableModel):
         With it comes a note, if the rule for new units would mislead about this one.
         """
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy._start = self._start
+        return copy
+
     def question(self) -> Question:
         return replace(super().question(), start=self._start)
 
@@ -154,7 +159,7 @@ _Model = TypeVar("_Model", bound=ContinuousModel)
 
 def _starting(model: _Model, chances: dict[Hashable, float] | None) -> _Model:
     copy = model.model_copy()
-    copy._start = chances  # noqa: SLF001  A copy of a frozen model can be given a private attribute in no other way.
+    copy._start = chances  # A copy of a frozen model can be given a private attribute in no other way.
     return copy
 
 

@@ -45,6 +45,13 @@ class Lot(NamedTuple):
     decisions: Decisions
 
 
+def are_alike(one: Sequence[Lot], other: Sequence[Lot]) -> bool:
+    """Whether two policies for one system give every target the same chance."""
+    return [lot.weight for lot in one] == [lot.weight for lot in other] and not any(
+        (own.chances(own.choices) != rival.chances(rival.choices)).nnz for (_, own), (_, rival) in zip(one, other)
+    )
+
+
 def disagreements(policies: Sequence[Ints]) -> tuple[Ints, Ints]:
     """The states where the policies differ, and for each a number, which it shares with those that they treat alike."""
     states = np.flatnonzero(np.any([each != policies[0] for each in policies], axis=0))

@@ -1,52 +1,96 @@
 """What a given policy achieves in a system."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from formulations import Question
 from formulations.certificate import PrimalEvaluation
-from formulations.solving.driver import constraint_results
-from mdp.criteria import Average, Criterion
+from formulations.solving.answers import constraint_results
+from formulations.subjects.stored.judgement import Judged, Judgement
+from mdp.clock import OutOfTime
+from mdp.criteria import Average
 from mdp.errors import NotCertifiedError
-from mdp.evaluation import is_fit_to_report
+from mdp.evaluation import Evaluation, is_fit_to_report
+from mdp.reductions import reduction_of
+from models.system.decisions import Lot
 from models.system.oracle import SystemOracle
-from models.system.plant import Plant
 from models.system.policy import SystemPolicy
+from models.system.problem import needs_storing, problem_of
 from models.system.product import one_blas_thread
-from models.system.solving import posed
+from models.system.stored import StoredSystem
 
 
-@dataclass(frozen=True)
-class Judged:
-    text: str
-    value: float | None
-    holds: bool
+class SystemEvaluation(Evaluation):
+    """Its `quantities` need no stored matrix. Whatever is by state builds the stored process, if that fits.
+
+    One that `evaluate` gives has the question's `objective` too, and its `constraints`, each with whether it `holds`.
+    """
+
+    objective: float | None = None
+    constraints: tuple[Judged, ...] = ()
+
+    def __init__(self, stored: StoredSystem, lots: tuple[Lot, ...], question: Question) -> None:
+        self.criterion = question.criterion or Average()
+        self._stored = stored
+        self._lots = lots
+        self._start = question.start
+        self._known = {}
+        self._by_state = {}
+
+    @cached_property
+    def process(self) -> Any:  # type: ignore[override]
+        return self._stored.process
+
+    @cached_property
+    def start(self) -> Any:  # type: ignore[override]
+        return self._reduction.start
+
+    @cached_property
+    def policy(self) -> Any:  # type: ignore[override]
+        policy = self._stored.policy(self._lots)
+        self._reduction.require_fit(policy)
+        return policy
+
+    @cached_property
+    def _reduction(self) -> Any:  # type: ignore[override]
+        return reduction_of(self.process, self.criterion, self._start)
 
 
-@dataclass(frozen=True)
-class SystemEvaluation:
-    objective: float
-    quantities: Mapping[str, float]
-    constraints: tuple[Judged, ...]
-    criterion: Criterion
+def evaluated(stored: StoredSystem, policy: SystemPolicy, question: Question) -> SystemEvaluation:
+    """The policy is for components with the same names, counts and levels. Their costs and their wear may differ."""
+    evaluation = SystemEvaluation(stored, policy._lots, question)
+    if not needs_storing(question):
+        try:
+            evaluation.quantities, evaluation.objective, evaluation.constraints = _measured(stored, policy, question)
+        except NotCertifiedError as error:
+            if isinstance(error, OutOfTime) or not stored.fits:
+                raise
+        else:
+            return evaluation
+    judgement = Judgement.of(evaluation, question)
+    evaluation.objective = judgement.objective
+    evaluation.constraints = judgement.constraints
+    return evaluation
 
 
-def evaluated(plant: Plant, policy: SystemPolicy, question: Question) -> SystemEvaluation:
-    problem, ledger = posed(plant, question)
-    oracle = SystemOracle(ledger)
+def _measured(
+    stored: StoredSystem, policy: SystemPolicy, question: Question
+) -> tuple[dict[str, float], float, tuple[Judged, ...]]:
+    problem, accounts = problem_of(stored.plant, question)
+    oracle = SystemOracle(accounts)
     with one_blas_thread(), np.errstate(all="ignore"):
         found = oracle.measure(policy)
-    largest = ledger.charges @ plant.most
+    largest = accounts.charges @ stored.plant.most
     if not all(map(is_fit_to_report, found.errors, found.sizes, largest)):
         raise NotCertifiedError(
             "the policy could not be evaluated accurately enough, for it may settle in several ways"
         )
     primal = PrimalEvaluation(problem, oracle, found)
     judged = (
-        Judged(each.text, each.value, PrimalEvaluation(problem.under([limit]), oracle, found).may_be_feasible)
-        for limit, each in zip(problem.constraints, constraint_results(primal, [None] * len(problem.constraints)))
+        Judged(result.text, result.value, PrimalEvaluation(problem.under([limit]), oracle, found).may_be_feasible)
+        for limit, result in zip(problem.constraints, constraint_results(primal))
     )
     objective = problem.sign * primal.objective if np.isfinite(primal.objective) else np.nan
-    return SystemEvaluation(objective, found.quantities, tuple(judged), question.criterion or Average())
+    return found.quantities, objective, tuple(judged)

@@ -8,35 +8,26 @@ The number of states is the product of the components' levels. A stored process 
 transitions. But wear is a Kronecker product, and replacing is separable, so a sweep takes a few passes over the states.
 """
 
-from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from formulations import Frontier, Question
-from formulations.questions.question import Objective, refuse_exercise, refuse_grid, stated_by
 from mdp.criteria import Criterion
-from mdp.errors import InputError, listing
+from mdp.errors import InputError
 from mdp.input.parameters import NonNegative, Positive, refuse_repeated
 from mdp.intervals import CONFIDENCE, Simulation
 from mdp.process import Process
-from models.base import SelfSolving, notes_on_fits
-from models.solving import Comparison, ModelSolution, solve_model
+from models.base import Model
 from models.system.arrangement import Block, block_of
 from models.system.components import Component, kind_of
-from models.system.evaluation import SystemEvaluation, evaluated
-from models.system.frontier import frontier_of
-from models.system.memory import require_room
 from models.system.plant import Plant
-from models.system.policy import SystemPolicy, layout_of, lots_of
-from models.system.routes import CutShort, by_both_routes, needs_storing
+from models.system.policy import SystemPolicy
+from models.system.problem import discount_of
 from models.system.simulation import STEPS, simulated
-from models.system.solution import SystemSolution
-from models.system.solving import Answer, discount_of, posed
-from models.system.stored import stored
+from models.system.stored import StoredSystem
 
 
-class System(SelfSolving):
+class System(Model):
     """Components that are cheaper to replace together: what to replace at each inspection.
 
     If the system is found down, `downtime` counts 1. Any components that are not new may then be replaced, and a failed
@@ -84,28 +75,7 @@ class System(SelfSolving):
         return self
 
     def process(self, grid: int | None = None) -> Process:
-        return stored(self._plant).process
-
-    def _solved(self, question: Question) -> SystemSolution | ModelSolution:
-        whole = self._posed(question)
-        if needs_storing(whole):
-            return solve_model(self, question)
-        require_room(self._plant, has_limits=bool(whole.subject_to))
-        try:
-            return self._solution(whole, *by_both_routes(self._plant, whole))
-        except CutShort as cut:
-            cut.error.solution = self._solution(whole, cut.found, None)
-            cut.error.bounds = cut.found.bounds
-            raise cut.error from None
-
-    def _traced(
-        self, question: Question, against: Objective, at_least: bool, tolerance: float | None
-    ) -> Frontier | None:
-        whole = replace(self._posed(question), method=None, deterministic=None)
-        if needs_storing(whole):
-            return None
-        require_room(self._plant, has_limits=True)
-        return frontier_of(self._plant, whole, against, at_least, tolerance, self._solved)
+        return StoredSystem(self._plant).process
 
     def simulate(  # type: ignore[override]
         self,
@@ -125,13 +95,13 @@ class System(SelfSolving):
             seed: The same seed gives the same result. None takes a fresh one.
             confidence: The level of the intervals.
         """
-        discount = self._discount_for(policy, criterion)
-        return simulated(self._plant, lots_of(policy), self.period, discount, steps, seed, confidence)
-
-    def _evaluated(self, policy: SystemPolicy, question: Question) -> SystemEvaluation:
-        whole = self._posed(question)
-        self._discount_for(policy, whole.criterion)
-        return evaluated(self._plant, policy, whole)
+        if not isinstance(policy, SystemPolicy):
+            raise InputError(f"a SystemPolicy is needed, such as a solution's policy, not {type(policy).__name__}")
+        self._plant.layout.require_same(policy._layout)
+        discount = discount_of(criterion)
+        if discount is None:
+            raise InputError(f"a system's policy is judged by the average or by one discount, not by the {criterion}")
+        return simulated(self._plant, policy._lots, self.period, discount, steps, seed, confidence)
 
     def _block(self) -> Block:
         counts = {each.name: each.count for each in self.components}
@@ -143,49 +113,3 @@ class System(SelfSolving):
         if self.needs is not None and self.needs > total:
             raise InputError(f"needs is {self.needs}, but the system has only {total} components")
         return Block(self.needs or total, tuple(counts))
-
-    def _posed(self, asked: Question) -> Question:
-        refuse_grid(asked)
-        refuse_exercise(asked, "a system")
-        return self.question().amended(asked)
-
-    def _discount_for(self, policy: SystemPolicy, criterion: Criterion | None) -> float:
-        """If the policy and the criterion suit the system."""
-        if not isinstance(policy, SystemPolicy):
-            raise InputError(f"a SystemPolicy is needed, such as a solution's policy, not {type(policy).__name__}")
-        self._plant.layout.require_same(layout_of(policy))
-        discount = discount_of(criterion)
-        if discount is None:
-            raise InputError(f"a system's policy is judged by the average or by one discount, not by the {criterion}")
-        return discount
-
-    def _solution(self, question: Question, found: Answer, check: Comparison | None) -> SystemSolution:
-        problem, _ = posed(self._plant, question)
-        notes = (*self._notes(found), *found.notes)
-        return SystemSolution(
-            **found._replace(notes=notes)._asdict(),
-            model=self,
-            question=replace(stated_by(problem), criterion=question.criterion),
-            goal=problem.goal,
-            check=check,
-            _plant=self._plant,
-        )
-
-    def _notes(self, found: Answer) -> list[str]:
-        plant = self._plant
-        notes = [*notes_on_fits(self), *(note for each in plant.kinds for note in each.notes)]
-        if outside := [each.name for each in self.components if each.name not in plant.arrangement.names()]:
-            notes.append(f"the arrangement leaves out {listing(outside)}, whose failure thus never stops the system")
-        if self.period != 1:
-            notes.append(f"rates and discounts are for each period of {self.period:g}, not for each unit of time")
-        for name in (each.group.name for each in plant.kinds if each.matrix[-1, -1] == 1):
-            if not found.quantities[f"replacements_{name}"] and found.quantities[f"downtime_{name}"]:
-                notes.append(f"the policy leaves {name!r} failed for good; if it must not, limit the downtime")
-        if len(lots_of(found.policy)) > 1:
-            notes.append("no one policy was found to attain the optimum: draw lots at the start among its parts")
-        return notes
-
-
-def evaluation_of(system: System, policy: SystemPolicy, question: Question) -> SystemEvaluation:
-    """The policy is for components with the same names, counts and levels. Their costs and their wear may differ."""
-    return system._evaluated(policy, question)  # noqa: SLF001

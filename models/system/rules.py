@@ -6,7 +6,7 @@ one or two limits at a time for as long as that helps, from the rule that is nea
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, combinations, product
 from typing import NamedTuple, TypeAlias
 
@@ -18,8 +18,9 @@ from mdp.kernels.arrays import Floats
 from models.system.chain import Chain
 from models.system.decisions import Decisions
 from models.system.layout import Group, Layout
-from models.system.oracle import Ledger
-from models.system.policy import SystemPolicy, lots_of, policy_of
+from models.system.oracle import Accounts
+from models.system.policy import SystemPolicy, policy_of
+from models.system.stored import StoredSystem
 
 Limits: TypeAlias = tuple[tuple[int, int], ...]
 """For each group, its trigger and its limit for joining, as positions among its levels. One past the last is never."""
@@ -78,10 +79,10 @@ class _Score(NamedTuple):
         return self.objective + LEVEL * abs(self.objective) < other.objective
 
 
-def simple_rules(problem: Problem, ledger: Ledger, optimum: float, optimal: SystemPolicy) -> SimpleRules:
-    layout = ledger.plant.layout
-    search = _Search(problem, ledger)
-    nearest = _nearest(layout, lots_of(optimal)[0].decisions)
+def simple_rules(problem: Problem, accounts: Accounts, optimum: float, optimal: SystemPolicy) -> SimpleRules:
+    layout = accounts.plant.layout
+    search = _Search(problem, accounts)
+    nearest = _nearest(layout, optimal._lots[0].decisions)
     lasts = tuple((max(len(each.levels) - 1, 1),) * 2 for each in layout.groups)
     firsts = ((1, 1),) * len(lasts)
     without_joining = [tuple((each[part], each[part]) for each in nearest) for part in (0, 1)]
@@ -91,15 +92,15 @@ def simple_rules(problem: Problem, ledger: Ledger, optimum: float, optimal: Syst
 
 
 class _Search:
-    def __init__(self, problem: Problem, ledger: Ledger) -> None:
+    def __init__(self, problem: Problem, accounts: Accounts) -> None:
         self._problem = problem
-        self._ledger = ledger
-        self._layout = ledger.plant.layout
+        self._accounts = accounts
+        self._layout = accounts.plant.layout
         self._scores: dict[Limits, _Score] = {}
         self._spare = SPARE_WORK // (self._layout.size + FIXED_WORK)
 
     def best(self, starts: list[Limits], may_join: bool) -> tuple[Limits, bool]:
-        """And whether all were tried."""
+        """The best rule, and whether all were tried."""
         options = [_options(each, may_join) for each in self._layout.groups]
         if math.prod(map(len, options)) <= self._spare:
             return self._first_best(chain(starts, product(*options))), True
@@ -122,13 +123,13 @@ class _Search:
             limits={each.name: _named(each, own) for each, own in zip(self._layout.groups, limits)},
             objective=self._problem.sign * score.objective + 0.0,
             loss=lost / abs(optimum) if optimum else math.inf if lost else 0.0,
-            quantities=self._ledger.quantities(policy),
+            quantities=self._accounts.quantities(policy),
             is_best_of_all=is_best_of_all,
-            policy=policy,
+            policy=replace(policy, _stored=StoredSystem(self._accounts.plant)),
         )
 
     def _descended(self, limits: Limits, options: list[list[tuple[int, int]]]) -> Limits:
-        """To a rule that no single move improves."""
+        """Descend to a rule that no single move improves."""
         while True:
             before = limits
             for axis, own in enumerate(options):
@@ -145,8 +146,8 @@ class _Search:
 
     def _score(self, limits: Limits) -> _Score:
         if limits not in self._scores:
-            own = Chain(self._ledger.plant, decisions_of(self._layout, limits), self._ledger.discount)
-            self._scores[limits] = _scored(self._problem, self._ledger.outcome(own, own.occupancy(FOR_A_SCORE)))
+            own = Chain(self._accounts.plant, decisions_of(self._layout, limits), self._accounts.discount)
+            self._scores[limits] = _scored(self._problem, self._accounts.outcome(own, own.occupancy(FOR_A_SCORE)))
         return self._scores[limits]
 
 

@@ -1,22 +1,21 @@
 """A system as a stored process, with a pair for every state and every set of replacements. Only a small one fits."""
 
 import math
-from functools import reduce
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from mdp.errors import InputError
 from mdp.kernels.arrays import Ints, Sparse
-from mdp.policy import AnyPolicy, Policy, parts_of
+from mdp.policy import AnyPolicy, Mixture, Policy, parts_of
 from mdp.process import Process
 from models.system.counting import multiplied_out
 from models.system.decisions import Decisions, Lot, of_table
 from models.system.layout import Group, Layout, action_in_words, multisets
 from models.system.plant import Plant, Steps
-from models.system.policy import SystemPolicy
 from models.system.sweep import replacements_of
 
 MOST_TRANSITIONS = 5 * 10**7
@@ -25,26 +24,45 @@ MOST_STATES_OF_A_GROUP = 5_000
 """Its own matrix is nearly dense."""
 
 
-class Stored(NamedTuple):
-    process: Process
-    layout: Layout
-    steps: Steps
-    """Each pair's state and target."""
+@dataclass(frozen=True, eq=False)
+class StoredSystem:
+    """Nothing is built until it is asked for."""
 
-    def policy(self, policy: AnyPolicy) -> SystemPolicy:
-        """One of the process, or a mixture of those, as the system's."""
-        return SystemPolicy(self.layout, tuple(Lot(weight, self._decisions(each)) for weight, each in parts_of(policy)))
+    plant: Plant
+
+    @cached_property
+    def fits(self) -> bool:
+        return transition_count(self.plant) <= MOST_TRANSITIONS
+
+    @property
+    def process(self) -> Process:
+        return self._built[0]
+
+    def lots(self, policy: AnyPolicy) -> tuple[Lot, ...]:
+        """A stationary policy of the process, or a mixture of those, in the system's own form."""
+        return tuple(Lot(weight, self._decisions(part)) for weight, part in parts_of(policy))
+
+    def policy(self, lots: tuple[Lot, ...]) -> Policy | Mixture:
+        """The inverse of `lots`."""
+        process, steps = self._built
+        chances = (decisions.chances(decisions.choices)[steps.states, steps.targets] for _, decisions in lots)
+        parts = tuple(Policy(process, np.ravel(by_pair)) for by_pair in chances)
+        return parts[0] if len(lots) == 1 else Mixture(tuple(lot.weight for lot in lots), parts)
+
+    @cached_property
+    def _built(self) -> tuple[Process, Steps]:
+        return _process_and_steps(self.plant)
 
     def _decisions(self, policy: object) -> Decisions:
         assert isinstance(policy, Policy)
         support = policy.support
-        states = np.arange(self.layout.size)
-        entries = support.chances, (support.states, self.steps.targets[support.pairs])
+        states = np.arange(self.plant.layout.size)
+        entries = support.chances, (support.states, self._built[1].targets[support.pairs])
         return of_table(states, states, states, sp.csr_array(entries, shape=(len(states), len(states))))
 
 
 def transition_count(plant: Plant) -> float:
-    """Infinite if there are too many even to count."""
+    """The count is infinite if there are too many even to count."""
     groups = plant.layout.groups
     pairs = math.prod(multisets(each.count, 2 * len(each.levels) - 1) for each in groups)
     if pairs > MOST_PAIRS or any(each.count > 1 and each.size > MOST_STATES_OF_A_GROUP for each in groups):
@@ -53,7 +71,8 @@ def transition_count(plant: Plant) -> float:
     return math.prod(float(length[_steps_of(group).targets].sum()) for length, group in zip(lengths, groups))
 
 
-def stored(plant: Plant) -> Stored:
+def _process_and_steps(plant: Plant) -> tuple[Process, Steps]:
+    """The steps are each pair's state and target."""
     layout = plant.layout
     count = transition_count(plant)
     if count > MOST_TRANSITIONS:
@@ -74,7 +93,7 @@ def stored(plant: Plant) -> Stored:
         states=list(product(*(map(each.label, range(each.size)) for each in layout.groups))),
         actions=_actions(layout, own, order),
     )
-    return Stored(process, layout, steps)
+    return process, steps
 
 
 def _steps_of(group: Group) -> Steps:
@@ -90,7 +109,7 @@ def _steps_of(group: Group) -> Steps:
 
 
 def _actions(layout: Layout, own: list[Steps], order: Ints) -> list[str]:
-    """For each pair, in words."""
+    """Each pair's action, in words."""
     numbers = np.zeros(1, int)
     choices = []
     for group, steps in zip(layout.groups, own):

@@ -6,9 +6,9 @@ import numpy as np
 
 from formulations import Question
 from mdp.kernels.arrays import Floats
-from models.base import own_solution
 from models.fleet.model import Fleet
-from models.fleet.plan import FleetPlan, workings_of
+from models.fleet.plan import FleetPlan
+from models.fleet.planning import planned
 from models.fleet.programme import Programme
 from models.uncertainty.trial import Trial
 
@@ -23,8 +23,8 @@ class FleetTrial(Trial):
     def __init__(self, model: Fleet, question: Question) -> None:
         super().__init__(model, question)
         self._model = model
-        self._plan: FleetPlan = own_solution(model, self.asked)
-        self._programme = workings_of(self._plan).programme
+        self._plan = planned(model, self.asked)
+        self._programme = self._plan._workings.programme
         self._is_shown = self._programme.is_limited & (np.arange(self._programme.years) < model.years)[:, None]
         self.limits = self._programme.problem.constraints[: int(self._is_shown.sum())]
 
@@ -37,12 +37,12 @@ class FleetTrial(Trial):
             for key, each in zip(("budget", "max_poor_share"), by_year)
             if np.isfinite(each).all()
         }
-        plan: FleetPlan = own_solution(self._model.model_copy(update=changes), self.asked)
+        plan = planned(self._model.model_copy(update=changes), self.asked)
         note = "the limits above, and the proof, are those that were tightened for the confidence"
         return replace(plan, notes=(note, *plan.notes))
 
     def outcome(self, solution: FleetPlan, draw: int) -> tuple[float, Floats]:
-        own = workings_of(solution)
+        own = solution._workings
         results = (
             part.outcome_if(mix, assets.wear)
             for part, mix, assets in zip(own.parts, own.mixes, self._drawn_programme(draw).classes)
@@ -54,7 +54,7 @@ class FleetTrial(Trial):
     def best(self, draw: int, bounds: Floats) -> float:
         budget, target = self._by_year(bounds)
         programme = replace(self._drawn_programme(draw), budget=budget, target=target)
-        return programme.solved(LOSS_WITHIN, workings_of(self._plan).prices).objective
+        return programme.solved(LOSS_WITHIN, self._plan._workings.prices).objective
 
     def _by_year(self, bounds: Floats) -> Floats:
         """The budgets and the targets."""
@@ -65,6 +65,6 @@ class FleetTrial(Trial):
     def _drawn_programme(self, draw: int) -> Programme:
         classes = list(self._programme.classes)
         for (_, position, _), each in self.drawn(draw).items():
-            kind = self._model.classes[int(position)].model_copy(update={"deterioration": each.probabilities})
+            kind = self._model.classes[int(position)].model_copy(update={"deterioration": each})
             classes = [replace(own, wear=kind.wear()) if own.wear.name == kind.name else own for own in classes]
         return replace(self._programme, classes=tuple(classes))

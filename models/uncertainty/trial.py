@@ -15,7 +15,7 @@ from mdp.clock import check_time
 from mdp.display import percent
 from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedError, option
 from mdp.kernels.arrays import EPSILON, Floats
-from models.base import Model, fits_of
+from models.base import Model
 from models.estimation.fitted import Fitted, Place
 from models.uncertainty.result import LEVEL, Range, Risk, Uncertainty
 
@@ -54,7 +54,7 @@ class Trial(ABC):
         self.confidence = question.confidence
         self.count = _draws(question)
         self.asked = replace(question, draws=None, confidence=None, time_limit=None)
-        self._fits = fits_of(model)
+        self._fits = model._fits
         if not self._fits:
             raise InputError(
                 "there is no fit whose error could be carried: a matrix or typed parameters have none. "

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from formulations.questions.question import keywords, problem_of
+from formulations.questions.question import keywords, statement
+from formulations.subjects.stored.posed import problem_of
 from mdp import Discounted, InputError, Process
 from mdp.errors import listing, unknown
 from mdp.input.validation import ReadOnly
@@ -20,7 +21,7 @@ from mdp.kernels.arrays import frozen
 from mdp.tables.disk import PathLike
 from sojourn.bench import families
 from sojourn.studies import load_study
-from sojourn.subjects import Subject, stated
+from sojourn.subjects import Given, stated
 from sojourn.verbs import solve
 
 KINDS = ("constrained", "discounted", "average")
@@ -36,7 +37,7 @@ _DRAWN_RISKS_SEED = 1
 _DRAWN_RISKS_LIMIT = 0.47
 """A little under a risk's mean of 0.5, so that the limits bind and can still be met together."""
 
-Source: TypeAlias = "PathLike | Subject"
+Source: TypeAlias = "PathLike | Given"
 Keywords: TypeAlias = dict[str, Any]
 """A question, as the keywords of `solve`."""
 
@@ -163,7 +164,8 @@ def _risks(process: Process) -> list[str]:
 def _cases(name: str, source: Source, kinds: Sequence[str]) -> list[Case]:
     if is_family(source):
         return [family_case(call, kind) for kind in kinds for call in calls_of(str(source), kind)]
-    process, question = stated(_loaded(source))
+    process, whole = stated(_loaded(source), "bench")
+    question = statement(whole)
     if question.objective is not None:
         problem_of(process, question)  # A mistake should show now, and not after an hour of other runs.
         return [Case(name, "as stated", lambda: (process, keywords(question)))]
@@ -179,7 +181,7 @@ def _cases(name: str, source: Source, kinds: Sequence[str]) -> list[Case]:
     return [Case(name, kind, partial(posed, process, kind)) for kind in allowed]
 
 
-def _loaded(source: Source) -> Subject:
+def _loaded(source: Source) -> Given:
     if not isinstance(source, str | os.PathLike):
         return source
     if not Path(source).exists() and not Path(source).suffix:

@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations import Question
 from formulations.questions.expressions import Constraint
-from formulations.questions.question import problem_of
+from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.problem import ProcessProblem
 from formulations.subjects.stored.values import value_by_state
 from mdp import Evaluation, Mixture, Policy, Process, evaluate

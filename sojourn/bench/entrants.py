@@ -11,6 +11,7 @@ from pkgutil import resolve_name
 from typing import TypeAlias
 
 from formulations import methods
+from formulations.methods.base import AUTO
 from formulations.methods.dynamic import DynamicProgramming
 from mdp import Total
 from mdp.errors import InputError, unknown
@@ -96,7 +97,7 @@ def _tool(tool: str) -> tuple[tuple[str, ...], dict[str, tuple[Solver, Takes]]]:
                     partial(own.sojourn, name),
                     ~Takes.CONSTRAINTS if isinstance(method, DynamicProgramming) else Takes.ANYTHING,
                 )
-                for name, method in [(methods.AUTO, None), *reversed(methods.by_name().items())]
+                for name, method in [(AUTO, None), *reversed(methods.by_name().items())]
             }
         case "highs":
             return ("cvxpy", "highspy"), {

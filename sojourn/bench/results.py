@@ -9,7 +9,7 @@ from typing import Any
 
 import psutil
 
-from mdp.display import html_table
+from mdp.describing.html import html_table
 from mdp.kernels.compilation import cores
 from mdp.tables.disk import PathLike
 from sojourn.bench.isolation import GIGABYTE

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
-from formulations.methods import AUTO
+from formulations.methods.base import AUTO
 from mdp.errors import InputError, unknown
 from sojourn.bench import probes, verdicts
 from sojourn.bench.cases import (

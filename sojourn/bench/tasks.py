@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from formulations import Question, Solution
-from formulations.questions.question import problem_of
+from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp import Average, Discounted, Process
 from mdp.kernels.arrays import Floats, Ints, Sparse

@@ -17,19 +17,18 @@ def decide(
     as_json: AsJson = False,
 ) -> None:
     """Say what to replace in one state of a system."""
+    from mdp.describing.content import dumps
     from mdp.display import percent
     from mdp.errors import InputError
     from models.system.layout import action_in_words, level_in_words
-    from models.system.policy import layout_of
     from sojourn.cli.terminal import say
-    from sojourn.presenting.results import dumps
 
     names = [each.partition("=")[0].strip() for each in levels or []]
     if twice := [each for each in names if names.count(each) > 1]:
         raise InputError(f"{twice[0]!r} is given twice; list a group's levels with commas, as in pump=0,2,2")
     given = assignments(levels or [], "the level", parse=False)
     policy = _policy(file)
-    layout = layout_of(policy)
+    layout = policy._layout
     groups = {each.name for each in layout.groups if each.count > 1}
     state = {name: [x.strip() for x in text.split(",")] if name in groups else text for name, text in given.items()}
     whole = dict(zip((each.name for each in layout.groups), layout.label(layout.state_of(state))))
@@ -53,15 +52,10 @@ def decide(
 def _policy(file: Path) -> Any:
     import sojourn
     from sojourn.cli.terminal import showing_progress
-    from sojourn.subjects import is_of
+    from sojourn.subjects import opened
 
     if file.suffix.lower() != ".toml":
         return sojourn.models.SystemPolicy.load(file)
-    study = sojourn.load_study(file)
     with showing_progress() as progress:
-        solution = sojourn.solve(study, progress=progress) if is_of(study, "System") else None
-    if solution is None or not is_of(solution, "SystemSolution"):
-        raise sojourn.InputError(
-            "`decide` is for a system, under the average or a discount; `solve` prints any other policy"
-        )
-    return solution.policy
+        subject, asked = opened(sojourn.load_study(file), sojourn.Question(progress=progress))
+        return subject.decide(asked)

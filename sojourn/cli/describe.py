@@ -16,17 +16,17 @@ _MOST_NAMES_LISTED = 40
 def describe(study: Any, policy: PolicyFile = None, action: Actions = None, as_json: AsJson = False) -> None:
     """Report the size, classes and period of a process, or of a policy's chain."""
     import mdp
+    from mdp.describing.content import dumps, plain
     from mdp.errors import listing
     from mdp.ordering import Order
     from sojourn.cli.terminal import say, table
-    from sojourn.presenting.results import dumps, plain
     from sojourn.subjects import stated
 
     def listed(states: Sequence[Hashable]) -> str:
         return listing(Order.of(states).sorted)
 
-    process = stated(study)[0]
-    subject = given_policy(process, policy, action) or process
+    process, _ = stated(study, "describe")
+    subject = given_policy(study, "describe", policy, action) if policy or action else process
     if not isinstance(subject, mdp.Process | mdp.Policy):
         raise mdp.InputError("only a stationary policy has a chain to describe")
     found = mdp.describe(subject)

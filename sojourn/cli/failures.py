@@ -34,8 +34,8 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _say(message: str) -> None:
+    from mdp.describing.wrapping import UNLIMITED, terminal_width, wrapped
     from mdp.display import printable
-    from sojourn.cli.wrapping import UNLIMITED, terminal_width, wrapped
 
     width = terminal_width() if sys.stderr.isatty() else UNLIMITED
     for line in message.split("\n"):

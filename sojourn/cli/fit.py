@@ -1,6 +1,7 @@
 """`sojourn fit`: a deterioration matrix, a lifetime or a gamma process from records."""
 
 import json
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,34 +74,11 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Print the fit as JSON.")] = False,
 ) -> None:
     """Estimate a deterioration matrix, a lifetime or a gamma process from records, by maximum likelihood."""
+    flags = dict(locals())
     from sojourn.records import fit as fitted
+    from sojourn.records.choices import Choices
 
-    result = fitted(
-        *records,
-        before=before,
-        after=after,
-        interval=interval,
-        count=count,
-        asset=asset,
-        time=time,
-        rating=rating,
-        date_format=date_format,
-        order=order,
-        best=best,
-        unrated=unrated,
-        chain=chain,
-        period=period,
-        sheet=sheet,
-        encoding=encoding,
-        by=by,
-        lifetime=lifetime,
-        event=event,
-        failed=failed,
-        entry=entry,
-        installed=installed,
-        until=until,
-        amount=amount,
-    )
+    result = fitted(*records, **{choice.name: flags[choice.name] for choice in fields(Choices)})
     _deliver(result, records, to, plot, as_json, is_grouped=by is not None)
 
 

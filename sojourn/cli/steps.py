@@ -21,17 +21,13 @@ MOST_PAIRS = 120
 """Up to this many pairs, each has a row with its test quantity."""
 
 
-def print_steps(steps: Sequence[Step], criterion: Criterion) -> None:
+def print_steps(steps: Sequence[Step], criterion: Criterion | None) -> None:
     if not steps:
         return
     say(*_explanation(steps[0], criterion))
     for step in steps if len(steps) <= MOST_STEPS else (*steps[: MOST_STEPS - LAST_STEPS], *steps[-LAST_STEPS:]):
         _print_step(step, criterion)
     say("")
-
-
-def print_bounds(steps: Sequence[Step]) -> None:
-    say(*map(_title, steps))
 
 
 def _title(step: Step, stages: int | None = None) -> str:
@@ -46,7 +42,7 @@ def _title(step: Step, stages: int | None = None) -> str:
     return f"{title}: the optimum is at least {lower:.9g}" if math.isfinite(lower) else title
 
 
-def _explanation(step: Step, criterion: Criterion) -> list[str]:
+def _explanation(step: Step, criterion: Criterion | None) -> list[str]:
     policy = step.policy
     if policy is None or not _shows_tests(step, policy):
         return []
@@ -58,12 +54,12 @@ def _explanation(step: Step, criterion: Criterion) -> list[str]:
     return [f"An action's test quantity is {formula}. * marks {mark}."]
 
 
-def _print_step(step: Step, criterion: Criterion) -> None:
+def _print_step(step: Step, criterion: Criterion | None) -> None:
     title = _title(step, getattr(criterion, "stages", None))
     policy = step.policy
     columns = _columns(step, criterion)
     if policy is None:
-        say("", title)
+        say(title)
     elif not columns:
         table(title, ["states", "action"], runs_in_words(policy), FEW_ROWS)
     elif _shows_tests(step, policy):
@@ -74,7 +70,7 @@ def _print_step(step: Step, criterion: Criterion) -> None:
         table(title, ["state", *columns, "action"], rows, FEW_ROWS)
 
 
-def _columns(step: Step, criterion: Criterion) -> dict[str, StateValues]:
+def _columns(step: Step, criterion: Criterion | None) -> dict[str, StateValues]:
     found = {"gain": step.gain, "relative value" if isinstance(criterion, Average) else "value": step.values}
     return {name: each for name, each in found.items() if each is not None}
 

@@ -34,7 +34,7 @@ def sweep(
 ) -> None:
     """Solve a grid of parameters, or a table of assets, into one table."""
     import sojourn
-    from sojourn.presenting.results import dumps
+    from mdp.describing.content import dumps
 
     for each in (file, assets):
         if each and each.exists():

@@ -4,54 +4,44 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import typer
 
-from mdp.display import printable, shown
-from sojourn.cli.wrapping import table_lines, terminal_width, wrapped
-from sojourn.presenting.rows import Rows
+from mdp.describing.content import dumps
+from mdp.describing.described import Described, View
+from mdp.describing.sections import Rows, Section
+from mdp.describing.text import lines_of
+from mdp.describing.wrapping import terminal_width
 
 if TYPE_CHECKING:
     from formulations.solving.steps import Progress, Step
 
 MOST_ROWS = 40
+TERMINAL = View("terminal")
 _QUIET_SECONDS = 0.3
 """A solve that is quicker than this shows no steps, for they could not be read."""
 
 
 def say(*lines: str) -> None:
-    for line in lines:
-        typer.echo("\n".join(wrapped(printable(line), terminal_width())))
+    _print([Section(sentences=lines)])
 
 
-def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]], most: int = MOST_ROWS) -> None:
-    """Aligned columns, under a blank line and a title."""
-    # Not rich's Table: it pads the ends of lines, cuts numbers short to fit, and takes 30 ms to import.
-    some = [[shown(cell) for cell in row] for row in islice(rows, most + 1)]
-    lines = some[:most]
-    if header:
-        lines.insert(0, [shown(cell) for cell in header])
-    say("", title)
-    for line in table_lines(lines, terminal_width()):
+def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]], most: int | None = None) -> None:
+    _print([Section(tables=[Rows(title, header, rows, most=most)])])
+
+
+def show(as_json: bool, *things: Described, view: View = TERMINAL) -> None:
+    """Print one JSON object with the keys of them all, or else their descriptions."""
+    if as_json:
+        typer.echo(dumps({key: value for thing in things for key, value in thing._content_(view).items()}))
+    else:
+        _print(section for thing in things for section in thing._sections_(view))
+
+
+def _print(sections: Iterable[Section]) -> None:
+    for line in lines_of(sections, terminal_width(), MOST_ROWS, "... (--json has the rest)"):
         typer.echo(line)
-    if len(some) > most:
-        say("  ... (--json has the rest)")
-
-
-def print_rows(rows: Rows, most: int = MOST_ROWS) -> None:
-    if rows.rows:
-        table(rows.title, rows.header, rows.rows, most)
-        say(*filter(None, [rows.remark]))
-
-
-def print_uncertainty(solution: object) -> None:
-    if found := getattr(solution, "uncertainty", None):
-        from sojourn.presenting import uncertainty
-
-        rows = uncertainty.table(found)
-        print_rows(rows, len(rows.rows))
 
 
 @contextmanager

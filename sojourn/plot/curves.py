@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from formulations import Solution
+from formulations import Result
 from mdp.errors import InputError
 from mdp.kernels.arrays import EPSILON, Floats
 from sojourn.plot.canvas import (
@@ -28,7 +28,7 @@ FEW_POINTS = 60
 """Up to this many points of a curve get a dot each."""
 
 
-def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None) -> Axes:
+def convergence(subject: Result, *, gap: bool = False, ax: Axes | None = None) -> Axes:
     """The bounds on the optimum at each step of a solve.
 
     Args:
@@ -36,7 +36,7 @@ def convergence(subject: Solution, *, gap: bool = False, ax: Axes | None = None)
         gap: Whether to draw the distance between the bounds, on a log scale. Several solutions may then share the axes.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    require(subject, Solution, "plot.convergence needs a Solution")
+    require(subject, Result, "plot.convergence needs a Solution")
     if not subject.steps:
         raise InputError("plot.convergence: the solution kept no steps; solve with steps=True")
     ax = axes(ax)
@@ -62,10 +62,10 @@ def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
         subject: The solution of a model that has a curve, which `Condition` has not.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    if not hasattr(subject, "model"):
-        raise InputError(f"plot.curve needs the solution of a named model, not this {type(subject).__name__}")
+    from models import ModelSolution
     from models.hooks import Curve, checked
 
+    require(subject, ModelSolution, "plot.curve needs the solution of a named model")
     own = checked(subject.model.curve, (Curve,), subject.rule)
     places = np.asarray(own.x)
     ax = axes(ax)

@@ -17,7 +17,9 @@ from sojourn.plot.pooling import Pools
 
 if TYPE_CHECKING:
     from models.condition import Projection
-    from models.fleet.plan import BudgetPoint, FleetPlan, Year
+    from models.fleet.curve import BudgetPoint
+    from models.fleet.description import Year
+    from models.fleet.plan import FleetPlan
 
 MOST_BANDS = 10
 MOST_BARS = 60

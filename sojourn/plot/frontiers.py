@@ -33,13 +33,13 @@ def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: A
     """
     require(subject, Frontier, "plot.frontier needs a Frontier")
     point = None if chosen is None else _chosen_point(subject, chosen)
-    corners = np.array([(each.against, each.objective) for each in subject.points])
-    view = close_view(corners, point, subject.objective_at)
+    corners = np.array([(each.against, each.objective) for each in subject.points if np.isfinite(each.objective)])
+    view = close_view(corners, point, subject._height_)
     curve = _sampled(subject, corners, view)
     ax = axes(ax)
     entries: list[Entry] = [(ax.plot(*curve.T, color=BLUE)[0], "the best attainable")]
     if len(corners) <= MOST_DOTS:
-        entries.append((ax.plot(*corners.T, "o", color=BLUE, markersize=3.5)[0], "corners"))
+        entries.append((ax.plot(*corners.T, "o", color=BLUE, markersize=3.5)[0], subject._marks_))
     if point:
         _extend_flat(ax, subject, point[0])
         entries.append((_ring(ax, *point), f"chosen: {_figures(*point)}"))
@@ -57,7 +57,7 @@ def _sampled(subject: Frontier, corners: Floats, view: View | None) -> Floats:
     limits = np.union1d(corners[:, 0], np.linspace(first, last, SAMPLES))
     if view:
         limits = np.union1d(limits, np.linspace(view.low[0], view.high[0], SAMPLES).clip(first, last))
-    return np.array([(each, subject.objective_at(each)) for each in limits])
+    return np.array([(each, subject._height_(each)) for each in limits])
 
 
 def _close_in(ax: Axes, view: View, curve: Floats) -> list[Entry]:
@@ -83,7 +83,7 @@ def _chosen_point(subject: Frontier, chosen: Solution | float) -> tuple[float, f
         limit, height = (value_by_state(chosen.evaluation, each)[0] for each in (subject.against, subject.objective))
     else:
         limit = float(chosen)
-        height = subject.objective_at(float(chosen))
+        height = subject._height_(float(chosen))
     if not np.isfinite([limit, height]).all():
         reach = f"{subject.points[0].against:.7g} to {subject.points[-1].against:.7g}"
         raise InputError(f"plot.frontier: nothing lies at {subject.against} = {limit:.7g}; the curve runs from {reach}")
@@ -94,7 +94,7 @@ def _extend_flat(ax: Axes, subject: Frontier, limit: float) -> None:
     """Past its loose end a limit no longer binds."""
     end = float(np.clip(limit, subject.points[0].against, subject.points[-1].against))
     if not np.isclose(end, limit, rtol=_ROUNDING, atol=0):
-        ax.plot([end, limit], [subject.objective_at(end), subject.objective_at(limit)], ":", color=BLUE)
+        ax.plot([end, limit], [subject._height_(end), subject._height_(limit)], ":", color=BLUE)
 
 
 def _ring(ax: Axes, across: float, up: float) -> Artist:

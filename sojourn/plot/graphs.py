@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ from mdp.structure import to_networkx
 from sojourn.plot.canvas import INK, PLAIN, axes, brief, legend, require
 from sojourn.plot.keys import Key
 from sojourn.studies import Study
-from sojourn.subjects import Subject, stated
+from sojourn.subjects import Given, chain_or_process
 
 MOST_STATES = 20
 MOST_ARROWS = 250
@@ -64,7 +64,7 @@ class Arrow(NamedTuple):
         return Path([_pair(each) for each in self.points], [Path.MOVETO, *3 * [Path.CURVE4]])
 
 
-def graph(subject: "Subject | Policy | Solution", *, ax: Axes | None = None) -> Axes:
+def graph(subject: "Given | Policy | Solution", *, ax: Axes | None = None) -> Axes:
     """An arrow for each move, in its action's colour and as thick as it is likely.
 
     Args:
@@ -93,15 +93,12 @@ def graph(subject: "Subject | Policy | Solution", *, ax: Axes | None = None) -> 
 
 
 def _stationary(subject: Any) -> Process | Policy:
-    if isinstance(subject, Study | Parameters):
-        return stated(cast("Subject", subject))[0]
-    require(
-        subject, Process | Policy | Solution, "plot.graph needs a Process, a model, a Study, a Policy or a Solution"
-    )
-    drawn = subject.policy if isinstance(subject, Solution) else subject
-    if not isinstance(drawn, Process | Policy):
+    need = "plot.graph needs a Process, a model, a Study, a Policy or a Solution"
+    require(subject, Process | Parameters | Study | Policy | Solution, need)
+    drawn: Any = subject.policy if isinstance(subject, Solution) else subject
+    if drawn is None or type(drawn) is tuple:
         raise InputError("plot.graph: the solution has several policies; give one stage's, or one of the mixture's")
-    return drawn
+    return chain_or_process(drawn, "plot.graph")
 
 
 def _draw_moves(ax: Axes, moves: Any, places: dict[Hashable, complex], colours: dict[Hashable, Any]) -> None:

@@ -1,7 +1,7 @@
 """What is done in each state: which picture suits a policy."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from matplotlib.axes import Axes
 
@@ -14,7 +14,6 @@ from sojourn.plot.chances import draw_chances
 from sojourn.plot.grids import Grid
 from sojourn.plot.keys import Key
 from sojourn.plot.tiles import draw_grid, draw_mixture, draw_stages
-from sojourn.subjects import is_of
 
 if TYPE_CHECKING:
     from models import SystemPolicy, SystemSolution
@@ -41,11 +40,15 @@ def policy(
         held: The levels of the others, by name, as for `SystemPolicy.at`; by default, new.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    drawn: Any = subject.evaluation.policy if isinstance(subject, Solution) else getattr(subject, "policy", subject)
-    if is_of(drawn, "SystemPolicy"):
-        from sojourn.plot.systems import draw_pair
+    drawn: Any = getattr(subject, "policy", subject)
+    if drawn is None:
+        drawn = cast("Solution", subject).mixture
+    if hasattr(drawn, "at"):
+        from sojourn.plot.systems import draw_pair, makes_a_pair
 
-        return draw_pair(drawn, across, up, held or {}, ax)
+        if across or up or held or makes_a_pair(drawn):
+            return draw_pair(drawn, across, up, held or {}, ax)
+        drawn = drawn._stored.policy(drawn._lots)
     if across or up or held:
         raise InputError("plot.policy: across, up and held are for a system's policy")
     _require_policies(drawn)

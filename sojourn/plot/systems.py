@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 from mdp.errors import InputError
 from models import SystemPolicy
 from models.system.layout import Group, Layout
-from models.system.policy import layout_of
 from sojourn.plot.canvas import INK, PALETTE, PLAIN, axes, brief, legend, name_axes, spread
 
 COLOURS = ("#eef1f4", PALETTE[0], PALETTE[1], PALETTE[2], PALETTE[7])
@@ -32,10 +31,16 @@ class Cell(NamedTuple):
     has_coin: bool
 
 
+def makes_a_pair(policy: SystemPolicy) -> bool:
+    """A lone component, or lots among several policies, is drawn as any stored policy is."""
+    has_two = sum(group.count for group in policy._layout.groups) > 1
+    return (has_two and len(policy.parts) == 1) or not (policy._stored and policy._stored.fits)
+
+
 def draw_pair(
     policy: SystemPolicy, across: str | None, up: str | None, held: Mapping[str, Any], ax: Axes | None
 ) -> Axes:
-    layout = layout_of(policy)
+    layout = policy._layout
     pair = _pair(layout, across, up)
     levels = [_drawn_levels(each) for each in pair]
     cells = np.array([[_cell(policy, pair, (x, y), held) for x in levels[0]] for y in levels[1]])

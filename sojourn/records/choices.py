@@ -1,6 +1,6 @@
 """What the user said about the records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mdp.errors import InputError, option
@@ -8,32 +8,46 @@ from mdp.errors import InputError, option
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """`fit` describes each. What is None is guessed."""
+    """The keywords of `fit`, which describes each. What is None is guessed."""
 
-    before: str | None
-    after: str | None
-    interval: float | str | None
-    count: str | None
-    asset: str | None
-    time: str | None
-    rating: str | None
-    date_format: str | None
-    order: Sequence[str] | None
-    best: str | None
-    unrated: Sequence[str] | None
-    chain: str | None
-    period: float | None
-    by: str | None
-    event: str | None
-    failed: Sequence[str] | None
-    entry: str | None
-    installed: str | None
-    until: object
-    amount: str | None
+    before: str | None = None
+    after: str | None = None
+    interval: float | str | None = None
+    count: str | None = None
+    asset: str | None = None
+    time: str | None = None
+    rating: str | None = None
+    date_format: str | None = None
+    order: Sequence[str] | None = None
+    best: str | None = None
+    unrated: Sequence[str] | None = None
+    chain: str | None = "auto"
+    period: float | None = 1.0
+    sheet: str | int | None = None
+    encoding: str | None = None
+    by: str | None = None
+    lifetime: str | bool | None = None
+    event: str | None = None
+    failed: Sequence[str] | None = None
+    entry: str | None = None
+    installed: str | None = None
+    until: object = None
+    amount: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("order", "unrated", "failed"):
+            object.__setattr__(self, name, _labels(getattr(self, name)))
 
     def said(self, *names: str) -> list[str]:
-        return [name for name in names if getattr(self, name) is not None]
+        return [name for name in names if getattr(self, name) not in (None, getattr(Choices, name))]
 
     def refuse(self, layout: str, *names: str) -> None:
         if given := self.said(*names):
             raise InputError(f"{option(given[0])} has no meaning for {layout}; leave it out")
+
+
+def _labels(given: Iterable[object] | None) -> list[str] | None:
+    if given is None:
+        return None
+    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    return [str(each).strip() for each in items]

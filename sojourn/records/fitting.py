@@ -1,6 +1,6 @@
 """`fit`: which kind of records these are, and so what is fitted to them."""
 
-from collections.abc import Iterable
+import inspect
 from typing import Any
 
 from mdp.errors import InputError
@@ -14,33 +14,7 @@ _OF_RATINGS = ("rating", "interval", "order", "unrated", "chain", "period", "by"
 _OF_LIFETIMES = ("event", "failed", "entry", "installed", "until")
 
 
-def fit(
-    records: Any,
-    *later: Any,
-    before: str | None = None,
-    after: str | None = None,
-    interval: float | str | None = None,
-    count: str | None = None,
-    asset: str | None = None,
-    time: str | None = None,
-    rating: str | None = None,
-    date_format: str | None = None,
-    order: Iterable[object] | None = None,
-    best: str | None = None,
-    unrated: Iterable[object] | None = None,
-    chain: str = "auto",
-    period: float = 1.0,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    by: str | None = None,
-    lifetime: str | bool | None = None,
-    event: str | None = None,
-    failed: Iterable[object] | None = None,
-    entry: str | None = None,
-    installed: str | None = None,
-    until: object = None,
-    amount: str | None = None,
-) -> Any:
+def fit(records: Any, *later: Any, **keywords: Any) -> Any:
     """The most likely deterioration matrix, lifetime or gamma process, from records in a file or a table.
 
     Lifetimes have a `time` and an `event`, or the ages `before` and `after` a failure. Measurements of wear are rows of
@@ -93,16 +67,11 @@ def fit(
     >>> result.states, result.probabilities.round(3).tolist()
     (('9', '8'), [[0.75, 0.25], [0.0, 1.0]])
     """
-    choices = Choices(
-        before=before, after=after, interval=interval, count=count, asset=asset, time=time, rating=rating,
-        date_format=date_format, order=_labels(order), best=best, unrated=_labels(unrated),
-        chain=None if chain == "auto" else chain, period=None if period == 1 else period, by=by,
-        event=event, failed=_labels(failed), entry=entry, installed=installed, until=until, amount=amount,
-    )  # fmt: skip
-    sources = [Source.of(each, sheet, encoding) for each in (records, *later)]
-    if lifetime or choices.said(*_OF_LIFETIMES):
-        return _lifetime_fit(sources, choices, lifetime)
-    if amount:
+    choices = Choices(**keywords)
+    sources = [Source.of(table, choices.sheet, choices.encoding) for table in (records, *later)]
+    if choices.lifetime or choices.said(*_OF_LIFETIMES):
+        return _lifetime_fit(sources, choices, choices.lifetime)
+    if choices.amount:
         return _wear_fit(sources, choices)
     if not later and not _may_be_ratings(sources[0], choices):
         if lives.is_suggested(sources[0]):
@@ -112,11 +81,8 @@ def fit(
     return chain_fit(sources, choices)
 
 
-def _labels(given: Iterable[object] | None) -> list[str] | None:
-    if given is None:
-        return None
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
-    return [str(each).strip() for each in items]
+*_TABLES, _ = inspect.signature(fit).parameters.values()
+fit.__signature__ = inspect.Signature([*_TABLES, *inspect.signature(Choices).parameters.values()])  # type: ignore[attr-defined]
 
 
 def _may_be_ratings(source: Source, choices: Choices) -> bool:

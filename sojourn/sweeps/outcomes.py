@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
-from formulations import Solution
+from formulations import Result
+from mdp.describing.content import plain
 from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
-from sojourn.presenting.results import further_content, plain
-from sojourn.presenting.wording import rule_in_words
-from sojourn.subjects import is_of
 from sojourn.sweeps.recipes import Recipe
 from sojourn.verbs import solve
 
@@ -51,42 +49,23 @@ def failure(error: BaseException) -> Cells:
     return {"status": CRASHED, "message": f"{type(error).__name__}: {error}"}
 
 
-def _cells(solution: Any) -> Cells:
-    lower, upper = solution.bounds
-    limits = {
-        number: {"text": each.text, "value": each.value, "shadow_price": each.shadow_price}
-        for number, each in enumerate(solution.constraints, 1)
-    }
-    parts = {
-        "rule": plain(getattr(solution, "rule", None)) or {},
-        "constraint": {} if is_of(solution, "FleetPlan") else limits,  # A fleet has two for every year.
-        "quantity": solution.quantities,
-        **plain(further_content(solution)),
-    }
+def _cells(result: Result) -> Cells:
+    lower, upper = result.bounds
+    own = plain(result._cells_())
     return {
         "status": "solved",
-        "objective": solution.objective,
+        "objective": result.objective,
         "lower_bound": lower,
         "upper_bound": upper,
-        "rule": _in_words(solution),
-        **dict(_flattened(parts)),
-        "solved_by": solution.method,
-        "message": "; ".join(solution.notes) or None,
+        "rule": own.pop("summary"),
+        **dict(_flattened(own)),
+        "solved_by": result.method,
+        "message": "; ".join(result.notes) or None,
     }
-
-
-def _in_words(solution: Any) -> str | None:
-    if isinstance(solution, Solution):
-        return rule_in_words(solution)
-    if not is_of(solution, "FleetPlan"):
-        return None
-    from sojourn.presenting.fleets import finding
-
-    return " ".join(finding(solution))
 
 
 def _flattened(parts: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """By dotted path. A list, such as a whole curve of limits, fits in no cell."""
+    """Each cell is named by its dotted path. A list, such as a whole curve of limits, fits in no cell."""
     for name, part in parts.items():
         if isinstance(part, Mapping):
             yield from _flattened(part, f"{prefix}{name}.")

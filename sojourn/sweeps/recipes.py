@@ -180,4 +180,4 @@ def _study(kind: bytes, packed_keys: bytes, files: Mapping[Place, tuple[str, byt
 
 def _called(function: bytes, values: Mapping[str, Any], subject_to: Sequence[str]) -> Study:
     subject, question = opened(pickle.loads(function)(**values), Question(subject_to=subject_to))
-    return Study(subject, keywords(question))
+    return Study(cast("Model", subject), keywords(question))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from formulations import Question, solve
 from formulations.certificate import PrimalEvaluation, check, prove
-from formulations.questions.question import problem_of
 from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.posed import problem_of
 from mdp import NotCertifiedError, Policy, Total
 from mdp.dp import Options
 from tests import brute

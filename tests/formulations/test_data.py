@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 
 from formulations import Question, frontier, solve
-from formulations.questions.question import problem_of
-from formulations.solving.driver import certified
-from formulations.solving.workspace import Log, Workspace
-from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.solving.driver import drive
+from formulations.subjects.stored.posed import StoredPosed, problem_of
 from mdp import Average, Discounted, FiniteHorizon, Total
 from mdp.chains import ChainWorkspace
 from tests.cases import grid_walk, scattered
@@ -48,10 +46,7 @@ def test_a_solution_pickles_to_little_more_than_its_process():
 def test_a_problem_is_solved_the_same_way_each_time(criterion):
     question = Question(minimize="cost", subject_to=["risk / duration <= 0.55"], criterion=criterion)
     problem = problem_of(scattered(30), question)
-    first, second = (
-        certified(problem, "decomposition", Workspace(ProcessOracle(problem), Log(problem, keeps_steps=True)))
-        for _ in range(2)
-    )
+    first, second = (drive(StoredPosed(Question(method="decomposition", steps=True), problem)) for _ in range(2))
     assert [each.bounds for each in first.steps] == [each.bounds for each in second.steps]
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.subjects.shared import blocks, linked, solving
+from formulations.subjects.shared import blocks, linked, posed
 from mdp.clock import OutOfTime
 from tests.cases import scattered
 
@@ -25,7 +25,7 @@ def by_stage(process, stages):
     return flows, present[-1], [flows[stage] @ leaving == present[stage] for stage in range(stages)]
 
 
-@pytest.mark.parametrize("method", [solving.LP, solving.DECOMPOSITION, solving.EXACT])
+@pytest.mark.parametrize("method", [posed.JointLP, posed.ByBlocks, posed.InExactArithmetic])
 @given(seed=st.integers(0, 10**6), kinds=st.integers(1, 3), stages=st.integers(1, 4), limit=st.floats(0.3, 0.6))
 def test_each_method_agrees_with_the_plain_lp_over_a_horizon(method, seed, kinds, stages, limit):
     processes = [scattered(4 + at, successors=2, seed=seed + at) for at in range(kinds)]
@@ -49,8 +49,12 @@ def test_each_method_agrees_with_the_plain_lp_over_a_horizon(method, seed, kinds
         "criterion": sj.FiniteHorizon(stages, discount=0.9, terminal={"cost": {0: 2}}),
     }
     is_infeasible = plain.status == cp.INFEASIBLE
-    alone = solving.DECOMPOSITION if is_infeasible and method == solving.LP else method  # HiGHS's word is no proof.
-    with mock.patch.object(solving.SharedSolver, "methods", lambda *_: [alone]):
+    alone = posed.ByBlocks if is_infeasible and method is posed.JointLP else method  # HiGHS's word is no proof.
+    question["method"] = "lp"
+    in_turn = posed.SharedPosed.methods
+    with mock.patch.object(
+        posed.SharedPosed, "methods", lambda *given: [m for m in in_turn(*given) if type(m) is alone]
+    ):
         if is_infeasible:
             with pytest.raises(sj.InfeasibleError):
                 sj.solve(population, **question)

@@ -6,8 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 import sojourn as sj
+from mdp.describing.wrapping import table_lines, wrapped
 from sojourn.cli import app
-from sojourn.cli.wrapping import table_lines, wrapped
 from tests.cases import EXAMPLES, hillier
 
 

@@ -11,7 +11,7 @@ from formulations.analysis.exact.numerals import Reader
 from mdp.input.moves import Amount, ByMove, Moves
 from mdp.input.sojourns import Outcomes
 from mdp.kernels.arrays import owners
-from mdp.process import Process, written_moves
+from mdp.process import Process
 
 
 class Move(NamedTuple):
@@ -34,7 +34,7 @@ class Pairs:
 
 
 def pairs_of(process: Process, read: Reader) -> Pairs:
-    moves = written_moves(process) or _moves_of(process)
+    moves = process._written or _moves_of(process)
     read.learn(moves.literals)
     written = _Written(moves, process, read)
     return written.in_continuous_time() if written.is_continuous else written.in_steps()

@@ -20,8 +20,10 @@ from formulations.analysis.exact.master import ExactProblem, Functional, Mix, be
 from formulations.analysis.exact.numerals import Reader
 from formulations.analysis.exact.policies import Evaluated
 from formulations.analysis.exact.result import Exact, ExactConstraint, ExactPart
+from formulations.result import ConstraintResult
+from formulations.solving.answers import MIXTURE_NOTE
 from formulations.subjects.stored.problem import ProcessProblem
-from formulations.subjects.stored.solution import MIXTURE_NOTE, ConstraintResult, Solution
+from formulations.subjects.stored.solution import Solution
 from mdp.criteria import Total
 from mdp.errors import NotCertifiedError
 from mdp.evaluation import Evaluation

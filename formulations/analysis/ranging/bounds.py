@@ -10,10 +10,11 @@ from formulations.analysis.ranging.result import Range
 from formulations.analysis.ranging.totals import problem_to_vary
 from formulations.analysis.tradeoff.arcs import Arc
 from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE
-from formulations.analysis.tradeoff.tracing import is_flat, tracer_of
+from formulations.analysis.tradeoff.tracing import is_flat
 from formulations.questions.parsing import as_constraints
 from formulations.questions.question import Question
-from formulations.solving.workspace import Log
+from formulations.solving.log import Log
+from formulations.subjects.stored.frontier import tracer_of
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.process import Process, countable
 

@@ -17,10 +17,11 @@ from formulations.methods.decomposition.master import Descent
 from formulations.questions.expressions import Expression, Linear, quantity
 from formulations.questions.parsing import as_expression
 from formulations.questions.question import Question
-from formulations.solving.driver import verified
+from formulations.solving.driver import verified, watched
+from formulations.solving.log import Log
 from formulations.solving.tolerances import TOLERANCE
-from formulations.solving.workspace import Log, Workspace
 from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.posed import StoredPosed
 from mdp.errors import InputError, unknown
 from mdp.kernels.arrays import Floats, Mask, indicator
 from mdp.policy import AnyPolicy, moved_to
@@ -146,8 +147,10 @@ class _Lines:
     def _best(self, numerator: Linear) -> _Rival:
         problem = self._problem
         problem = problem.aiming(Expression(numerator, problem.objective.denominator), problem.sign)
+        posed = StoredPosed(Question(method="decomposition"), problem, self._oracle)
         try:
-            test, _ = verified(problem, "decomposition", Workspace(self._oracle, Log(problem)))
+            with watched(posed) as workspace:
+                test, _ = verified(posed, workspace)
         except Descent as descent:
             return _Rival(descent.ray.outcome, descent.ray.sizes, None)
         measured = test.primal.measurement

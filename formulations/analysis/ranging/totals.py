@@ -16,7 +16,8 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.questions.expressions import Expression
-from formulations.questions.question import Question, problem_of
+from formulations.questions.question import Question
+from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.criteria import Total
 from mdp.errors import NotCertifiedError

@@ -5,40 +5,37 @@ from __future__ import annotations  # So that `help` shows the names of types, a
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from formulations.analysis.tradeoff.arcs import Arc
-from formulations.analysis.tradeoff.tracing import tracer_of
-from formulations.methods.decomposition.method import Decomposition
-from formulations.oracle import Column
+from formulations.analysis.tradeoff.tracing import END_ACCURACY, Tracer
 from formulations.problem import Problem
 from formulations.questions.expressions import Constraint, Expression, Relation
-from formulations.questions.parsing import as_expression, as_list
-from formulations.questions.question import Constraints, Objective, Question, problem_of
-from formulations.solving.driver import certified, verified
-from formulations.solving.tolerances import TOLERANCE
-from formulations.solving.workspace import Log, Workspace
-from formulations.subjects.stored.oracle import ProcessOracle
-from formulations.subjects.stored.problem import ProcessProblem
-from formulations.subjects.stored.solution import Solution
-from mdp.criteria import Criterion
-from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
-from mdp.policy import AnyPolicy, Mixture, Policy, Staged
-from mdp.process import Process, Start, countable
+from formulations.questions.parsing import as_expression
+from formulations.questions.question import Objective, Question
+from formulations.solving.posed import Posed
+from mdp.describing.content import policy_content
+from mdp.describing.described import Described, Tabulated, View
+from mdp.describing.sections import Rows, Section
+from mdp.display import counted
+from mdp.errors import InfeasibleError, InputError, UnboundedError, option
+from mdp.intervals import ELAPSED
+from mdp.policy import Mixture, policy_in_words
 
 CORNER_TOLERANCE = 1e-10
 """By default, a corner is left out only if the curve stays within this share of it."""
 AT_THE_END = 1e-12
 """A limit that misses the frontier's tight end by this share is taken to be on it."""
+END_SHARE = 1e-3
+"""The ends of a curve are found to this share of its tolerance."""
 
 
-@dataclass(frozen=True, eq=False)
-class Curve(ABC):
-    """The optimal arcs, and the problem at any limit."""
+class Trace(NamedTuple):
+    """The optimal arcs."""
 
     problem: Problem
     against: Expression
@@ -57,49 +54,35 @@ class Curve(ABC):
         relation: Relation = "<=" if self.sign > 0 else ">="
         return Constraint(self.against, relation, float(limit), f"{self.against} {relation} {float(limit)!r}")
 
-    @abstractmethod
-    def solution(self, limit: float) -> Solution:
-        """With the limit as its last constraint."""
+
+@dataclass(frozen=True, eq=False)
+class Curve(ABC):
+    """The arcs, and the means to solve the question at any limit."""
+
+    trace: Trace
+
+    lists_policies = False
+    """Whether each corner's policy is quick enough to find, and small enough, to be shown unasked."""
 
     @abstractmethod
-    def policy(self, limit: float, objective: float) -> AnyPolicy:
-        """One that attains this point of the curve."""
+    def solution(self, limit: float) -> Any:
+        """The limit is its last constraint."""
+
+    def policy(self, limit: float, objective: float) -> Any:
+        """A policy that attains this point of the curve."""
+        return self.solution(limit).policy
 
 
 @dataclass(frozen=True, eq=False)
-class _OfProcess(Curve):
-    problem: ProcessProblem
+class ResolvedCurve(Curve):
+    """Its subject is solved afresh at each limit."""
 
-    def solution(self, limit: float) -> Solution:
-        problem, workspace = self._limited(limit)
-        with workspace.log.watching(None):
-            return certified(problem, Decomposition(), workspace)
+    asked: Question
+    solve: Callable[[Question], Any]
 
-    def policy(self, limit: float, objective: float) -> AnyPolicy:
-        """Where the curve is too steep for a solution to be proven, a policy that attains the objective will do."""
-        problem, workspace = self._limited(limit)
-        try:
-            with workspace.log.watching(None):
-                test, _ = verified(problem, Decomposition(), workspace)
-            return test.primal.measurement.policy
-        except NotCertifiedError:
-            closest = workspace.log.closest
-            if closest is None or not math.isclose(problem.sign * closest.objective, objective, rel_tol=TOLERANCE):
-                raise
-            return closest.measurement.policy
-
-    def _limited(self, limit: float) -> tuple[ProcessProblem, Workspace]:
-        """The problem with the limit as its last constraint, and a workspace that starts from its arc's columns."""
-        problem = self.problem.under([*self.problem.constraints, self.constraint(limit)])
-        arc = self.arc_at(self.sign * limit)
-        seeds = [self._without_magnitudes(each) for each in (*arc.beyond.mix.columns, *arc.within.mix.columns)]
-        hint = next((each.policy.astype(int) for each in seeds if not each.is_loop), None)
-        return problem, Workspace(ProcessOracle(problem, hint), Log(problem), seeds=seeds)
-
-    def _without_magnitudes(self, column: Column) -> Column:
-        """Tracing counts further quantities."""
-        own = np.r_[: len(self.problem.names), -1]
-        return replace(column, outcome=column.outcome[own], sizes=column.sizes[own])
+    def solution(self, limit: float) -> Any:
+        untimed = replace(self.asked, time_limit=None)
+        return self.solve(untimed.amended(Question(subject_to=[self.trace.constraint(limit)])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +94,11 @@ class Point:
     _curve: Curve = field(repr=False)
 
     @cached_property
-    def solution(self) -> Solution:
+    def solution(self) -> Any:
         return self._curve.solution(self.against)
 
     @property
-    def policy(self) -> Policy | Staged | None:
+    def policy(self) -> Any:
         return None if isinstance(self._any_policy, Mixture) else self._any_policy
 
     @property
@@ -123,11 +106,11 @@ class Point:
         return self._any_policy if isinstance(self._any_policy, Mixture) else None
 
     @cached_property
-    def _any_policy(self) -> AnyPolicy:
+    def _any_policy(self) -> Any:
         return self._curve.policy(self.against, self.objective)
 
 
-class Frontier:
+class Frontier(Described):
     """The best objective for each limit, from the tightest to where it stops binding. Made by `frontier`.
 
     Attributes:
@@ -138,18 +121,21 @@ class Frontier:
     objective: Expression
     against: Expression
 
+    _marks_ = "corners"
+    """A picture's word for the points."""
+
     def __init__(self, curve: Curve) -> None:
-        self.objective = curve.problem.objective
-        self.against = curve.against
+        self.objective = curve.trace.problem.objective
+        self.against = curve.trace.against
         self._curve = curve
 
     @cached_property
     def points(self) -> tuple[Point, ...]:
         """The corners, by increasing limit. Each has its `against`, `objective`, `policy`, `mixture` and `solution`."""
-        curve = self._curve
+        curve = self._curve.trace
         corners = [(curve.arcs[0], curve.arcs[0].low), *((each, each.high) for each in curve.arcs)]
         heights = {curve.sign * float(level) + 0.0: curve.height(arc, level) for arc, level in corners}
-        return tuple(Point(limit, heights[limit], curve) for limit in sorted(heights))
+        return tuple(Point(limit, heights[limit], self._curve) for limit in sorted(heights))
 
     def objective_at(self, limit: float) -> float:
         """The curve's height, from a mix of two corners' occupation measures; NaN where no policy meets the limit.
@@ -157,7 +143,7 @@ class Frontier:
         Args:
             limit: The bound on `against`.
         """
-        curve = self._curve
+        curve = self._curve.trace
         level = curve.sign * float(limit)
         tightest = curve.arcs[0].low
         if math.isnan(level):
@@ -167,7 +153,7 @@ class Frontier:
         arc = curve.arc_at(level)
         return curve.height(arc, arc.high if level >= arc.high else max(Fraction(level), arc.low))
 
-    def at(self, limit: float) -> Solution:
+    def at(self, limit: float) -> Any:
         """The checked solution for a limit, which is its last constraint.
 
         Args:
@@ -180,68 +166,61 @@ class Frontier:
         """A policy whose ratio is 0 / 0 meets every limit, however tight."""
         if not self.against.is_ratio:
             return math.nan
-        tightest = float(self._curve.arcs[0].low)
+        tightest = float(self._curve.trace.arcs[0].low)
         try:
-            return self.at(self._curve.sign * (tightest - max(abs(tightest), 1))).objective
+            return float(self.at(self._curve.trace.sign * (tightest - max(abs(tightest), 1))).objective)
         except (InfeasibleError, UnboundedError):
             return math.nan
+
+    def _height_(self, limit: float) -> float:
+        """The height to draw."""
+        return self.objective_at(limit)
+
+    def _sections_(self, view: View) -> Iterator[Section]:
+        is_floor = self._curve.trace.sign < 0
+        header, rows = self._table()
+        table = Rows(counted(len(rows), "corner"), header, rows)
+        if self._curve.lists_policies and view.output == "terminal":
+            elsewhere = f"(see {option('json')})"
+            in_brief = ((*row, policy_in_words(point.policy) or elsewhere) for row, point in zip(rows, self.points))
+            table = table._replace(header=[*header, "policy"], rows=in_brief)
+        if len(rows) == 1 and not is_floor:
+            advice = f"The limit costs nothing. If more of it is better, use {option('at_least', True)}."
+            table = table._replace(remark=advice)
+        lead = f"The best {self.objective} for each {'floor' if is_floor else 'cap'} on {self.against}"
+        yield Section(sentences=[lead], tables=[table])
+
+    def _content_(self, view: View) -> dict[str, Any]:
+        points = [{"against": point.against, "objective": point.objective} for point in self.points]
+        if self._curve.lists_policies:
+            points = [own | policy_content(point.mixture or point.policy) for own, point in zip(points, self.points)]
+        return {"points": points}
+
+    def _table(self) -> Tabulated:
+        return [str(self.against), str(self.objective)], [(point.against, point.objective) for point in self.points]
 
     def __repr__(self) -> str:
         return f"<Frontier of {self.objective} against {self.against}: {len(self.points)} corners>"
 
 
-def frontier(
-    process: Process,
-    *,
+def traced(
+    posed: Posed[Any, Any],
     against: Objective,
-    minimize: Objective | None = None,
-    maximize: Objective | None = None,
-    at_least: bool = False,
-    subject_to: Constraints = (),
-    criterion: Criterion | None = None,
-    start: Start | None = None,
-    tolerance: float = CORNER_TOLERANCE,
-    time_limit: float | None = None,
-) -> Frontier:
-    """The exact curve of the optimum under `against <= limit`, for every limit.
-
-    Args:
-        process: The process. `sojourn.frontier` takes a model or a study too.
-        against: The quantity or ratio that is limited.
-        minimize: The objective, if less is better.
-        maximize: The objective, if more is better.
-        at_least: Whether the limit is a floor, and not a cap.
-        subject_to: Constraints that hold all along the curve.
-        criterion: How amounts add up over time; the long-run average by default.
-        start: A state, or a chance for each; the process's own by default.
-        tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one.
-        time_limit: In seconds.
-    """
-    question = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        time_limit=time_limit,
-    )
-    return traced(process, question, against, at_least, tolerance)
-
-
-def traced(process: Process, question: Question, against: Objective, at_least: bool, tolerance: float) -> Frontier:
-    return Frontier(curve_of(process, question, against, at_least, tolerance))
-
-
-def curve_of(process: Process, question: Question, against: Objective, at_least: bool, tolerance: float) -> Curve:
-    require_tolerance(tolerance)
-    problem = problem_of(process, question, [against])
-    limited = as_expression(against, countable(process))
-    sign = -1 if at_least else 1
-    with Log(problem).watching(question.time_limit):
-        arcs = tracer_of(problem, sign * limited, tolerance).arcs()
-    return _OfProcess(problem, limited, sign, tuple(arcs))
-
-
-def require_tolerance(tolerance: float) -> None:
+    at_least: bool,
+    tolerance: float | None,
+    tracer: Callable[[Any, Expression, float], Tracer] | None = None,
+) -> Trace:
+    """The problem must count the quantities of `against`. A subject may have a `tracer` of its own."""
+    problem = posed.problem
+    tolerance = CORNER_TOLERANCE if tolerance is None else tolerance
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; it must be at least 0 and less than 1")
+    limited = as_expression(against, [*problem.names, ELAPSED, "duration"])
+    sign = -1 if at_least else 1
+    with posed.workspace().log.watching(posed.question.time_limit):
+        if tracer:
+            arcs = tracer(problem, sign * limited, tolerance).arcs()
+        else:
+            end_accuracy = max(END_SHARE * tolerance, END_ACCURACY)
+            arcs = Tracer(problem, posed.oracle, sign * limited, tolerance, abs, end_accuracy).arcs()
+    return Trace(problem, limited, sign, tuple(arcs))

@@ -7,7 +7,6 @@ it. If one does, it is pivoted in, and the new arcs are tested in turn.
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from formulations.problem import Problem
 from formulations.questions.expressions import CONSTANT, Expression
 from formulations.solving.infeasibility import explained
 from formulations.solving.tolerances import PRICING_SHARE, TOLERANCE
-from formulations.subjects.stored.oracle import ProcessOracle
-from formulations.subjects.stored.problem import ProcessProblem, Vectors
 from mdp.clock import check_time
 from mdp.dp.options import SIGN_ACCURACY, Options
 from mdp.errors import NotCertifiedError, UnboundedError
@@ -183,36 +180,11 @@ class Tracer:
         return mix, dual.lower
 
 
-def tracer_of(problem: ProcessProblem, against: Expression, tolerance: float) -> Tracer:
-    """For a stored process. Its columns count further quantities, after the problem's own."""
-    vectors = _with_magnitudes(problem.vectors)
-    problem = replace(problem, names=vectors.names, vectors=vectors)
-    return Tracer(problem, ProcessOracle(problem), against, tolerance, partial(_counting_magnitudes, vectors))
-
-
 def _no_value(where: str) -> UnboundedError:
     return UnboundedError(
         f"{where}, the objective or the limited quantity has a denominator of 0 or an endless total; "
         "add a constraint that rules this out"
     )
-
-
-def _with_magnitudes(vectors: Vectors) -> Vectors:
-    """The quantities, and after them the absolute value of each that has both signs, under a name that no user has."""
-    signed = np.flatnonzero(vectors.signed).tolist()
-    names = [f"\0|{vectors.names[at]}|" for at in signed]
-    magnitudes = [np.abs(vectors.by_quantity[at]) for at in signed]
-    return Vectors(vectors.reduction, (*vectors.names, *names), (*vectors.by_quantity, *magnitudes))
-
-
-def _counting_magnitudes(vectors: Vectors, terms: Floats) -> Floats:
-    """The functional, over such quantities, that counts each one's absolute value this many times."""
-    signed = np.flatnonzero(vectors.signed)
-    signs = np.array([*(1.0 if each.max() > 0 else -1.0 for each in vectors.by_quantity), 1.0])
-    functional: Floats = terms * signs
-    functional[len(vectors.names) - len(signed) : -1] = terms[signed]
-    functional[signed] = 0
-    return functional
 
 
 def _simplified(arcs: list[Arc]) -> list[Arc]:

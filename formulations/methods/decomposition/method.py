@@ -1,22 +1,16 @@
-"""The decomposition as a method: generate columns, and then recover a policy from their best mix."""
+"""The decomposition of a stored process: generate columns, and then recover a policy from their best mix."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from formulations.certificate import allowed_gap
 from formulations.methods.base import Method, Proposal
-from formulations.methods.decomposition.generation import ColumnGeneration
-from formulations.methods.decomposition.master import MasterSolution
+from formulations.methods.decomposition.mixing import DECOMPOSITION, Approached, best_mix
 from formulations.methods.decomposition.recovery import Recovery, policies_without_loops
 from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
-from mdp.dp import Algorithm, Bounds
-from mdp.errors import NotCertifiedError
-from mdp.reductions import Optimum
-
-
-class Approached(NotCertifiedError):
-    """The bounds meet, but no policy attains them."""
+from mdp.dp import Algorithm
 
 
 @dataclass(frozen=True)
@@ -25,22 +19,15 @@ class Decomposition(Method):
 
     @property
     def name(self) -> str:
-        return "decomposition"
+        return DECOMPOSITION
 
     def suits(self, problem: ProcessProblem) -> bool:
         return bool(problem.constraints)
 
-    def proposals(self, problem: ProcessProblem, workspace: Workspace) -> Iterator[Proposal]:
+    def proposals(self, problem: ProcessProblem, workspace: Workspace[ProcessOracle]) -> Iterator[Proposal]:
         oracle = workspace.oracle
         budget = workspace.budget
-
-        def report(mix: MasterSolution, optimum: Optimum, bounds: Bounds) -> None:
-            if not mix.loops:
-                workspace.log.mix = mix
-            workspace.log.step(self.name, bounds, optimum.policy)
-
-        options = replace(budget.pricing, algorithm=self.pricing)
-        mix, dual = ColumnGeneration(oracle, options, workspace.seeds, report).solve(problem)
+        mix, dual = best_mix(problem, workspace, replace(budget.pricing, algorithm=self.pricing))
         for policy in Recovery(problem, oracle, dual, budget).policies(mix):
             yield Proposal(workspace.evaluated(problem, policy), dual)
         if not mix.loops:
@@ -49,4 +36,4 @@ class Decomposition(Method):
         for policy in policies_without_loops(problem, mix, mix.value + allowed, budget):
             yield Proposal(workspace.evaluated(problem, policy), dual)
         if mix.value - dual.lower <= allowed:
-            raise Approached("the optimum is approached, but no policy was found to attain it")
+            raise Approached

@@ -24,7 +24,7 @@ class Pool:
         """The multipliers at which columns were found, for the problem in hand."""
 
     def has(self, optimum: Optimum) -> bool:
-        return any(each.is_of(optimum) for each in self.columns)
+        return any(each.comes_from(optimum) for each in self.columns)
 
     def improving(self, optimum: Optimum, reduced_cost: Floats, allowance: Floats) -> Column | None:
         """The optimum's column, if it is new and its reduced cost is under the allowance for its terms. It is kept."""

@@ -2,7 +2,3 @@
 
 At given prices on the limits, each part has a problem of its own, and the sum of their optima is a lower bound.
 """
-
-LP = "lp"
-DECOMPOSITION = "decomposition"
-"""The names of the methods."""

@@ -4,17 +4,17 @@ The master's multipliers swing wildly at first. So the parts are asked at a poin
 (Wentges, 1997), for as long as that moves the master.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from formulations.certificate import DualCertificate, Scale, least, least_excess, prove
+from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
 from formulations.problem import Problem
-from formulations.solving.log import BoundsLog
-from formulations.subjects.shared import DECOMPOSITION
+from formulations.solving.log import Log
 from formulations.subjects.shared.linked import LinkedLP, LinkedSolution
-from formulations.subjects.shared.oracle import Mixes, Proposal, SummedOracle
+from formulations.subjects.shared.oracle import Mixes, SummedOracle
 from formulations.subjects.shared.part import Reply
 from mdp.dp import Options
 from mdp.errors import NotCertifiedError
@@ -45,7 +45,7 @@ class BlockMaster:
         self._outcomes = self._sizes
 
     def add(self, replies: Sequence[Reply]) -> bool:
-        """One for each part. Says whether any block's outcome is new."""
+        """Take a reply from each part, and say whether any block's outcome is new."""
         outcomes = np.vstack([each.outcomes for each in replies])
         present = set(self._keys)
         new = [key for key in enumerate(map(np.ndarray.tobytes, outcomes)) if key not in present]
@@ -93,7 +93,7 @@ class BlockMaster:
 
 
 class BlockGeneration:
-    """For parts over a finite horizon. A `guess` at the multipliers saves rounds."""
+    """It is for parts over a finite horizon. A `guess` at the multipliers saves rounds."""
 
     def __init__(self, problem: Problem, oracle: SummedOracle, options: Options, guess: Floats | None = None) -> None:
         self._problem = problem
@@ -116,8 +116,8 @@ class BlockGeneration:
                 break
         return found
 
-    def solve(self, log: BoundsLog, report: Callable[[Mixes], None]) -> Proposal:
-        """It reports each mix that keeps the limits."""
+    def solve(self, log: Log) -> tuple[Mixes, DualCertificate]:
+        """Each mix that keeps the limits goes into the log."""
         problem = self._problem
         scale = self.master.scale(problem, self.become_feasible())
         value = float(np.abs(problem.numerator) @ scale.sizes) / (scale.denominator or 1.0)
@@ -127,8 +127,7 @@ class BlockGeneration:
             has_moved = best is None or found.value < value
             value = found.value
             scale = self.master.scale(problem, found)
-            mixes = self.master.mixes(found)
-            report(mixes)
+            log.policy = mixes = self.master.mixes(found)
             if has_moved:
                 self.master.drop_idle(found)
             for multipliers in self._trials(best, found, has_moved):

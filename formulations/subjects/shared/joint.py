@@ -11,21 +11,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.certificate import Scale, least, prove
+from formulations.methods.base import Proposal
+from formulations.methods.lp import LP
 from formulations.problem import Problem
-from formulations.solving.log import BoundsLog
-from formulations.subjects.shared import LP
+from formulations.solving.workspace import Workspace
 from formulations.subjects.shared.linked import LinkedLP
-from formulations.subjects.shared.oracle import Proposal, SummedOracle
+from formulations.subjects.shared.oracle import SummedOracle
 from formulations.subjects.shared.part import FinitePart
 from mdp.clock import interruptibly
-from mdp.dp import Options
 
 MOST_SOLVES = 4
 
 
-def proposals(
-    problem: Problem, oracle: SummedOracle, parts: Sequence[FinitePart], options: Options, log: BoundsLog
-) -> Iterator[Proposal]:
+def proposals(problem: Problem, workspace: Workspace[SummedOracle], parts: Sequence[FinitePart]) -> Iterator[Proposal]:
+    oracle = workspace.oracle
+    options = workspace.budget.pricing
     programs = [each.program() for each in parts]
     typical = oracle.column(least(oracle, problem.numerator, options).policy).sizes
     lp = LinkedLP(problem, np.concatenate([each.right for each in programs]), typical, {})
@@ -39,8 +39,9 @@ def proposals(
         foreseen = np.r_[outcomes @ found.amounts, 1]
         scale = Scale(np.r_[abs(outcomes) @ found.amounts, 1], float(problem.denominator @ foreseen))
         dual = prove(problem, oracle, found.multipliers, found.value, scale, options)
-        log.step(LP, (dual.lower, np.inf))
+        workspace.log.step(LP, (dual.lower, np.inf))
         by_part = zip(parts, np.split(found.amounts, ends), oracle.replies(dual.optimum.policy))
         replies = [part.following(amounts, elsewhere) for part, amounts, elsewhere in by_part]
-        yield [[(np.ones(part.block_count), reply)] for part, reply in zip(parts, replies)], dual
+        mixes = [[(np.ones(part.block_count), reply)] for part, reply in zip(parts, replies)]
+        yield Proposal(workspace.evaluated(problem, mixes), dual)
         lp.allow_for(np.r_[sum(each.outcomes.sum(axis=0) for each in replies), 1] - foreseen)

@@ -6,18 +6,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from formulations.certificate import DualCertificate
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.oracle import Column, Cost, Measurement, Oracle
+from formulations.problem import Problem
 from formulations.subjects.shared.part import Part, PartMix, Reply
 from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.kernels.arrays import EPSILON, Floats, Ints
+from mdp.policy import Mixture
 from mdp.reductions import Optimum
 
 Mixes: TypeAlias = Sequence[PartMix]
 """One for each part."""
-Proposal: TypeAlias = tuple[Mixes, DualCertificate]
 
 
 class SummedOracle(Oracle):
@@ -73,8 +73,11 @@ class SummedOracle(Oracle):
             found.append([(np.full(part.block_count, weights[each]), self._replies[at][each]) for each in used])
         return found
 
+    def measure(self, policy: Mixes) -> "SummedMeasurement":
+        return SummedMeasurement(self, policy)
+
     def upper_bound(self, cost: Cost, policy: Ints) -> float:
-        found = SummedMeasurement(self, [[(np.ones(len(each.outcomes)), each)] for each in self.replies(policy)])
+        found = self.measure([[(np.ones(len(reply.outcomes)), reply)] for reply in self.replies(policy)])
         raised = 0.0 if cost.raised is None else cost.raised[:-1] @ found.sizes[:-1]
         return float(cost.weights[:-1] @ found.outcome[:-1] + np.abs(cost.weights) @ found.errors + raised)
 
@@ -84,6 +87,13 @@ class SummedOracle(Oracle):
     def confirm_bound(self, functional: Floats, optimum: Optimum, negligible: float) -> None:
         for part, reply in zip(self.parts, self.replies(optimum.policy)):
             part.confirm_bound(functional, reply, negligible)
+
+    def narrowed(self, problem: Problem) -> tuple[Problem, Oracle]:
+        expressions = [problem.objective, *(limit.expression for limit in problem.constraints)]
+        named = {name for expression in expressions for name in expression.names}
+        own = replace(problem, names=tuple(name for name in problem.names if name in named))
+        parts = [narrower for part in self.parts if (narrower := part.narrowed(own))]
+        return (own, SummedOracle(parts)) if parts else (problem, self)
 
     def _kept(self, at: int, reply: Reply) -> int:
         """A reply with an earlier one's outcome takes its number, and its place."""
@@ -96,13 +106,14 @@ class SummedOracle(Oracle):
 class SummedMeasurement(Measurement):
     def __init__(self, oracle: SummedOracle, mixes: Mixes) -> None:
         self.parts = oracle.parts
-        self.mixes = mixes
+        self.policy = mixes
         self.results = [part.measure(mix) for part, mix in zip(oracle.parts, mixes)]
         self.outcome = np.r_[sum(each.outcome for each in self.results), 1.0]
         self._sizes: Floats = np.r_[sum(each.sizes for each in self.results), 1.0]
         of_the_sum = len(self.results) * EPSILON * self._sizes[:-1]
         self.errors = np.r_[sum(each.errors for each in self.results) + of_the_sum, 0.0]
         self.coins = sum(each.coins for each in self.results)
+        self.draws_lots = any(isinstance(result.policy, Mixture) for result in self.results)
 
     @property
     def sizes(self) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from formulations.oracle import Cost
+from formulations.problem import Problem
 from mdp.dp import Options
 from mdp.kernels.arrays import Floats, Sparse
 
@@ -65,12 +66,16 @@ class Part(ABC):
         """The most that one decision by each of its members makes of terms·|q|."""
 
     def confirm_bound(self, functional: Floats, reply: Reply, negligible: float) -> None:
-        """As an oracle does."""
+        """Raise as `Oracle.confirm_bound` does."""
         return
+
+    def narrowed(self, problem: Problem) -> "Part | None":
+        """The part for a problem that names fewer quantities, if a policy may pay the others for ever."""
+        return None
 
 
 class FinitePart(Part):
-    """One over a finite horizon. It has no loops, its replies are exact, and its LP has an entry for each decision."""
+    """Its horizon is finite. It has no loops, its replies are exact, and its LP has an entry for each decision."""
 
     transition_count: int
     """Over all its members and stages, as a measure of its LP."""

@@ -14,7 +14,6 @@ from formulations.subjects.stored.oracle import ProcessMeasurement, ProcessOracl
 from formulations.subjects.stored.problem import ProcessProblem, Vectors
 from mdp.dp import Options
 from mdp.kernels.arrays import EPSILON, Floats
-from mdp.process import countable
 from mdp.reductions import Reduction, Scope
 
 
@@ -22,10 +21,7 @@ class StationaryPart(Part):
     """A plan is a column and the optimum that it came from. A quantity that the process lacks is 0."""
 
     def __init__(self, problem: Problem, reduction: Reduction, count: float) -> None:
-        known = countable(reduction.process)
-        zeros = np.zeros(reduction.dynamics.pair_count)
-        by_quantity = tuple(reduction.vector(name) if name in known else zeros for name in problem.names)
-        vectors = Vectors(reduction, problem.names, by_quantity)
+        vectors = Vectors.or_zero(reduction, problem.names)
         own = ProcessProblem(problem.names, problem.objective, problem.sign, problem.constraints, vectors, Scope())
         self._problem = own.scoped()
         self._oracle = ProcessOracle(self._problem)
@@ -41,7 +37,7 @@ class StationaryPart(Part):
         return Reply((column, optimum), outcomes, sizes, self._count * optimum.lower, column.is_loop)
 
     def measure(self, mix: PartMix) -> PartResult:
-        """By one stationary policy if that attains the mix, and else by sharing the copies out among its policies."""
+        """One stationary policy is used if it attains the mix, and else the copies are shared among its policies."""
         columns = tuple(reply.plan[0] for _, reply in mix)
         wanted = MasterSolution(columns, np.array([weights[0] for weights, _ in mix]), np.zeros(0), np.nan)
         for policy in plain_policies(self._problem, wanted):
@@ -58,6 +54,10 @@ class StationaryPart(Part):
 
     def confirm_bound(self, functional: Floats, reply: Reply, negligible: float) -> None:
         self._oracle.confirm_bound(functional, reply.plan[1], negligible)
+
+    def narrowed(self, problem: Problem) -> Part | None:
+        reduction = self._problem.reduction
+        return StationaryPart(problem, reduction, self._count) if reduction.may_pay_for_ever else None
 
 
 def _attains(found: ProcessMeasurement, wanted: MasterSolution) -> bool:

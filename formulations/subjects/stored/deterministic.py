@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.methods.base import Method
 from formulations.methods.branch_and_bound import BranchAndBound, require_coins_for
 from formulations.methods.decomposition.master import Descent
-from formulations.methods.decomposition.method import Approached
-from formulations.solving.driver import certified, solution_of
-from formulations.solving.workspace import Log, Workspace
+from formulations.methods.decomposition.mixing import Approached
+from formulations.solving.answers import answer_of
+from formulations.solving.driver import priced, verified
+from formulations.solving.log import Log
+from formulations.solving.workspace import Workspace
+from formulations.subjects.stored.oracle import ProcessOracle
+from formulations.subjects.stored.posed import StoredPosed
 from formulations.subjects.stored.problem import ProcessProblem
 from formulations.subjects.stored.solution import Solution
 from mdp.clock import OutOfTime
@@ -17,10 +20,11 @@ from mdp.errors import InfeasibleError, Interrupted, NotCertifiedError, SojournE
 from mdp.policy import coins_of
 
 
-def best_deterministic(problem: ProcessProblem, method: str | Method | None, workspace: Workspace) -> Solution:
+def best_deterministic(posed: StoredPosed, workspace: Workspace[ProcessOracle]) -> Solution:
+    problem = posed.problem
     log = workspace.log
     try:
-        relaxed, with_coins = _with_coins(problem, method, workspace)
+        relaxed, with_coins = _with_coins(posed, workspace)
     finally:
         log.upper = np.inf  # What a policy with coins attains is no bound on those without.
     if relaxed and not relaxed.mixture and not coins_of(relaxed.evaluation.policy):
@@ -29,22 +33,21 @@ def best_deterministic(problem: ProcessProblem, method: str | Method | None, wor
     try:
         tree.run()
     except KeyboardInterrupt:
-        raise Interrupted("interrupted", log.bounds, _best_so_far(tree, log, with_coins)) from None
+        raise Interrupted("interrupted", log.bounds, _best_so_far(posed, tree, log, with_coins)) from None
     except NotCertifiedError as error:
-        raise NotCertifiedError(error.reason, log.bounds, _best_so_far(tree, log, with_coins)) from None
-    solution = _best_so_far(tree, log, with_coins)
+        raise NotCertifiedError(error.reason, log.bounds, _best_so_far(posed, tree, log, with_coins)) from None
+    solution = _best_so_far(posed, tree, log, with_coins)
     if solution is None:
         raise _refusal(problem, with_coins)
     return solution
 
 
-def _with_coins(
-    problem: ProcessProblem, method: str | Method | None, workspace: Workspace
-) -> tuple[Solution | None, float]:
+def _with_coins(posed: StoredPosed, workspace: Workspace[ProcessOracle]) -> tuple[Solution | None, float]:
     """The solution if there is one, and the optimum: infinite if it is unbounded, and NaN if it is not known."""
+    problem = posed.problem
     log = workspace.log
     try:
-        relaxed = certified(problem, method, workspace)
+        relaxed = posed.result(priced(posed, workspace, verified(posed, workspace)))
     except Approached:
         return None, problem.sign * log.lower + 0.0
     except Descent as descent:
@@ -60,12 +63,12 @@ def _with_coins(
     return relaxed, relaxed.objective
 
 
-def _best_so_far(tree: BranchAndBound, log: Log, with_coins: float) -> Solution | None:
+def _best_so_far(posed: StoredPosed, tree: BranchAndBound, log: Log, with_coins: float) -> Solution | None:
     if tree.best is None:
         return None
     bounds = min(log.lower, tree.best.objective), log.upper
-    unpriced = [None] * len(log.problem.constraints)
-    return replace(solution_of(tree.best, bounds, unpriced, tree.found_by, log), randomised_objective=with_coins)
+    solution = posed.result(answer_of(posed.question, log, tree.best, bounds, tree.found_by))
+    return replace(solution, randomised_objective=with_coins)
 
 
 def _refusal(problem: ProcessProblem, with_coins: float) -> SojournError:

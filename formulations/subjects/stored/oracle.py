@@ -15,7 +15,7 @@ from mdp.dp.workspace import LARGE
 from mdp.evaluation import Evaluation
 from mdp.kernels.arrays import Floats, Ints
 from mdp.kernels.bellman import Values
-from mdp.policy import AnyPolicy, coins_of
+from mdp.policy import AnyPolicy, Mixture, coins_of
 from mdp.process import states_in_words
 from mdp.reductions import Optimum, PolicyEvaluation
 
@@ -110,6 +110,7 @@ class ProcessMeasurement(Measurement):
         self.outcome = np.array([*(at_start(each.value) for each in self._estimates), 1.0])
         self.errors = np.array([*(at_start(each.error) for each in self._estimates), 0.0])
         self.coins = coins_of(self.policy)
+        self.draws_lots = isinstance(self.policy, Mixture)
 
     @cached_property
     def sizes(self) -> Floats:

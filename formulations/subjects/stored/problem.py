@@ -10,7 +10,7 @@ from formulations.problem import Problem, functional_of
 from formulations.questions.expressions import Constraint, Expression
 from mdp.errors import InputError
 from mdp.kernels.arrays import EPSILON, Floats, Mask, first, has_both_signs
-from mdp.process import Process, pair_in_words, restricted
+from mdp.process import Process, countable, pair_in_words, restricted
 from mdp.reductions import Reduction, Scope
 
 
@@ -27,6 +27,13 @@ class Vectors:
         """The rate of `duration` is 1, so there it is a constant."""
         varying = tuple(name for name in dict.fromkeys(names) if not (reduction.is_rate and name == "duration"))
         return cls(reduction, varying, tuple(map(reduction.vector, varying)))
+
+    @classmethod
+    def or_zero(cls, reduction: Reduction, names: tuple[str, ...]) -> "Vectors":
+        """A quantity that the process lacks is 0."""
+        known = countable(reduction.process)
+        zeros = np.zeros(reduction.dynamics.pair_count)
+        return cls(reduction, names, tuple(reduction.vector(name) if name in known else zeros for name in names))
 
     @cached_property
     def signed(self) -> list[bool]:
@@ -77,7 +84,7 @@ class Vectors:
 class ProcessProblem(Problem):
     vectors: Vectors
     scope: Scope
-    """Of the problem as it was first stated. Its variants range over the same policies."""
+    """It is that of the problem as it was first stated, whose variants range over the same policies."""
 
     @classmethod
     def of(
@@ -105,7 +112,7 @@ class ProcessProblem(Problem):
         return self.reduction.process
 
     def scoped(self, is_one_cost: bool = False) -> "ProcessProblem":
-        """With the scope of its own quantities and costs."""
+        """The same problem, with the scope of its own quantities and costs."""
         if not self.reduction.may_pay_for_ever:
             return self
         objective = 0 * self.numerator if self.is_ratio else self.numerator

@@ -1,10 +1,9 @@
-"""What a solve returns."""
+"""What the solve of a stored process returns."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,44 +11,42 @@ import numpy as np
 from formulations.analysis.exact.result import Exact
 from formulations.questions.expressions import CONSTANT, Expression
 from formulations.questions.question import Question
+from formulations.result import ConstraintResult, Result, headline, prices_of
 from formulations.solving.steps import Step
-from formulations.subjects.stored.values import combined, value_by_stage, value_by_state
+from formulations.subjects.stored.description import (
+    by_state,
+    exact_chances,
+    frontier_pictures,
+    policy_table,
+    policy_tables,
+    process_table,
+    question_table,
+)
+from formulations.subjects.stored.values import combined, value_by_stage, values_of
 from mdp.criteria import Average, Criterion
-from mdp.display import MOST_ROWS, aligned, html_table, printable
+from mdp.describing.content import policy_content
+from mdp.describing.described import Tabulated, View
+from mdp.describing.sections import Picture, Rows, Section
 from mdp.dp import Bounds
 from mdp.evaluation import Evaluation, StateValues
 from mdp.kernels.arrays import Floats
-from mdp.policy import Mixture, Policy, Staged, runs_in_words, titled
-from mdp.process import Process, order_of
+from mdp.policy import AnyPolicy, Mixture, Policy, Staged, policy_in_words
+from mdp.process import Process
 
-MOST_POLICIES_SHOWN = 4
-MIXTURE_NOTE = "no stationary policy was found to attain the optimum: toss one coin at the start"
-
-
-@dataclass(frozen=True)
-class ConstraintResult:
-    text: str
-    value: float | None
-    """The constrained expression under the policy, or None for 0 / 0."""
-    shadow_price: float | None
-    """The derivative of the optimum with respect to the bound: infinite if it jumps, and None if it is not convex."""
+FEW_STATES = 12
+FEW_STAGES = 12
+"""Up to so many, the terminal lists the values by state and by stage."""
+TINY = 8
+"""Up to this many states, a graph helps a reader."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Result):
     """A policy, what it achieves, and bounds on the optimum that prove it the best.
 
     Attributes:
-        objective: The policy's objective, from the start.
-        bounds: A lower and an upper bound on the optimum.
-        constraints: For each, its `text`, its `value` under the policy, and its `shadow_price`, which is the
-            derivative of the optimum with respect to its bound.
-        method: The name of the method that found the answer.
-        goal: What was optimised, in words.
         evaluation: The policy's `Evaluation`, for the values of any other quantity.
         question: The objective, constraints, criterion and start that were answered; None for a custom cvxpy problem.
-        notes: Whatever a reader should know about how the answer was reached or how far it was checked.
-        steps: The iterations, if they were asked for. Each has its `method`, `number`, `bounds`, `policy` and `values`.
         randomised_objective: For a deterministic solve, the optimum when coins are allowed.
         exact: If it was asked for, the answer in fractions: its `objective`, `policy`, `mixture`, `values`, `bias`,
             `quantities` and `constraints`.
@@ -92,10 +89,7 @@ class Solution:
     @cached_property
     def values(self) -> StateValues:
         """The policy's objective from each state; infinite or NaN where it has no finite one."""
-        objective = expression_of(self)
-        if objective is None:
-            return StateValues(self.process, np.full(len(self.process.states), np.nan))
-        return value_by_state(self.evaluation, objective)[1]
+        return values_of(self.evaluation, expression_of(self))
 
     @cached_property
     def bias(self) -> StateValues | None:
@@ -129,49 +123,87 @@ class Solution:
         """
         import pandas
 
-        header, rows = policy_table(self)
+        header, rows = self._table()
         return pandas.DataFrame(rows, columns=header)
 
-    def _repr_html_(self) -> str:
-        bounds = f"[{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]{self._bounds_caveat}"
-        tables = [(repr(self)[1:-1], [], [("bounds", bounds), *self.quantities.items()]), *self._tables()]
-        return "".join(html_table(*each) for each in tables)
+    def _finding(self, view: View) -> list[str]:
+        rule = self._summary() or (view.output == "page" and _in_outline(self.evaluation.policy))
+        return [*([rule] if rule else []), self._headline(f"{self.objective:.10g}")]
 
-    def __str__(self) -> str:
-        lines = [printable(repr(self)[1:-1])]
+    def _summary(self) -> str | None:
+        return policy_in_words(self.policy)
+
+    def _headline(self, figure: str) -> str:
+        if self.exact and self.exact.objective.denominator > 1:
+            figure = f"{self.exact.objective}, about {figure}"
+        return headline(self.goal, figure, expression_of(self), self.criterion)
+
+    def _prices(self) -> Iterator[Section]:
+        yield prices_of((self.exact or self).constraints)
+
+    def _details(self, view: View) -> Iterator[Section]:
+        quantities = Rows("Quantities", [], (self.exact or self).quantities.items())
+        yield Section("What to expect", tables=[quantities], aside=self._on_quantities())
+        yield Section("In pictures", pictures=self._pictures())
+        if self._shows_policy:
+            yield Section("The policy", tables=policy_tables(self.evaluation.policy, view))
         if self.exact:
-            lines.append(f"As a fraction: {self.exact.objective}")
-        for title, header, rows in self._tables():
-            some = list(islice(rows, MOST_ROWS + 1))
-            lines += [title, *aligned(header, some[:MOST_ROWS])]
-            if len(some) > MOST_ROWS:
-                lines.append("  ...")
-        return "\n".join(lines)
+            yield Section("In fractions", tables=[exact_chances(self.exact)])
+        if view.output == "terminal" and (self.exact or len(self.process.states) <= FEW_STATES):
+            yield Section("The values", tables=[by_state("From each state", self.process, self._value_columns())])
 
-    def _tables(self) -> Iterator[tuple[str, list[str], Iterable[Sequence[object]]]]:
-        """Each with its title and its header."""
-        if self.constraints:
-            rows = [(each.text, each.value, each.shadow_price) for each in self.constraints]
-            yield "Constraints", ["constraint", "value", "shadow price"], rows
-        policies = titled(self.evaluation.policy) if self._shows_policy else []
-        for title, policy in policies[:MOST_POLICIES_SHOWN]:
-            yield title, ["states", "action"], runs_in_words(policy)
-        notes = list(self.notes)
-        if len(policies) > MOST_POLICIES_SHOWN:
-            notes.append(f"{len(policies) - MOST_POLICIES_SHOWN} more policies are not shown")
-        if notes:
-            yield "Notes", [], [[each] for each in notes]
+    def _on_quantities(self) -> str:
+        return f"Each is the {self.criterion}."
+
+    def _pictures(self) -> Iterator[Picture]:
+        if self._shows_policy:
+            yield Picture("What to do in each state.", lambda sj, ax: sj.plot.policy(self, ax=ax))
+            yield Picture("Where the time is spent.", lambda sj, ax: sj.plot.time_shares(self, ax=ax))
+        yield from frontier_pictures(self)
+        if len(self.process.states) <= TINY:
+            yield Picture("The moves between states under the rule.", lambda sj, ax: sj.plot.graph(self, ax=ax))
+        yield from self._convergence()
+
+    def _value_columns(self) -> dict[str, Mapping[Any, object]]:
+        figures = self.exact or self
+        if figures.bias:
+            return {"gain": figures.values, "bias": figures.bias}
+        if isinstance(self.policy, tuple) and len(self.policy) <= FEW_STAGES and not self.exact:
+            by_stage = enumerate(value_by_stage(self.evaluation, expression_of(self)).tolist(), 1)
+            return {f"from stage {number}": dict(zip(self.process.states, values)) for number, values in by_stage}
+        return {"value": figures.values}
+
+    def _checks(self, view: View) -> list[str]:
+        proof = [f"Solved by {self.method}, and proven optimal in exact fractions."]
+        return [*(proof if self.exact else super()._checks(view)), *self._on_coins()]
+
+    def _on_coins(self) -> list[str]:
+        free = self.randomised_objective
+        if free is None or math.isnan(free):
+            return []
+        if math.isinf(free):
+            return ["A policy that randomises can do better without end."]
+        loss = abs(self.objective - free)
+        share = f" ({loss / abs(free):.3%})" if free else ""
+        return [f"Not randomising costs {loss:.7g}{share} against the randomised optimum, {free:.10g}."]
+
+    def _inputs(self) -> Iterable[Rows]:
+        return question_table(self.goal, self.evaluation), process_table("The process", self.process)
+
+    def _own_content(self, view: View) -> dict[str, Any]:
+        content = policy_content(self.evaluation.policy) | {"values": self.values, "bias": self.bias}
+        if self.randomised_objective is not None:
+            gap = (self.bounds[1] - self.bounds[0]) / (abs(self.objective) or 1)
+            content |= {"randomised_objective": self.randomised_objective, "gap": gap}
+        return content | ({"exact": self.exact} if self.exact else {})
+
+    def _table(self) -> Tabulated:
+        return policy_table(self.evaluation, expression_of(self))
 
     @property
     def _shows_policy(self) -> bool:
+        """Whether it is listed state by state."""
         return True
-
-    @property
-    def _bounds_caveat(self) -> str:
-        return ""
-
-    def __repr__(self) -> str:
-        return f"<Solution: {self.goal} = {self.objective:.10g}, by {self.method}>"
 
 
 def expression_of(solution: Solution) -> Expression | None:
@@ -180,47 +212,11 @@ def expression_of(solution: Solution) -> Expression | None:
     return objective if isinstance(objective, Expression) else None
 
 
-def shows_policy(solution: Solution) -> bool:
-    """State by state, wherever the solution is shown."""
-    return solution._shows_policy  # noqa: SLF001
-
-
-def stage_values(solution: Solution) -> Floats:
-    """Over a horizon, a row for each stage: the objective from each state, from then to the end."""
-    objective = expression_of(solution)
-    if objective is None:
-        return np.full((getattr(solution.criterion, "stages", 1), len(solution.process.states)), np.nan)
-    return value_by_stage(solution.evaluation, objective)
-
-
-def policy_table(solution: Solution) -> tuple[list[str], list[list[Any]]]:
-    """A row for each state and action taken, led by the stage or the part of a mixture where there are such."""
-    header = ["state", "action", "probability", "value", "time_share"]
-    values = np.asarray(solution.values)
-    shares = np.asarray(solution.time_shares).tolist()
-    policy = solution.evaluation.policy
-    if isinstance(policy, Policy):
-        return header, _rows([], policy, values, shares)
-    rows = []
+def _in_outline(policy: AnyPolicy) -> str:
     if isinstance(policy, Mixture):
-        for number, (weight, part) in enumerate(zip(policy.weights, policy.policies), 1):
-            rows += _rows([number, weight], part, values, shares)
-        return ["part", "weight", *header], rows
-    for number, (stage, to_go) in enumerate(zip(policy, stage_values(solution)), 1):
-        rows += _rows([number], stage, to_go, shares)
-    return ["stage", *header], rows
-
-
-def _rows(lead: list[Any], policy: Policy, values: Floats, shares: list[float]) -> list[list[Any]]:
-    process = policy.process
-    support = policy.support
-    finite = [each if math.isfinite(each) else None for each in values.tolist()]
-    order = np.argsort(order_of(process).places[support.states], kind="stable")
-    columns = support.states, process.action_of_pair[support.pairs], support.chances
-    return [
-        [*lead, process.states[state], process.action_names[action], chance, finite[state], shares[state]]
-        for state, action, chance in zip(*(each[order].tolist() for each in columns))
-    ]
+        return f"Draw lots once, at the start, among the {len(policy.policies)} policies below, and keep to that one."
+    depends = "the stage and the state" if isinstance(policy, tuple) else "the state"
+    return f"The action depends on {depends}, as the picture and the policy below show."
 
 
 def _is_per_unit_of_time(objective: Expression) -> bool:

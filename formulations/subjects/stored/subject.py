@@ -1,28 +1,79 @@
-"""`solve`: state a problem, run the methods under the clock, and return only what passed the check."""
+"""A stored process as a subject, and `solve` for one."""
 
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 from dataclasses import replace
+from typing import Any
 
+from formulations.analysis.tradeoff.curve import Frontier
 from formulations.methods.base import Method
-from formulations.methods.howard import Howard
 from formulations.questions.parsing import as_list
-from formulations.questions.question import Constraints, Objective, Question, problem_of, refuse_exercise
+from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, Question, said, without
 from formulations.questions.stages import is_staged
-from formulations.solving.driver import certified
-from formulations.solving.overtime import best_so_far
+from formulations.solving.driver import drive, noting, priced, verified, watched
 from formulations.solving.steps import Progress
-from formulations.solving.tolerances import TOLERANCE, Budget
-from formulations.solving.workspace import Log, Workspace
-from formulations.subjects.shared.population import answer_by_stage
-from formulations.subjects.stored.cautions import cautions
-from formulations.subjects.stored.oracle import ProcessOracle
-from formulations.subjects.stored.problem import ProcessProblem
+from formulations.solving.tolerances import TOLERANCE
+from formulations.subjects.base import Subject, subject_of
+from formulations.subjects.shared.processes import ByStage
+from formulations.subjects.stored.frontier import StoredCurve, trace_of
+from formulations.subjects.stored.posed import StoredPosed, problem_of
 from formulations.subjects.stored.solution import Solution
-from mdp.clock import OutOfTime
 from mdp.criteria import Criterion
 from mdp.errors import InputError, option
 from mdp.process import Process, Start
+
+
+class StoredProcess(Subject):
+    noun = "a process"
+    takes = (*Subject.takes, "start", "deterministic", "exact", "first_policy", "ranging", "transitions", "reach")
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+
+    def solve(self, asked: Question) -> Solution:
+        if any(map(is_staged, asked.subject_to)):
+            if demands := [name for name in said(asked) if name in FURTHER_DEMANDS]:
+                raise InputError(f"{option(demands[0])} is for one finite process, with no limit in single stages")
+            return drive(ByStage(self.process, asked))
+        posed = StoredPosed(asked, problem_of(self.process, asked))
+        return proven_further(posed) if asked.deterministic or asked.exact else drive(posed)
+
+    def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
+        process, question = self.stored("frontier", asked)
+        return Frontier(StoredCurve(trace_of(process, question, against, at_least, tolerance)))
+
+    def stored(self, verb: str, asked: Question, policy: Any = None) -> tuple[Process, Question]:
+        return self.process, without(asked, ["grid"], self.noun)
+
+
+subject_of.register(Process, StoredProcess)
+
+
+def answer(process: Process, question: Question) -> Solution:
+    """Solve a model's process. The question may name the grid that it was laid on."""
+    return StoredProcess(process).solve(replace(question, grid=None))
+
+
+def proven_further(posed: StoredPosed) -> Solution:
+    """Solve for the best policy that tosses no coin, or in fractions, or both."""
+    from formulations.analysis.exact.solving import ExactSolver
+
+    question = posed.question
+    if question.exact and question.deterministic and posed.problem.constraints:
+        raise InputError(
+            f"under constraints, {option('exact', True)} proves the optimum over policies that may randomise"
+        )
+    with watched(posed) as workspace:
+        in_fractions = ExactSolver(posed.problem) if question.exact else None
+        if question.deterministic:
+            from formulations.subjects.stored.deterministic import best_deterministic  # It loads cvxpy.
+
+            solution = best_deterministic(posed, workspace)
+        else:
+            solution = posed.result(priced(posed, workspace, verified(posed, workspace)))
+        if in_fractions:
+            solution = in_fractions.proven(solution)
+    return noting(solution, *posed.cautions(solution))
 
 
 def solve(
@@ -80,47 +131,4 @@ def solve(
         steps=steps,
         progress=progress,
     )
-    return answer(process, question)
-
-
-def answer(process: Process, question: Question) -> Solution:
-    if any(map(is_staged, question.subject_to)):
-        refuse_exercise(question, "a limit in single stages")
-        return answer_by_stage(process, question)
-    problem = problem_of(process, question)
-    log = Log(problem, bool(question.steps), question.progress)
-    workspace = Workspace(ProcessOracle(problem), log, Budget(question.tolerance or TOLERANCE))
-    try:
-        with log.watching(question.time_limit):
-            solution = (
-                _in_fractions(problem, question, workspace) if question.exact else _best(problem, question, workspace)
-            )
-    except OutOfTime as error:
-        if question.time_limit:
-            error.solution = best_so_far(problem, workspace, question.time_limit, not question.deterministic)
-        if error.solution:
-            error.bounds = error.solution.bounds
-        raise
-    notes = cautions(problem, solution)
-    return replace(solution, notes=(*solution.notes, *notes)) if notes else solution
-
-
-def _in_fractions(problem: ProcessProblem, question: Question, workspace: Workspace) -> Solution:
-    from formulations.analysis.exact.solving import ExactSolver
-
-    if question.deterministic and problem.constraints:
-        raise InputError(
-            f"under constraints, {option('exact', True)} proves the optimum over policies that may randomise"
-        )
-    return ExactSolver(problem).proven(_best(problem, question, workspace))
-
-
-def _best(problem: ProcessProblem, question: Question, workspace: Workspace) -> Solution:
-    method = question.method
-    if question.first_policy is not None:
-        method = Howard.starting(problem, question.first_policy, method)
-    if not question.deterministic:
-        return certified(problem, method, workspace)
-    from formulations.subjects.stored.deterministic import best_deterministic  # It loads cvxpy.
-
-    return best_deterministic(problem, method, workspace)
+    return StoredProcess(process).solve(question)

@@ -34,8 +34,17 @@ def value_by_state(evaluation: Evaluation, given: str | Expression) -> tuple[flo
         return float(from_start), StateValues(evaluation.process, numerator / denominator)
 
 
-def value_by_stage(evaluation: Evaluation, expression: Expression) -> Floats:
+def values_of(evaluation: Evaluation, expression: Expression | None) -> StateValues:
+    """An expression from each state. A custom objective has no expression, and its values are NaN."""
+    if expression is None:
+        return StateValues(evaluation.process, np.full(len(evaluation.start), np.nan))
+    return value_by_state(evaluation, expression)[1]
+
+
+def value_by_stage(evaluation: Evaluation, expression: Expression | None) -> Floats:
     """Over a horizon, a row for each stage: the expression from each state, from then to the end."""
+    if expression is None:
+        return np.full((evaluation._reduction.stages or 1, len(evaluation.start)), np.nan)
     by_name = partial(values_by_stage, evaluation)
     with np.errstate(all="ignore"):
         found = combined(expression.numerator, by_name) / combined(expression.denominator, by_name)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations import Question
-from formulations.questions.question import problem_of
+from formulations.subjects.stored.posed import problem_of
 from mdp import Process, SojournWarning, Total
 from mdp.kernels.arrays import Floats, Mask
 from sojourn.bench.tasks import Answer, Arrays, Task, Unsupported

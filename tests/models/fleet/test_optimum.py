@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from formulations.subjects.shared import solving
 from mdp.clock import OutOfTime
 from models import Fleet
 from models.fleet.choices import first_fit
@@ -29,7 +28,7 @@ def pumps(**keys):
     return Fleet(**{"years": 2, "classes": [PUMPS]} | keys)
 
 
-@pytest.mark.parametrize("method", [solving.LP, solving.DECOMPOSITION])
+@pytest.mark.parametrize("method", ["lp", "decomposition"])
 @given(seed=SEEDS, size=st.integers(1, 70), years=st.integers(1, 4), on_budget=st.booleans(), distinct=st.booleans())
 def test_a_small_fleet_agrees_with_one_plain_lp(method, seed, size, years, on_budget, distinct):
     fleet, assets = random_fleet(seed, size, years, on_budget, distinct)

@@ -130,7 +130,7 @@ def test_the_report_reads_as_money_and_years_and_keeps_text_as_text(tmp_path):
     assert "<h1>A plan for &lt;b&gt;decks over 3 years</h1>" in html
     assert html.count("<img") == 3
     headings = re.findall("<h2>(.*)</h2>", html)
-    assert ("What the plan is worth" in headings, headings[-1]) == (True, "The method")
+    assert ("What the plan is worth" in headings, headings[-1]) == (True, "The inputs")
     for text in (re.sub("<[^>]*>", " ", html), result.stdout):
         assert "With 900,000 a year" in text
         assert "doing nothing" in text

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sojourn as sj
-from models.system import counting, frontier, oracle, routes, rules
+from models.system import counting, oracle, rules, stored, subject
 from models.system.layout import Multisets
 from sojourn.bench.systems import system
 from tests.models.system.told_apart import process_of, random_question, random_system
@@ -21,8 +21,8 @@ WEAR = [[0.6, 0.3, 0.1], [0, 0.7, 0.3], [0, 0, 1]]
 def no_stored_route():
     """Neither as a fallback nor for comparison, for each would hide a broken part."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(routes, "transition_count", lambda plant: math.inf)
-        patch.setattr(frontier, "transition_count", lambda plant: math.inf)
+        patch.setattr(stored, "transition_count", lambda plant: math.inf)
+        patch.setattr(subject, "transition_count", lambda plant: math.inf)
         yield
 
 

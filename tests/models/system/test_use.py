@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import sojourn as sj
 from mdp.clock import OutOfTime
-from models.system import routes, solving
+from models.system import methods
 from sojourn.bench.systems import system
 from sojourn.files import read_rows
 from tests.command import run
@@ -38,8 +38,8 @@ def test_a_small_system_is_solved_both_ways_and_a_disagreement_is_an_error(monke
     both = sj.solve(model).check
     assert both.direct == pytest.approx(both.general)
     dearer = sj.models.System(**PAIR | {"setup_cost": 6.001})
-    stored = routes.stored
-    monkeypatch.setattr(routes, "stored", lambda plant: stored(dearer._plant))
+    stored = dearer.process()
+    monkeypatch.setattr(sj.models.System, "process", lambda self: stored)
     with pytest.raises(sj.NotCertifiedError, match="the routes disagree"):
         sj.solve(model)
 
@@ -48,10 +48,10 @@ def test_the_stored_process_takes_over_with_a_policy_of_the_same_kind(monkeypatc
     model = sj.models.System(**PAIR)
     expected = sj.solve(model, subject_to="downtime <= 0.05")
 
-    def decline(self):
+    def decline(*_):
         raise sj.NotCertifiedError("it was told to")
 
-    monkeypatch.setattr(solving.Solver, "certified", decline)
+    monkeypatch.setattr(methods.Blending, "proposals", decline)
     found = sj.solve(model, subject_to="downtime <= 0.05")
     assert "took over, because without it it was told to" in found.notes[0]
     assert sj.evaluate(model, found.policy).quantities == pytest.approx(expected.quantities)

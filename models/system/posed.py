@@ -1,0 +1,137 @@
+"""A question about a system, as the driver takes it: with no stored matrix, or as a stored process."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from formulations import Question, Solution
+from formulations.methods.base import Method
+from formulations.methods.decomposition.master import MasterSolution
+from formulations.problem import Problem
+from formulations.questions.question import Objective
+from formulations.result import Answer
+from formulations.solving.answers import MATTERS, ages_away
+from formulations.solving.posed import Posed
+from formulations.solving.tolerances import TOLERANCE, Budget
+from formulations.subjects.stored import posed as stored_process
+from mdp.errors import NotCertifiedError, listing
+from mdp.kernels.arrays import compact
+from mdp.policy import RARE
+from models.base import notes_on_fits
+from models.solution import Comparison
+from models.system.chain import Chain
+from models.system.decisions import Decisions
+from models.system.evaluation import SystemEvaluation
+from models.system.layout import action_in_words
+from models.system.methods import Blending, Iterating, attaining
+from models.system.model import System
+from models.system.oracle import FOR_THE_RECORD, SystemOracle
+from models.system.policy import SystemPolicy, policy_of
+from models.system.problem import problem_of
+from models.system.solution import SystemSolution
+from models.system.stored import StoredSystem
+
+
+class SystemPosed(Posed[SystemOracle, SystemSolution]):
+    def __init__(self, model: System, question: Question, others: Sequence[Objective] = ()) -> None:
+        problem, accounts = problem_of(model._plant, question, others)
+        # A limit may be kept to its last digits, but an objective alone need be known only to the tolerance.
+        is_alone = problem.is_one_cost and len(problem.names) == 1 and not problem.numerator[-1] and not others
+        accuracy = Budget(question.tolerance or TOLERANCE).sole_equation.relative if is_alone else 0.0
+        super().__init__(question, problem, SystemOracle(accounts, accuracy))
+        self._model = model
+        self._stored = StoredSystem(model._plant)
+
+    def methods(self, problem: Problem) -> list[Method]:
+        return [Iterating() if problem.is_one_cost else Blending()]
+
+    def attaining(self, problem: Problem, mix: MasterSolution) -> Iterable[SystemPolicy]:
+        return attaining(self.oracle, mix)
+
+    def as_stored(self) -> Any:
+        return (
+            AsStored(self._model, replace(self.question, method=None), has_taken_over=True)
+            if self._stored.fits
+            else None
+        )
+
+    def result(self, answer: Answer) -> SystemSolution:
+        evaluation = SystemEvaluation(self._stored, answer.policy._lots, answer.question)
+        evaluation.quantities = answer.measurement.quantities
+        return SystemSolution(
+            **_noted(answer, self._model, evaluation.quantities).common,
+            evaluation=evaluation,
+            question=answer.question,
+            model=self._model,
+            check=None,
+            _policy=replace(answer.policy, _stored=self._stored),
+        )
+
+    def cautions(self, result: SystemSolution) -> Iterator[str]:
+        accounts = self.oracle.accounts
+        layout = accounts.plant.layout
+        (_, decisions), *other_lots = result.policy._lots
+        if accounts.discount < 1 or other_lots or not self._depends_on_rare_actions(decisions, result.quantities):
+            return
+        chain = Chain(accounts.plant, decisions, accounts.discount)
+        visits = self.oracle.flow(chain.targets, chain.occupancy(FOR_THE_RECORD))
+        sides = decisions.chances(decisions.choices).tocoo()
+        frequencies = np.where(sides.data < RARE, visits[sides.row] * sides.data, -1)
+        at = int(frequencies.argmax())
+        state, target = int(sides.row[at]), int(sides.col[at])
+        yield ages_away(
+            layout.label(state), action_in_words(layout.replaced(state, target)), sides.data[at], frequencies[at]
+        )
+
+    def _depends_on_rare_actions(self, decisions: Decisions, quantities: Mapping[str, float]) -> bool:
+        """A rate that cannot even be worked out without them does."""
+        coins = decisions.coins
+        if not (coins.data < RARE).any():
+            return False
+        accounts = self.oracle.accounts
+        usual = coins * (coins >= RARE)
+        without = Decisions(decisions.choices, compact(sp.diags_array(1 / usual.sum(axis=1)) @ usual))
+        try:
+            rates = accounts.quantities(policy_of(accounts.plant.layout, without))
+        except NotCertifiedError:
+            return True
+        return not all(math.isclose(quantities[name], rates[name], rel_tol=MATTERS) for name in accounts.names)
+
+
+class AsStored(stored_process.StoredPosed):
+    """The stored process answers alone, and its result is of the same kind."""
+
+    def __init__(self, model: System, question: Question, has_taken_over: bool = False) -> None:
+        self._model = model
+        self._stored = StoredSystem(model._plant)
+        self._has_taken_over = has_taken_over
+        super().__init__(question, stored_process.problem_of(self._stored.process, question))
+
+    def result(self, answer: Answer) -> SystemSolution:
+        found: Solution = super().result(answer)
+        return SystemSolution(
+            **_noted(answer, self._model, found.quantities).common,
+            evaluation=found.evaluation,
+            question=replace(answer.question, start=found.evaluation.start),
+            model=self._model,
+            check=None if self._has_taken_over else Comparison(None, found.objective),
+            _policy=SystemPolicy(self._model._plant.layout, self._stored.lots(answer.policy), self._stored),
+        )
+
+
+def _noted(answer: Answer, model: System, quantities: Mapping[str, float]) -> Answer:
+    """The answer, led by what should be said of the system itself."""
+    plant = model._plant
+    notes = [*notes_on_fits(model), *(note for kind in plant.kinds for note in kind.notes)]
+    if outside := [part.name for part in model.components if part.name not in plant.arrangement.names()]:
+        notes.append(f"the arrangement leaves out {listing(outside)}, whose failure thus never stops the system")
+    if model.period != 1:
+        notes.append(f"rates and discounts are for each period of {model.period:g}, not for each unit of time")
+    for name in (kind.group.name for kind in plant.kinds if kind.matrix[-1, -1] == 1):
+        if not quantities[f"replacements_{name}"] and quantities[f"downtime_{name}"]:
+            notes.append(f"the policy leaves {name!r} failed for good; if it must not, limit the downtime")
+    return replace(answer, notes=(*notes, *answer.notes))
