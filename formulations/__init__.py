@@ -7,9 +7,8 @@ from formulations.questions.question import Question
 from formulations.result import Result
 from formulations.subjects.shared.population import Population
 from formulations.subjects.shared.solution import PopulationSolution
-from formulations.subjects.stored.frontier import frontier
 from formulations.subjects.stored.solution import Solution
-from formulations.subjects.stored.subject import solve
+from formulations.subjects.stored.verbs import frontier, solve
 
 __all__ = [
     "Constraint",

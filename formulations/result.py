@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, cast
 
 from formulations.questions.expressions import Expression
 from formulations.questions.question import Question
@@ -33,6 +33,7 @@ class ConstraintResult:
     """The derivative of the optimum with respect to the bound: infinite if it jumps, and None if it is not convex."""
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Described):
     """What `solve` returns, whatever the subject. `print` describes it, and `report` and `save` write it.
 
@@ -52,8 +53,8 @@ class Result(Described):
     constraints: tuple[ConstraintResult, ...]
     method: str
     goal: str
-    notes: tuple[str, ...]
-    steps: tuple[Step, ...]
+    notes = cast("tuple[str, ...]", ())  # Each kind declares these two after its own fields, some with no default.
+    steps = cast("tuple[Step, ...]", ())
 
     @property
     @abstractmethod
@@ -138,13 +139,8 @@ class Result(Described):
 class Answer(Result):
     """What the driver found. A subject makes its own result of this, or else this is the result."""
 
-    objective: float
-    bounds: Bounds
-    constraints: tuple[ConstraintResult, ...]
-    method: str
-    goal: str
-    notes: tuple[str, ...]
-    steps: tuple[Step, ...]
+    notes: tuple[str, ...] = ()
+    steps: tuple[Step, ...] = ()
     question: Question
     """The objective, the constraints and the criterion."""
     names: tuple[str, ...]
@@ -163,7 +159,7 @@ class Answer(Result):
     @property
     def common(self) -> dict[str, Any]:
         """The fields that every result has."""
-        return {name: getattr(self, name) for name in Result.__annotations__}
+        return {name: getattr(self, name) for name in (*(own.name for own in fields(Result)), "notes", "steps")}
 
     def _finding(self, view: View) -> list[str]:
         return [headline(self.goal, f"{self.objective:.10g}", self.question.objective, self.question.criterion)]

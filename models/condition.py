@@ -13,15 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, model_validator
 
-from formulations import Question
-from formulations.subjects.stored.solution import Solution
-from mdp.criteria import Average
+from formulations import Question, Solution
+from mdp import Average, Process
 from mdp.display import rounded
 from mdp.errors import InputError, option
 from mdp.input.parameters import Chance, Label, Number
 from mdp.kernels.arrays import Floats
 from mdp.policy import Policy, actions_in_words, as_policy, parts_of
-from mdp.process import Process
 from models.base import Model
 from models.hooks import Rule
 from models.support.deterioration import Deterioration

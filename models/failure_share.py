@@ -18,14 +18,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
-from formulations import Question
-from formulations.subjects.stored.solution import Solution
-from mdp.errors import InputError
+from formulations import Question, Solution
+from mdp import InputError, Policy, Process
 from mdp.evaluation import evaluate
 from mdp.input.parameters import Chance, NonNegative
 from mdp.kernels.arrays import Floats
-from mdp.policy import Policy
-from mdp.process import Process
 from models.hooks import Curve, Cycles, Direct, NoDirectRoute, Rule
 from models.support.deterioration import Deterioration, next_states
 from models.support.discretisation import read_limit

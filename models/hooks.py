@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations import Solution
+from mdp import InputError, Process
 from mdp.display import shown
-from mdp.errors import InputError
-from mdp.process import Process
 
 Result = TypeVar("Result")
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from formulations import Question, Solution
 from formulations.solving.tolerances import TOLERANCE
+from mdp import Average, Process
 from mdp.clock import time_left, time_limited
-from mdp.criteria import Average
 from mdp.dp import Bounds
 from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedError, option
 from mdp.kernels.arrays import TINY
-from mdp.process import Process
 from models.base import Compared, Model, has_hook, notes_on_fits
 from models.general_route import General, GeneralRoute
 from models.hooks import Approximation, Direct, NoDirectRoute, Rule, checked

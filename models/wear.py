@@ -17,12 +17,10 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, PlainValidator, model_validator
 
-from formulations import Question
-from formulations.subjects.stored.solution import Solution
-from mdp.errors import InputError
+from formulations import Question, Solution
+from mdp import InputError, Process
 from mdp.input.parameters import Chance, NonNegative, Number
 from mdp.kernels.arrays import Floats, first, frozen
-from mdp.process import Process
 from models.hooks import Curve, Cycles, Direct, Rule
 from models.support.discretisation import read_limit
 from models.support.renewal import (

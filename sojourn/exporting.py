@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import mdp
 from formulations import Frontier, Question, Result
-from formulations.questions.parsing import as_list
-from formulations.questions.question import FURTHER_DEMANDS, HOW_TO_SOLVE, Constraints, Objective, without
+from formulations.questions.question import FURTHER_DEMANDS, HOW_TO_SOLVE, Constraints, Objective, asked_by, without
 from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.subject import answer
 from mdp import InputError, Policy, Process, SojournError
@@ -58,15 +57,7 @@ def export(
     """
     from formulations.open_lp.export import Program
 
-    asked = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        grid=grid,
-    )
-    process, question = stated(subject, "export", asked)
+    process, question = stated(subject, "export", asked_by(locals()))
     question = without(question, [*HOW_TO_SOLVE, *FURTHER_DEMANDS], "an exported LP")
     program = Program.of(problem_of(process, question))
     if path is None:
@@ -140,8 +131,7 @@ def to_gymnasium(
         start: A state, or a chance for each.
         grid: For a continuous model, the number of cells.
     """
-    asked = Question(minimize=minimize, maximize=maximize, criterion=criterion, start=start, grid=grid)
-    process, question = stated(subject, "to_gymnasium", asked)
+    process, question = stated(subject, "to_gymnasium", asked_by(locals()))
     problem = problem_of(process, replace(question, subject_to=()))
     if find_spec("gymnasium") is None:
         raise InputError("to_gymnasium needs the package gymnasium; install it")

@@ -10,8 +10,7 @@ import mdp
 from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Result, Solution
 from formulations.methods.base import Method
 from formulations.methods.lp import LP
-from formulations.questions.parsing import as_list
-from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, said, without
+from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, asked_by, said, without
 from formulations.solving.steps import Progress
 from formulations.subjects.sampling import Sampling
 from mdp import Evaluation, Policy, Process, Simulation, Structure
@@ -121,25 +120,7 @@ def solve(
     >>> solution.objective, solution.policy[0], solution.constraints[0].shadow_price
     (2.5, {'cheap': 0.75, 'dear': 0.25}, 1.5)
     """
-    asked = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        grid=grid,
-        method=method,
-        tolerance=tolerance,
-        deterministic=deterministic,
-        time_limit=time_limit,
-        steps=steps,
-        progress=progress,
-        draws=draws,
-        confidence=confidence,
-        exact=exact,
-        first_policy=first_policy,
-    )
-    own, asked = opened(subject, asked)
+    own, asked = opened(subject, asked_by(locals()))
     own.refuse(said(asked))
     return own.solve(asked)
 
@@ -184,16 +165,7 @@ def frontier(
     >>> [(each.against, each.objective) for each in frontier(process, maximize="reward", against="cost").points]
     [(0.0, 1.0), (1.0, 5.0), (4.0, 7.0)]
     """
-    asked = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        grid=grid,
-        time_limit=time_limit,
-    )
-    own, asked = opened(subject, asked)
+    own, asked = opened(subject, asked_by(locals() | {"tolerance": None}))  # That of a curve may be 0.
     tolerance = asked.tolerance if tolerance is None else tolerance
     asked = without(replace(asked, tolerance=None), ["method", "steps", "progress", *FURTHER_DEMANDS], "a frontier")
     return own.frontier(asked, against, at_least, tolerance)
@@ -220,7 +192,7 @@ def formulate(
     >>> round(lp.solve(maximize="reward", subject_to=lp.frequency(0, "dear") <= 0.5).objective, 6)
     4.0
     """
-    own, question = stated(process, "formulate", Question(criterion=criterion, start=start, grid=grid))
+    own, question = stated(process, "formulate", asked_by(locals()))
     unused = ["exact", "first_policy", "draws", "confidence", *["method"] * (question.method != LP)]
     question = without(question, unused, "the open LP")
     return Formulation(own, question.criterion, question.start, quantities, question)
@@ -248,7 +220,7 @@ def evaluate(
     >>> evaluate(process, {1: "r"}).quantities
     {'cost': 3.0}
     """
-    subject, asked = opened(process, Question(criterion=criterion, start=start, grid=grid))
+    subject, asked = opened(process, asked_by(locals()))
     return subject.evaluate(policy, asked)
 
 
@@ -284,19 +256,16 @@ def simulate(
         seed: The same seed gives the same result. None takes a fresh one.
         confidence: The level of the intervals.
         paths: How many sample paths to draw as well.
-        path_length: The decisions in each of them; 20 by default.
+        path_length: The decisions in each of them; 100 by default.
 
     >>> process = Process.from_pairs([0, 1, 1], [[0.5, 0.5], [0, 1], [1, 0]], {"cost": [0, 4, 9]}, actions="kkr")
     >>> round(simulate(process, {1: "r"}).quantities["cost"].estimate, 1)
     3.0
     """
+    sampling = Sampling(seed, confidence, steps, cycles, runs, paths or None, path_length)
     subject, asked = opened(process, Question(criterion=criterion, start=start, grid=grid))
     if policy is None:
         subject.refuse(said(asked))
-    sampling = Sampling(
-        steps=steps, cycles=cycles, runs=runs, paths=paths or None, path_length=path_length, seed=seed,
-        confidence=confidence,
-    )  # fmt: skip
     simulation: Simulation = subject.simulate(policy, asked, sampling)
     return simulation
 

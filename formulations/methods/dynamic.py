@@ -8,7 +8,7 @@ from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.master import Descent, MasterSolution
 from formulations.methods.decomposition.method import Decomposition
 from formulations.solving.log import Log
-from formulations.solving.steps import Working
+from formulations.solving.steps import Scratchwork
 from formulations.solving.workspace import Workspace
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
@@ -62,7 +62,7 @@ class _Reporter:
     def __call__(self, algorithm: str, policy: Ints, values: Values, bounds: Bounds) -> None:
         problem = self._problem
         constant = problem.numerator[-1]
-        working = Working(problem.reduction, problem.sign, self._cost, values, self._next_stage)
+        working = Scratchwork(problem.reduction, problem.sign, self._cost, values, self._next_stage)
         self._log.step(algorithm, (bounds[0] + constant, bounds[1] + constant), policy, working)
         if self._next_stage is not None:
             self._next_stage = values.bias

@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations.certificate import prove_one_cost
 from formulations.methods.base import Method, Proposal
-from formulations.solving.steps import Working
+from formulations.solving.steps import Scratchwork
 from formulations.solving.workspace import Workspace
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
@@ -61,7 +61,7 @@ class Howard(Method):
             if len(seen) == 1:
                 _require_ending(reduction, values)
             upper = reduction.at_start(values.gain) + problem.numerator[-1]
-            workspace.log.step(self.name, (-np.inf, upper), policy, Working(reduction, problem.sign, cost, values))
+            workspace.log.step(self.name, (-np.inf, upper), policy, Scratchwork(reduction, problem.sign, cost, values))
             policy = _improved(reduction, cost, policy, values)
         yield Proposal(workspace.evaluated(problem, reduction.labelled(policy)), dual)
 

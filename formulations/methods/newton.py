@@ -79,7 +79,7 @@ class Newton(Method):
         raise NotCertifiedError("its steps did not settle")
 
 
-class _Iterate(NamedTuple):
+class _PricedPolicy(NamedTuple):
     policy: Policy
     multipliers: Floats
 
@@ -88,10 +88,10 @@ class _NoCurvature(Exception):
     """Ties or dependent rows leave the dual with no curvature to go by."""
 
 
-def _feasible_iterates(problem: ProcessProblem, oracle: ProcessOracle, accuracy: float) -> Iterator[_Iterate]:
+def _feasible_iterates(problem: ProcessProblem, oracle: ProcessOracle, accuracy: float) -> Iterator[_PricedPolicy]:
     """Those that meet the constraints, while the steps keep shrinking."""
     unconstrained = least(oracle, problem.numerator, ROUGH).policy
-    now = _Iterate(deterministic(problem.process, unconstrained), np.zeros(len(problem.rows)))
+    now = _PricedPolicy(deterministic(problem.process, unconstrained), np.zeros(len(problem.rows)))
     lineariser = _Lineariser(problem)
     changed = 1.0
     misses: list[float] = []
@@ -160,7 +160,7 @@ class _LocalProblem:
     occupancy: Floats
     advantages: Floats
 
-    def solved(self, multipliers: Floats) -> _Iterate:
+    def solved(self, multipliers: Floats) -> _PricedPolicy:
         """Newton steps on its dual, until they move so little that a small LP can finish it."""
         for _ in range(MOST_DUAL_STEPS):
             best, behind = self._ranked(multipliers)
@@ -173,7 +173,7 @@ class _LocalProblem:
                 return vertex
             multipliers = stepped
         best, _ = self._ranked(multipliers)
-        return _Iterate(deterministic(self.problem.process, best), multipliers)
+        return _PricedPolicy(deterministic(self.problem.process, best), multipliers)
 
     @property
     def _state(self) -> Ints:
@@ -214,7 +214,7 @@ class _LocalProblem:
         except ValueError:
             raise _NoCurvature from None
 
-    def _vertex(self, best: Ints, pairs: Ints, at_best: Floats) -> _Iterate | None:
+    def _vertex(self, best: Ints, pairs: Ints, at_best: Floats) -> _PricedPolicy | None:
         """The small LP: how much of its state each of these pairs takes from the best one."""
         from scipy.optimize import linprog
 
@@ -246,4 +246,4 @@ class _LocalProblem:
         chances[pairs] = found.x
         np.subtract.at(chances, rivals, found.x)
         policy = following(self.problem.process, np.where(chances > DUST, chances, 0), best)
-        return _Iterate(policy, -marginals * scales[0] / scales[1:] + 0.0)
+        return _PricedPolicy(policy, -marginals * scales[0] / scales[1:] + 0.0)

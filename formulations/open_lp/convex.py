@@ -16,9 +16,8 @@ from formulations.questions.expressions import Constraint
 from formulations.result import ConstraintResult
 from formulations.solving.tolerances import HIGHS_TOLERANCES, TOLERANCE
 from formulations.subjects.stored.solution import Solution
+from mdp import Evaluation, InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from mdp.clock import interruptibly
-from mdp.errors import InfeasibleError, InputError, NotCertifiedError, UnboundedError
-from mdp.evaluation import Evaluation
 from mdp.kernels.arrays import Floats
 from mdp.policy import AnyPolicy, Mixture, following
 from mdp.reductions import Reduction

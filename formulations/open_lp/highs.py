@@ -36,14 +36,14 @@ class ScaledLP:
         self.constraints += [row for row, _ in self.limits]
 
 
-class Answer(NamedTuple):
+class HighsAnswer(NamedTuple):
     flows: list[Floats]
     multipliers: Floats
     objective: float
     scale: Scale
 
 
-def solve_lp(problem: ProcessProblem) -> Answer | None:
+def solve_lp(problem: ProcessProblem) -> HighsAnswer | None:
     """None unless HiGHS reports an optimum: its word that there is none is no proof."""
     lp = ScaledLP(problem)
     polytope = lp.polytope
@@ -58,7 +58,7 @@ def solve_lp(problem: ProcessProblem) -> Answer | None:
     denominator = float(problem.denominator @ outcome)
     if not denominator > 0:
         return None
-    return Answer(
+    return HighsAnswer(
         flows=polytope.flows(),
         multipliers=np.array([float(row.dual_value) * scale / lp.objective_scale for row, scale in lp.limits]),
         objective=float(problem.numerator @ outcome) / denominator,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
@@ -99,6 +99,11 @@ class Question:
         return f"Question({', '.join(f'{name}={value!r}' for name, value in keywords(self).items())})"
 
 
+def asked_by(arguments: Mapping[str, Any]) -> Question:
+    """The question in a verb's `locals()`, whose other arguments are left out."""
+    return Question(**{field.name: arguments[field.name] for field in fields(Question) if field.name in arguments})
+
+
 def keywords(question: Question) -> dict[str, Any]:
     """What the question says, as keywords for `solve`."""
     given = {each.name: getattr(question, each.name) for each in fields(question)}
@@ -119,11 +124,9 @@ def statement(question: Question) -> Question:
 
 def said(question: Question) -> list[str]:
     """The names of the keywords that ask for something."""
-    return [name for name, value in keywords(question).items() if value is not False and not _is_auto(name, value)]
-
-
-def _is_auto(name: str, value: object) -> bool:
-    return name == "method" and value == AUTO
+    return [
+        name for name, value in keywords(question).items() if value is not False and (name != "method" or value != AUTO)
+    ]
 
 
 def without(question: Question, names: Iterable[str], by: str) -> Question:

@@ -10,12 +10,11 @@ import numpy as np
 from formulations.certificate import GapTest, PrimalEvaluation
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.problem import Problem, signed_bounds
-from formulations.solving.steps import Progress, Step, Working
+from formulations.solving.steps import Progress, Scratchwork, Step
+from mdp import Interrupted, NotCertifiedError, Process
 from mdp.clock import time_limited
 from mdp.dp import Bounds
-from mdp.errors import Interrupted, NotCertifiedError
 from mdp.kernels.arrays import Floats, Ints
-from mdp.process import Process
 
 
 @dataclass
@@ -59,7 +58,7 @@ class Log:
         self.multipliers = test.dual.multipliers
         self.narrow(*test.bounds)
 
-    def step(self, method: str, bounds: Bounds, policy: Ints | None = None, working: Working | None = None) -> None:
+    def step(self, method: str, bounds: Bounds, policy: Ints | None = None, working: Scratchwork | None = None) -> None:
         self.narrow(*bounds)
         self.step_count += 1
         if not (self.keeps_steps or self.progress):

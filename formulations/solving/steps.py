@@ -18,7 +18,7 @@ ROUNDING = 1e-13
 """A sum under this share of its terms is 0 when it is worked by hand."""
 
 
-class Working(NamedTuple):
+class Scratchwork(NamedTuple):
     """What a step of dynamic programming worked with. Costs and values are signed, so that less is better."""
 
     reduction: Reduction
@@ -71,7 +71,7 @@ class Step:
     bounds: Bounds
     _process: Process | None
     _pairs: Ints | None
-    _working: Working | None
+    _working: Scratchwork | None
 
     @property
     def policy(self) -> Policy | None:

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import mdp
-from formulations.analysis.tradeoff.curve import Frontier, ResolvedCurve, traced
+from formulations.analysis.tradeoff.curve import Frontier, Tradeoff, traced
 from formulations.questions.question import HOW_TO_SOLVE, Objective, Question, said
 from formulations.result import Result
 from formulations.solving.driver import drive
 from formulations.solving.posed import Posed
-from formulations.subjects.sampling import Estimates, Sampling
-from formulations.subjects.stored.judgement import Judgement
+from formulations.subjects.sampling import Sampling, estimates
+from formulations.subjects.stored.judgement import judgement
 from mdp.describing.described import Described
 from mdp.errors import InputError, option
 from mdp.policy import as_policy
@@ -69,7 +69,7 @@ class Subject:
     def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
         self.refuse(said(asked))
         posed = self.pose(self.whole(asked), [against])
-        return Frontier(ResolvedCurve(traced(posed, against, at_least, tolerance), asked, self.solve))
+        return Frontier(Tradeoff(traced(posed, against, at_least, tolerance), asked, self.solve))
 
     def stored(self, verb: str, asked: Question, policy: Any = None) -> tuple[Process, Question]:
         """The one stored process that a verb needs, and the whole question. A `policy` must fit that process."""
@@ -105,11 +105,11 @@ class Subject:
 
     def of_evaluation(self, evaluation: mdp.Evaluation, asked: Question) -> Described:
         """Describe what `evaluate` gave."""
-        return Judgement.of(evaluation, self.whole(asked))
+        return judgement(evaluation, self.whole(asked))
 
     def of_simulation(self, simulation: Any, asked: Question, ratios: Sequence[str]) -> Described:
         """Describe what `simulate` gave, with these further ratios."""
-        return Estimates(simulation, self.whole(asked), ratios)
+        return estimates(simulation, self.whole(asked), ratios)
 
     def files(self) -> list[Path]:
         """Its inputs, which no output may replace."""

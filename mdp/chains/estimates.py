@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     error: Floats
 
 
-class _Chain(Protocol):
+class _Estimable(Protocol):
     dynamics: Dynamics
 
     def values(self, cost: Floats, guess: Values | None = None, slack: float = 0.0) -> Values: ...
@@ -44,7 +44,7 @@ def rounding_share(states: int) -> float:
     return (FIXED_ROUNDINGS + 2 * states) * EPSILON
 
 
-def rough_decisions(chain: _Chain, workspace: ChainWorkspace, by_state: Floats) -> Values:
+def rough_decisions(chain: _Estimable, workspace: ChainWorkspace, by_state: Floats) -> Values:
     """The values if each decision cost 1. Their gain is the number of decisions for each unit of weight."""
     decisions = chain.values(by_state, workspace.decisions or Values.zeros(len(by_state)), SLACK_IN_DECISIONS)
     if decisions.gain.max() < 1 / EPSILON:  # A greater number would swamp the next policy's.
@@ -52,7 +52,7 @@ def rough_decisions(chain: _Chain, workspace: ChainWorkspace, by_state: Floats) 
     return decisions
 
 
-def most_decisions(chain: _Chain, workspace: ChainWorkspace) -> Floats:
+def most_decisions(chain: _Estimable, workspace: ChainWorkspace) -> Floats:
     """From each state, a verified bound on the decisions for each unit of weight. It turns a residual into an error."""
     dynamics = chain.dynamics
     if dynamics.least_weight > EVEN_WEIGHTS * dynamics.most_weight:
@@ -88,7 +88,7 @@ def corrected(
     return best
 
 
-def refined_estimate(chain: _Chain, cost: Floats) -> Estimate:
+def refined_estimate(chain: _Estimable, cost: Floats) -> Estimate:
     """A chain's estimate, after one step of iterative refinement. Its error does not grow with the number of states.
 
     The true total or gain is the computed one plus that of the residuals, which are so small that their own error

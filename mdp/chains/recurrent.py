@@ -17,7 +17,7 @@ from mdp.chains.estimates import (
     rounding_share,
 )
 from mdp.chains.linear.embedded import EmbeddedChain
-from mdp.chains.linear.iteration import DeepWells, Iteration, Stagnation
+from mdp.chains.linear.iteration import DeepWells, IterativeSolver, Stagnation
 from mdp.chains.linear.mixing import spread_flow, swept_values
 from mdp.chains.linear.substitution import LARGEST_RESULT
 from mdp.chains.transient import TransientChain
@@ -189,7 +189,7 @@ class RecurrentChain:
         return self._workspace.mixes_fast and self.class_count == 1 and not self._is_absorbed()
 
     @cached_property
-    def _iteration(self) -> Iteration | None:
+    def _iteration(self) -> IterativeSolver | None:
         """The iterative solver for the uncut chain, if that is the one to use."""
         if self.class_count > 1 or self._is_absorbed():
             return None
@@ -209,7 +209,7 @@ class RecurrentChain:
         self._iteration = None
         self._is_swept = False
 
-    def _iterated_values(self, iteration: Iteration, cost: Floats, guess: Values | None, slack: float) -> Values:
+    def _iterated_values(self, iteration: IterativeSolver, cost: Floats, guess: Values | None, slack: float) -> Values:
         """The unknowns are packed into one vector: the gain, and then the bias."""
 
         def unpacked(packed: Floats) -> Values:
@@ -244,7 +244,7 @@ class RecurrentChain:
             return None
         return np.asarray((self.classes >= 0) * (earlier + LEAST_GUESSED_FLOW * earlier.mean()))
 
-    def _iterated_visits(self, iteration: Iteration) -> Floats:
+    def _iterated_visits(self, iteration: IterativeSolver) -> Floats:
         embedded = iteration.chain
         is_recurrent = self.classes >= 0
         guess = self._guessed_visits()

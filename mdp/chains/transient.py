@@ -7,7 +7,7 @@ import numpy as np
 
 from mdp.chains.estimates import LEAST_RESIDUAL, Estimate, corrected, most_decisions, refined_estimate, rounding_share
 from mdp.chains.linear.embedded import EmbeddedChain
-from mdp.chains.linear.iteration import Iteration, Stagnation
+from mdp.chains.linear.iteration import IterativeSolver, Stagnation
 from mdp.chains.linear.mixing import swept_values
 from mdp.chains.linear.substitution import LARGEST_RESULT
 from mdp.chains.workspace import ChainWorkspace, LinearSolver, SolverKind
@@ -125,7 +125,7 @@ class TransientChain:
         slack: float,
     ) -> Floats:
         self._relaxes = False
-        if not self._iterates and not isinstance(self.solver(), Iteration):
+        if not self._iterates and not isinstance(self.solver(), IterativeSolver):
             return correction(right, 0.0)
         try:
             return corrected(np.zeros(len(right)) if guess is None else guess.copy(), residual, correction, slack)

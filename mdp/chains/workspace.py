@@ -17,14 +17,14 @@ import numpy as np
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.factorisation import Factorisation
 from mdp.chains.linear.fronts import Fronts
-from mdp.chains.linear.iteration import Iteration, cost_of_a_factorisation, cost_of_a_step
+from mdp.chains.linear.iteration import IterativeSolver, cost_of_a_factorisation, cost_of_a_step
 from mdp.chains.linear.splitting import Splitting
 from mdp.chains.linear.substitution import Substitution
 from mdp.clock import time_left
 from mdp.kernels.arrays import Floats, Ints
 from mdp.kernels.bellman import Values
 
-LinearSolver: TypeAlias = Substitution | Iteration | Factorisation
+LinearSolver: TypeAlias = Substitution | IterativeSolver | Factorisation
 
 MOST_FILLED_IN = 150
 """Up to this many states, substitution is quick even if it fills in."""
@@ -119,8 +119,8 @@ class ChainWorkspace:
             self._kind = SolverKind.ITERATION_TO_THE_END
         return self.iteration_for(chain)
 
-    def iteration_for(self, chain: EmbeddedChain) -> Iteration:
-        return Iteration(chain, self._split, self._most_steps if self._kind is SolverKind.ITERATION else None)
+    def iteration_for(self, chain: EmbeddedChain) -> IterativeSolver:
+        return IterativeSolver(chain, self._split, self._most_steps if self._kind is SolverKind.ITERATION else None)
 
     def note_quick_mixing(self) -> None:
         """Sweeps have closed their bounds fast, so iteration will too."""

@@ -42,6 +42,8 @@ def plain(value: Any) -> Any:
             return plain(value._asdict())
         case list() | tuple() | np.ndarray():
             return [plain(each) for each in value]
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
     if dataclasses.is_dataclass(value):
         return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
     return value.item() if isinstance(value, np.generic) else value

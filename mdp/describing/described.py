@@ -57,3 +57,17 @@ class Described(ABC):
         from mdp.describing.text import lines_of  # It loads rich.
 
         return "\n".join(lines_of(self._sections_(View()))).lstrip("\n")
+
+
+@dataclass(frozen=True, repr=False)
+class Description(Described):
+    """One that is the same for every output."""
+
+    section: Section
+    content: dict[str, Any]
+
+    def _sections_(self, view: View) -> Iterable[Section]:
+        return [self.section]
+
+    def _content_(self, view: View) -> dict[str, Any]:
+        return self.content

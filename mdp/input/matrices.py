@@ -14,7 +14,7 @@ from mdp.kernels.arrays import Floats, Ints, Mask, first, indicator
 
 
 @dataclass(frozen=True, eq=False)
-class _Action:
+class _ActionMatrix:
     """Its pairs are those of the states that offer it."""
 
     name: Hashable
@@ -62,7 +62,7 @@ class Matrices:
             sojourn=sojourn,
         )
 
-    def _action(self, name: Hashable, given: Any) -> _Action:
+    def _action(self, name: Hashable, given: Any) -> _ActionMatrix:
         """In continuous time a row of zeros is a state that is never left, so only None withholds the action."""
         what = f"the matrix of action {name!r}"
         matrix = self._array(given, what)
@@ -75,7 +75,7 @@ class Matrices:
         if (missing := np.isnan(entries.data[kept])).any():
             raise InputError(f"{what} has a gap in row {source[first(missing)] + 1}; write 0 there")
         is_offered = ~is_blank if self._is_continuous else indicator(source, len(is_blank))
-        return _Action(name, is_offered, source, entries.col[kept], entries.data[kept])
+        return _ActionMatrix(name, is_offered, source, entries.col[kept], entries.data[kept])
 
     def _amount(self, given: Any, what: str, default: float) -> Amount:
         names = [each.name for each in self._actions]
@@ -92,7 +92,7 @@ class Matrices:
             return np.concatenate([array[action.is_offered] for action, array in zip(self._actions, arrays)])
         return ByMove(np.concatenate(list(map(_at_moves, self._actions, arrays))))
 
-    def _refuse_unpaid_diagonal(self, action: _Action, array: Any, what: str) -> None:
+    def _refuse_unpaid_diagonal(self, action: _ActionMatrix, array: Any, what: str) -> None:
         """In continuous time, some books put what a state earns per unit of time there."""
         if not self._is_continuous or array.ndim == 1:
             return
@@ -133,7 +133,7 @@ def _labels_of(matrix: Any) -> list[Hashable] | None:
     return list(matrix.index) if hasattr(matrix, "axes") else None
 
 
-def _at_moves(action: _Action, array: Any) -> Floats:
+def _at_moves(action: _ActionMatrix, array: Any) -> Floats:
     if array.ndim == 1 or not len(action.source):
         return np.asarray(array[action.source] if array.ndim == 1 else [], float)
     return np.asarray(array[action.source, action.target])

@@ -57,7 +57,7 @@ class _WithoutMachinery(ModelMetaclass):
 
 
 @dataclass(frozen=True)
-class _Given:
+class _AsGiven:
     """The keywords as they were before validation, which need not give the same result if it is done twice."""
 
     keywords: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -66,7 +66,7 @@ class _Given:
 class Parameters(BaseModel, metaclass=_WithoutMachinery):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False)
 
-    _as_given: _Given = PrivateAttr(default_factory=_Given)
+    _as_given: _AsGiven = PrivateAttr(default_factory=_AsGiven)
 
     def __init__(self, /, **parameters: Any) -> None:
         parameters = _snapshot(with_files_read(type(self), _default_files(type(self)) | parameters))
@@ -74,7 +74,7 @@ class Parameters(BaseModel, metaclass=_WithoutMachinery):
             super().__init__(**parameters)
         except ValidationError as error:
             raise InputError(_message(min(error.errors(), key=_rank), list(type(self).model_fields))) from None
-        self._as_given = _Given(parameters)
+        self._as_given = _AsGiven(parameters)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with other parameters is built afresh, so that nothing derived from the old ones is left in it."""

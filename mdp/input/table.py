@@ -20,7 +20,7 @@ ONCE = "_once"
 """In a table of rates, a quantity whose name ends so is paid at the transition. The others accrue."""
 
 
-class _Rows(NamedTuple):
+class _TableRows(NamedTuple):
     pair: Ints
     target: Ints
     first: Ints
@@ -69,7 +69,7 @@ def moves_of(
         number = row + 1 if row_numbers is None else row_numbers[row]
         return f"row {number} (state {states[state[row]]!r}, action {names[action[row]]!r})"
 
-    rows = _Rows(pair, position[count:], firsts, place)
+    rows = _TableRows(pair, position[count:], firsts, place)
     values = {name: numbers(column, count, repr(name), place) for name, column in given.items()}
     moves = Moves(
         states=states,
@@ -94,7 +94,7 @@ def _in_order_of_appearance(keys: Ints) -> tuple[Ints, Ints]:
     return first_place[order], np.argsort(order)[number]
 
 
-def _in_steps(moves: Moves, rows: _Rows, values: dict[str, Floats]) -> Moves:
+def _in_steps(moves: Moves, rows: _TableRows, values: dict[str, Floats]) -> Moves:
     refuse_negative(moves.weight, "the probability", rows.place)
     is_whole = np.abs(sum_by(rows.pair, moves.weight, moves.pair_count) - 1) <= MENDED_AT_MOST
     _refuse_repeated_rows(rows, [moves.weight, *values.values()], is_whole)
@@ -104,7 +104,7 @@ def _in_steps(moves: Moves, rows: _Rows, values: dict[str, Floats]) -> Moves:
     return replace(moves, quantities={name: ByMove(each) for name, each in values.items()}, duration=ByMove(duration))
 
 
-def _in_rates(moves: Moves, rows: _Rows, values: dict[str, Floats]) -> Moves:
+def _in_rates(moves: Moves, rows: _TableRows, values: dict[str, Floats]) -> Moves:
     if "duration" in values or "time" in values or moves.sojourn not in (None, "exponential"):
         raise InputError("in a table of rates the sojourns are exponential, with the rates' own means; give no others")
     _refuse_repeated_rows(rows, [moves.weight, *values.values()], np.zeros(moves.pair_count, bool))
@@ -114,7 +114,7 @@ def _in_rates(moves: Moves, rows: _Rows, values: dict[str, Floats]) -> Moves:
     return replace(moves, quantities=once, rates=accruing)
 
 
-def _accruing(rows: _Rows, name: str, values: Floats) -> Floats:
+def _accruing(rows: _TableRows, name: str, values: Floats) -> Floats:
     if (differs := values != values[rows.first][rows.pair]).any():
         raise InputError(
             f"{rows.place(first(differs))}: {name!r} accrues for each unit of time, so it must be the same on each "
@@ -123,7 +123,7 @@ def _accruing(rows: _Rows, name: str, values: Floats) -> Floats:
     return values[rows.first]
 
 
-def _refuse_repeated_rows(rows: _Rows, values: list[Floats], is_whole: Mask) -> None:
+def _refuse_repeated_rows(rows: _TableRows, values: list[Floats], is_whole: Mask) -> None:
     """Rows that agree in every cell are a slip, unless their pair's chances need them all to sum to 1."""
     transition = rows.pair.astype(np.int64) * (rows.target.max() + 1) + rows.target
     if np.diff(np.sort(transition)).all():

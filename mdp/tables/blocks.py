@@ -11,7 +11,7 @@ Columns: TypeAlias = list[list[str]]
 _ROWS_AT_ONCE = 256
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Some consecutive rows."""
 
     columns: Columns
@@ -20,14 +20,14 @@ class Block(NamedTuple):
     """How many cells each row had."""
 
 
-def from_rows(rows: Iterator[list[str]]) -> Iterator[Block]:
+def from_rows(rows: Iterator[list[str]]) -> Iterator[RowBlock]:
     while some := list(islice(rows, _ROWS_AT_ONCE)):
         limits.check_cells(len(some) * max(map(len, some)))
         columns = [list(map(str.strip, column)) for column in zip_longest(*some, fillvalue="")]
-        yield Block(columns or [[""] * len(some)], list(map(len, some)))
+        yield RowBlock(columns or [[""] * len(some)], list(map(len, some)))
 
 
-def from_plain_text(lines: str, separator: str) -> Iterator[Block]:
+def from_plain_text(lines: str, separator: str) -> Iterator[RowBlock]:
     """Whole lines without quotes. If they are equally long, one split finds every cell."""
     lines = lines.removesuffix("\n")
     rows = lines.count("\n") + 1
@@ -38,4 +38,4 @@ def from_plain_text(lines: str, separator: str) -> Iterator[Block]:
         return
     block = [cells[column :: width + 1] for column in range(width)]
     is_trim = lines.isascii() and " " not in lines and (separator == "\t" or "\t" not in lines)
-    yield Block(block if is_trim else [list(map(str.strip, column)) for column in block], [width] * rows)
+    yield RowBlock(block if is_trim else [list(map(str.strip, column)) for column in block], [width] * rows)

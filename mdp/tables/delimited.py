@@ -39,7 +39,7 @@ def _are_numbers(words: list[str]) -> bool:
     return len(words) > 1 and all(map(is_number, words))
 
 
-def read(text: str, separator: str) -> Iterator[blocks.Block]:
+def read(text: str, separator: str) -> Iterator[blocks.RowBlock]:
     text = "\n" + text[declared.end() :] if (declared := _DECLARED.match(text)) else text
     if "'" in text and separator != " ":
         text = _honouring_single_quotes(text, separator)

@@ -77,7 +77,7 @@ def _refuse_other_formats(data: bytes) -> None:
             raise InputError(f"it is {name}, which is not read as a table; save it as CSV or .xlsx")
 
 
-def _grid(source: Iterator[blocks.Block], separator: str | None) -> Grid:
+def _grid(source: Iterator[blocks.RowBlock], separator: str | None) -> Grid:
     columns: list[list[str]] = []
     numbers: list[int] = []
     widths: list[int] = []

@@ -19,11 +19,10 @@ import numpy as np
 from pydantic import AfterValidator
 
 from formulations import Question, Solution
-from mdp.errors import InputError
+from mdp import InputError, Process
 from mdp.input.parameters import File, NonNegative, Positive
 from mdp.input.sojourns import Outcomes
 from mdp.kernels.arrays import Floats
-from mdp.process import Process
 from models.age.grid import AgeGrid
 from models.age.integrals import Integrals
 from models.base import OnAnyGrid

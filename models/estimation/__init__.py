@@ -8,7 +8,7 @@ asset in state i was in state j a time t later, which has the chance P(t)[i, j].
 """
 
 from models.estimation.likelihood import Observations
-from models.estimation.result import Estimate
+from models.estimation.result import ChainEstimate
 from models.estimation.selection import MAX_STATES, estimate
 
-__all__ = ["MAX_STATES", "Estimate", "Observations", "estimate"]
+__all__ = ["MAX_STATES", "ChainEstimate", "Observations", "estimate"]

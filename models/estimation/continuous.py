@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 from mdp.kernels.arrays import Floats, Ints, sum_by
 from models.estimation.exponential import chances_after, generator_of
 from models.estimation.likelihood import Likelihood, Observations
-from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
-from models.estimation.uncertainty import Uncertainty
+from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, ChainEstimate, blanked
+from models.estimation.uncertainty import Spread
 
 _TOO_FAST = "no asset is seen to stay in it, so the records put no upper limit on the rate out of it"
 _STEPS_IN_LONGEST_INTERVAL = 2.0**50
@@ -68,7 +68,7 @@ class _RateLikelihood:
         return np.where(start >= self.instant, self.instant, found.x / self.weights)
 
 
-class Maximum:
+class LikeliestRates:
     """The most likely rates. Their standard errors cost far more, so they wait until the chain is chosen."""
 
     def __init__(self, observations: Observations, period: float) -> None:
@@ -80,15 +80,15 @@ class Maximum:
         self.log_likelihood, _ = self._likelihood(self._point)
         self.parameters = len(self._point)
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> ChainEstimate:
         likelihood = self._likelihood
         free = self._free
-        uncertainty = Uncertainty.at(self._point[free], lambda values: likelihood(self._completed(values))[1][free])
+        uncertainty = Spread.at(self._point[free], lambda values: likelihood(self._completed(values))[1][free])
         rate_errors = uncertainty.errors(lambda values: likelihood.rates(self._completed(values)))
         unidentified = _idle(self._observations, likelihood.moving)
         unidentified |= dict.fromkeys(likelihood.moving[free][uncertainty.is_loose].tolist(), NOT_TOLD_APART)
         unidentified |= dict.fromkeys(self._unbounded, _TOO_FAST)
-        return Estimate(
+        return ChainEstimate(
             chain="continuous",
             probabilities=self._matrix_at(self._point[free]),
             standard_errors=blanked(uncertainty.errors(self._matrix_at), unidentified),

@@ -11,8 +11,8 @@ import numpy as np
 from mdp.errors import SojournWarning
 from mdp.kernels.arrays import Floats, Mask
 from models.estimation.likelihood import Likelihood, Observations
-from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, Estimate, blanked
-from models.estimation.uncertainty import Uncertainty
+from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, ChainEstimate, blanked
+from models.estimation.uncertainty import Spread
 
 _ONE_WAY = "every record moves on from it in the same way, which shows nothing of the other ways"
 _MOST_ROUNDS = 20_000
@@ -29,7 +29,7 @@ _FIRST_CHANCES = (1e-6, 0.5)
 """The range of the first guess at a drop of one state, against 1 for staying."""
 
 
-class Maximum:
+class LikeliestMatrix:
     """The most likely matrix. Its standard errors cost far more, so they wait until the chain is chosen."""
 
     def __init__(self, observations: Observations, period: float) -> None:
@@ -44,14 +44,14 @@ class Maximum:
         self._free[np.arange(observations.size), self.matrix.argmax(axis=1)] = False
         self.parameters = int(self._free.sum())
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> ChainEstimate:
         if not self.settled:
             warnings.warn(f"the fit was still moving after {_MOST_ROUNDS:,} rounds", SojournWarning, stacklevel=2)
-        uncertainty = Uncertainty.at(np.log(self.matrix[self._free]), self._gradient)
+        uncertainty = Spread.at(np.log(self.matrix[self._free]), self._gradient)
         loose = np.nonzero(self._free)[0][uncertainty.is_loose].tolist()
         reasons = self._certain_rows() | dict.fromkeys(loose, NOT_TOLD_APART)
         unidentified = dict(sorted(reasons.items()))
-        return Estimate(
+        return ChainEstimate(
             chain="discrete",
             probabilities=self.matrix,
             standard_errors=blanked(uncertainty.errors(self._matrix_at), unidentified),

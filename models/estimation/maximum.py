@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mdp.kernels.arrays import Floats
-from models.estimation.uncertainty import Uncertainty
+from models.estimation.uncertainty import Spread
 
 LogLikelihood: TypeAlias = Callable[[Floats], float]
 
@@ -25,7 +25,7 @@ _SEARCH = {"xatol": 1e-6, "fatol": 1e-8, "maxfev": 2_000}
 class Maximum(NamedTuple):
     values: Floats
     axes: Floats
-    """As for `Uncertainty`."""
+    """As for `Spread`."""
     log_likelihood: float
 
 
@@ -65,7 +65,7 @@ def maximum(whole: LogLikelihood, thinned: LogLikelihood, guess: Floats) -> Maxi
         point = minimize(loss, guess, method="Nelder-Mead", options=_SEARCH | {"initial_simplex": simplex}).x
         if np.abs(point - guess).max() > FARTHEST or not np.isfinite(_gradient(thinned, point)).all():
             return None
-        uncertainty = Uncertainty.at(point, lambda at: np.nan_to_num(_gradient(thinned, at)))
+        uncertainty = Spread.at(point, lambda at: np.nan_to_num(_gradient(thinned, at)))
         if uncertainty.is_loose.any():
             return None
         for _ in range(MOST_NEWTON_STEPS):

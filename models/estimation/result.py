@@ -14,7 +14,7 @@ NOT_TOLD_APART = "the records cannot tell its part in a fall from its neighbours
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class ChainEstimate:
     """Arrays go by state, from the best. A standard error is NaN where a state is unidentified."""
 
     chain: Literal["continuous", "discrete"]

@@ -7,7 +7,7 @@ import numpy as np
 from mdp.errors import InputError, option, unknown
 from models.estimation import continuous, discrete
 from models.estimation.likelihood import Observations
-from models.estimation.result import NOT_TOLD_APART, Estimate
+from models.estimation.result import NOT_TOLD_APART, ChainEstimate
 
 CHAINS = ("auto", "continuous", "discrete")
 MAX_STATES = 200
@@ -19,7 +19,7 @@ _FEWEST_RECORDS = 8
 """The BIC counts at least this many, so that a parameter always costs more than 1 in log-likelihood."""
 
 
-def estimate(observations: Observations, *, chain: str = "auto", period: float = 1.0) -> Estimate:
+def estimate(observations: Observations, *, chain: str = "auto", period: float = 1.0) -> ChainEstimate:
     """The most likely matrix for one period. Where both chains apply, "auto" takes the one with the better BIC.
 
     But it takes no discrete chain that the records do not identify.
@@ -32,12 +32,12 @@ def estimate(observations: Observations, *, chain: str = "auto", period: float =
                 f"a discrete chain needs intervals that are whole multiples of the period, {period:g}; "
                 f"change {option('period')}, or use the continuous chain"
             )
-        return discrete.Maximum(observations, period).estimate()
-    stepwise = continuous.Maximum(observations, period)
+        return discrete.LikeliestMatrix(observations, period).estimate()
+    stepwise = continuous.LikeliestRates(observations, period)
     is_from_one_state = observations.size > 2 and np.ptp(observations.before) == 0  # The other rows are then unseen.
     if chain == "continuous" or not in_periods or is_from_one_state:
         return stepwise.estimate()
-    rival = discrete.Maximum(observations, period)
+    rival = discrete.LikeliestMatrix(observations, period)
     extra_parameters = max(rival.parameters - stepwise.parameters, 1)
     records = max(observations.count.sum(), _FEWEST_RECORDS)
     penalty = extra_parameters * math.log(records) / 2

@@ -16,7 +16,7 @@ _LOOSE_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Spread:
     point: Floats
     axes: Floats
     """A row for each independent direction in which the parameters may err, one standard error long."""
@@ -24,7 +24,7 @@ class Uncertainty:
     """The parameters that can move without changing the likelihood."""
 
     @classmethod
-    def at(cls, point: Floats, gradient: Callable[[Floats], Floats]) -> "Uncertainty":
+    def at(cls, point: Floats, gradient: Callable[[Floats], Floats]) -> "Spread":
         rows = [_slope(gradient, point, direction) for direction in np.eye(len(point))]
         hessian = np.reshape(rows, (len(point), len(point)))
         curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)

@@ -58,13 +58,13 @@ def open_actions(allowed: Mask, committed: Ints) -> Mask:
     return np.where(is_committed.any(axis=-1, keepdims=True), is_committed, allowed)
 
 
-class Pools(NamedTuple):
+class PooledAssets(NamedTuple):
     pools: Assets
     pool_of: Ints
     """For each asset."""
 
 
-def pooled(assets: Assets) -> Pools:
+def pooled(assets: Assets) -> PooledAssets:
     """Assets in the same state whose costs and weights are in proportion have the same best plan at any prices.
 
     The pools are in order of state, and then of weight for the money, so that neighbours are alike.
@@ -84,4 +84,4 @@ def pooled(assets: Assets) -> Pools:
     pool_of = np.empty(len(assets), int)
     pool_of[order] = np.argsort(ranking)[np.cumsum(is_first) - 1]
     size, weight, count = (sum_by(pool_of, each, len(firsts)) for each in (assets.size, assets.weight, assets.count))
-    return Pools(replace(assets.only(firsts[ranking]), size=size, weight=weight, count=count), pool_of)
+    return PooledAssets(replace(assets.only(firsts[ranking]), size=size, weight=weight, count=count), pool_of)

@@ -17,7 +17,7 @@ LAST_DIGITS = 1 + 8 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class FirstYear:
     """The first year's actions: arrays by asset and action. A *choice* is an action for each asset."""
 
     is_open: Mask
@@ -30,7 +30,7 @@ class Choices:
     target: float
 
     @classmethod
-    def of(cls, programme: Programme) -> "Choices":
+    def of(cls, programme: Programme) -> "FirstYear":
         classes = programme.classes
         is_open = side_by_side([open_actions(each.wear.allowed[each.state], each.committed[:, 0]) for each in classes])
         cost = side_by_side([each.first_costs for each in classes])

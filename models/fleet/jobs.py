@@ -10,7 +10,7 @@ import numpy as np
 from formulations.result import Answer
 from mdp.kernels.arrays import TINY, Floats, Ints, Mask
 from models.fleet.assets import Assets
-from models.fleet.choices import WHOLE, Choices, change, first_fit, side_by_side, taken
+from models.fleet.choices import WHOLE, FirstYear, change, first_fit, side_by_side, taken
 from models.fleet.induction import Induction, Prices
 from models.fleet.programme import Programme
 
@@ -25,7 +25,7 @@ ROW_SCALE = 1e6
 
 def first_jobs(programme: Programme, found: Answer) -> Ints:
     """The choice that follows the LP's answer."""
-    choices = Choices.of(programme)
+    choices = FirstYear.of(programme)
     choice = _rounded_down(programme, found, choices)
     if found.multipliers is None:
         return choices.meeting_the_target(choice, choices.cost)
@@ -59,7 +59,7 @@ def first_year_shares(programme: Programme, found: Answer) -> Floats:
     )
 
 
-def _rounded_down(programme: Programme, found: Answer, choices: Choices) -> Ints:
+def _rounded_down(programme: Programme, found: Answer, choices: FirstYear) -> Ints:
     """A pool that is split gives each action the largest assets that its share of the money covers."""
     shares = first_year_shares(programme, found)
     is_whole = shares.max(axis=1) >= WHOLE
@@ -78,7 +78,7 @@ def _rounded_down(programme: Programme, found: Answer, choices: Choices) -> Ints
     return choices.with_those_that_fit(choices.idle, treated, wanted[treated])
 
 
-def _reopened(choices: Choices, choice: Ints, harm: Floats, priced: Floats) -> Ints:
+def _reopened(choices: FirstYear, choice: Ints, harm: Floats, priced: Floats) -> Ints:
     """The choice, or a better one that the integer program finds. `priced` is the harm with this year's prices too."""
     is_possible = choices.is_open & (change(choices.cost, choices.idle) <= choices.money_left(choices.idle))
     is_possible[np.arange(len(choice)), choice] = True

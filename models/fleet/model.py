@@ -10,10 +10,9 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from mdp import InputError, Process
 from mdp.display import counted
-from mdp.errors import InputError
 from mdp.input.parameters import Chance, NonNegative, Number, refuse_repeated
-from mdp.process import Process
 from models.base import Model
 from models.fleet.classes import AssetClass
 from models.fleet.inventory import Commitment, Inventory, Stock, stock_of

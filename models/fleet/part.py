@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.oracle import Cost
-from formulations.subjects.shared.part import FinitePart, PartMix, PartResult, Program, Reply
+from formulations.subjects.shared.part import FinitePart, PartMix, PartProgram, PartResult, Reply
 from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.kernels.arrays import EPSILON, Floats, Ints, Mask, placement
@@ -88,7 +88,7 @@ class FleetPart(FinitePart):
     def largest(self, terms: Floats) -> float:
         return float((terms[:-1] * self._most).reshape(2, -1).sum(axis=0).max())
 
-    def program(self) -> Program:
+    def program(self) -> PartProgram:
         """For each pool, year and pair, the share of the pool. A commitment is a row that bars the other actions."""
         pools = self._pools
         wear = pools.wear
@@ -106,7 +106,7 @@ class FleetPart(FinitePart):
 
         spend = by_year(pools.size, wear.unit_cost) + by_year(pools.count, wear.fixed_cost)
         outcomes = sp.vstack([spend, by_year(pools.weight, wear.poor_later)], format="csr")
-        return Program(sp.vstack([balance, barred], format="csr"), np.r_[right.ravel(), 0], outcomes)
+        return PartProgram(sp.vstack([balance, barred], format="csr"), np.r_[right.ravel(), 0], outcomes)
 
     def following(self, amounts: Floats, elsewhere: Reply) -> Reply:
         chances = self._chances(elsewhere, np.arange(len(self._pools)))

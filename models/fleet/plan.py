@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from formulations.result import ConstraintResult, Result
+from formulations.result import Result
 from formulations.solving.steps import Step
 from formulations.subjects.shared.oracle import Mixes
 from mdp.describing.described import Tabulated, View
 from mdp.describing.sections import Picture, Rows, Section
 from mdp.display import counted, percent, rounded
-from mdp.dp import Bounds
 from mdp.errors import option
 from mdp.intervals import CONFIDENCE
 from mdp.kernels.arrays import Ints
@@ -81,19 +80,14 @@ class FleetPlan(Result):
     """
 
     model: Fleet
-    objective: float
-    bounds: Bounds
-    goal: str
     years: tuple[Year, ...]
     work: tuple[Job, ...]
     work_gap: float
     unaffordable: tuple[Job, ...]
     assets: int
     unrated: int
-    constraints: tuple[ConstraintResult, ...]
-    method: str
-    notes: tuple[str, ...]
-    steps: tuple[Step, ...]
+    notes: tuple[str, ...] = ()
+    steps: tuple[Step, ...] = ()
     _workings: Workings
     uncertainty: Uncertainty | None = None
 

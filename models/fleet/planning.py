@@ -21,7 +21,7 @@ from mdp.errors import InfeasibleError
 from mdp.kernels.arrays import Floats, Ints, sum_by
 from models.base import notes_on_fits
 from models.fleet.assets import Assets
-from models.fleet.choices import Choices, side_by_side, taken
+from models.fleet.choices import FirstYear, side_by_side, taken
 from models.fleet.description import Job, Year, loss_in_words
 from models.fleet.induction import Prices
 from models.fleet.inventory import Stock
@@ -116,7 +116,7 @@ def _out_of_reach(programme: Programme, error: Unattainable, years: int) -> str:
 def _plan(model: Fleet, programme: Programme, found: Answer, tolerance: float) -> FleetPlan:
     stock = model._stock
     found = replace(found, constraints=tuple(_unpriced_at_zero(programme, found)))
-    choices = Choices.of(programme)
+    choices = FirstYear.of(programme)
     choice = first_jobs(programme, found)
     is_job = side_by_side([each.wear.is_job[each.state] for each in programme.classes])
     treated, work = _jobs(stock, choices, np.flatnonzero(taken(is_job, choice)), choice)
@@ -206,7 +206,7 @@ def _poor_if_idle(assets: Assets) -> Floats:
     return poor
 
 
-def _jobs(stock: Stock, choices: Choices, numbers: Ints, choice: Ints) -> tuple[Ints, tuple[Job, ...]]:
+def _jobs(stock: Stock, choices: FirstYear, numbers: Ints, choice: Ints) -> tuple[Ints, tuple[Job, ...]]:
     """For these assets, the dearest first, with their numbers in that order."""
     costs = taken(choices.cost, choice)
     numbers = numbers[np.argsort(-costs[numbers], kind="stable")]
@@ -219,7 +219,7 @@ def _without_noise(cost: float) -> float:
     return float(f"{cost:.15g}")
 
 
-def _unaffordable(stock: Stock, programme: Programme, found: Answer, choices: Choices) -> tuple[Job, ...]:
+def _unaffordable(stock: Stock, programme: Programme, found: Answer, choices: FirstYear) -> tuple[Job, ...]:
     """Those that the LP wants now. And the cheapest, for an asset that is poor or whose state the plan ever treats."""
     is_dear = choices.is_open & (choices.cost > choices.budget)
     needed = []
@@ -246,7 +246,7 @@ def _work_gap(programme: Programme, found: Answer, choice: Ints, tolerance: floa
     return objective / found.objective - 1 if found.objective else math.inf
 
 
-def _on_whole_assets(choices: Choices, choice: Ints, unaffordable: tuple[Job, ...], work_gap: float) -> Iterator[str]:
+def _on_whole_assets(choices: FirstYear, choice: Ints, unaffordable: tuple[Job, ...], work_gap: float) -> Iterator[str]:
     if unaffordable:
         named = ", ".join(f"{asset!r} ({action}, {rounded(cost)})" for asset, action, cost in unaffordable[:MOST_ITEMS])
         if len(unaffordable) > MOST_ITEMS:

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from formulations import Constraint, Expression, Question, quantity
 from formulations.problem import Problem
-from formulations.questions.expressions import Constraint, Expression, quantity
-from formulations.questions.question import Question
 from formulations.result import Answer
 from formulations.solving.driver import priced, verified
 from formulations.subjects.shared.posed import SharedPosed
 from mdp.display import rounded
 from mdp.kernels.arrays import Floats, Ints, Mask
-from models.fleet.assets import Assets, Pools, pooled
+from models.fleet.assets import Assets, PooledAssets, pooled
 from models.fleet.induction import Prices
 from models.fleet.part import FleetPart
 
@@ -45,7 +44,7 @@ class Programme:
         return float(sum(each.weight.sum() for each in self.classes))
 
     @cached_property
-    def pools(self) -> list[Pools]:
+    def pools(self) -> list[PooledAssets]:
         return [pooled(each) for each in self.classes]
 
     @cached_property

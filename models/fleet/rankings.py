@@ -10,7 +10,7 @@ import numpy as np
 
 from mdp.kernels.arrays import Floats, Ints
 from models.fleet.assets import Assets
-from models.fleet.choices import Choices, side_by_side, taken
+from models.fleet.choices import FirstYear, side_by_side, taken
 from models.fleet.programme import Programme
 
 
@@ -19,7 +19,7 @@ def worst_first(programme: Programme) -> Ints:
 
     For a poor asset, only a job counts that does at least half as much to cure it as the best does.
     """
-    choices = Choices.of(programme)
+    choices = FirstYear.of(programme)
     helps = choices.is_open & side_by_side([_helps(each) for each in programme.classes])
     actions = np.where(helps, choices.cost, np.inf).argmin(axis=1)
     badness = np.concatenate([_badness(each) for each in programme.classes])
@@ -38,7 +38,7 @@ def benefit_over_cost(programme: Programme) -> Ints:
 
     Toward a target, it is the poor weight that the job saves in that year.
     """
-    choices = Choices.of(programme)
+    choices = FirstYear.of(programme)
     for_the_target = choices.meeting_the_target(choices.idle, choices.cost)
     if math.isinf(choices.budget):
         return for_the_target
@@ -79,7 +79,7 @@ def _poor_years(assets: Assets) -> Floats:
     return np.asarray(assets.weight[:, None] * (wear.later @ ahead)[assets.state])
 
 
-def _break_even_ratios(harm: Floats, choices: Choices) -> Floats:
+def _break_even_ratios(harm: Floats, choices: FirstYear) -> Floats:
     """In rising order, a price of money between each two at which some asset's best action may change."""
     saved = harm[:, :, None] - harm[:, None, :]
     extra = choices.cost[:, None, :] - choices.cost[:, :, None]

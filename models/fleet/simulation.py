@@ -22,7 +22,7 @@ from mdp.intervals import Interval
 from mdp.kernels.arrays import Floats, Ints
 from mdp.simulation import generator
 from models.fleet.assets import Assets
-from models.fleet.choices import Choices, taken
+from models.fleet.choices import FirstYear, taken
 from models.fleet.description import points
 from models.fleet.induction import Induction, Prices
 from models.fleet.jobs import first_jobs
@@ -161,7 +161,7 @@ def _run(programme: Programme, rule: Rule, draws: Floats, values: list[list[Floa
     years = []
     luck = 0.0
     for uniforms, later_values in zip(draws, values):
-        choices = Choices.of(programme)
+        choices = FirstYear.of(programme)
         choice = rule(programme)
         has_missed = choices.money_left(choice) < 0 or choices.over_target(choice) > 0
         years.append([taken(choices.cost, choice).sum(), taken(choices.poor, choice).sum(), has_missed])

@@ -17,9 +17,8 @@ import scipy.sparse as sp
 from scipy.linalg import toeplitz
 
 from formulations import Solution
-from mdp.errors import InputError
+from mdp import InputError, Policy
 from mdp.kernels.arrays import Floats, sum_by
-from mdp.policy import Policy
 from models.hooks import Rule
 from models.inspection.compiling import REPLACE, Waiting, action_for
 from models.inspection.gamma import GammaWear

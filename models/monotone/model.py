@@ -21,17 +21,14 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, model_validator
 
-from formulations import Question
-from formulations.subjects.stored.solution import Solution
-from mdp.criteria import Average
-from mdp.errors import InputError, NotCertifiedError
+from formulations import Question, Solution
+from mdp import Average, InputError, NotCertifiedError, Process
 from mdp.input.parameters import Chance, NonNegative, Number, Parameters, Positive
 from mdp.input.validation import MENDED_AT_MOST
 from mdp.kernels.arrays import Floats
-from mdp.process import Process
 from models.hooks import Approximation, Curve, Cycles, Direct, NoDirectRoute, Rule
 from models.monotone.simulation import simulated_lives
-from models.monotone.system import LATEST, GeometricProcess, Kind, System
+from models.monotone.system import LATEST, GeometricProcess, RepairableSystem, StateKind
 from models.support.discretisation import read_limit, replacing_flow
 from models.support.renewal import MOST_EVENTS, RenewalModel, compiling, never_ending
 
@@ -317,13 +314,13 @@ class Monotone(RenewalModel):
             return 2
         return min(math.ceil(SETTLED_GROWTH / log_change) + 2, MOST_STATES)
 
-    def _system(self) -> System:
-        return System(
+    def _system(self) -> RepairableSystem:
+        return RepairableSystem(
             self.mean_uptime,
             self.mean_repair_time,
             self.replacement_cost,
             self.replacement_cost_rate,
             self.mean_replacement_time,
-            working=[Kind(each.probability, each.ratio, each.reward_rate) for each in self.working],
-            failed=[Kind(each.probability, each.ratio, each.cost_rate) for each in self.failed],
+            working=[StateKind(each.probability, each.ratio, each.reward_rate) for each in self.working],
+            failed=[StateKind(each.probability, each.ratio, each.cost_rate) for each in self.failed],
         )

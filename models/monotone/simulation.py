@@ -6,10 +6,10 @@ import numpy as np
 
 from mdp.kernels.arrays import Floats
 from models.hooks import Cycles
-from models.monotone.system import Kind, System
+from models.monotone.system import RepairableSystem, StateKind
 
 
-def simulated_lives(system: System, limit: float, count: int, random: np.random.Generator) -> Cycles:
+def simulated_lives(system: RepairableSystem, limit: float, count: int, random: np.random.Generator) -> Cycles:
     """Each ends at the failure `limit`. A fraction in it is the chance of one more repair."""
     repairs = np.floor(limit - 1 + random.random(count))
     up = random.exponential(system.mean_uptime, count)
@@ -36,7 +36,7 @@ def simulated_lives(system: System, limit: float, count: int, random: np.random.
     return Cycles(totals, up + down, int(repairs.sum()) + count)
 
 
-def _drawn(kinds: Sequence[Kind], count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+def _drawn(kinds: Sequence[StateKind], count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
     """The ratios and the rates of some kinds, drawn at random."""
     chance, ratio, rate = np.array(kinds).T
     drawn = random.choice(len(kinds), count, p=chance / chance.sum())

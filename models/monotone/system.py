@@ -28,7 +28,7 @@ class GeometricProcess(NamedTuple):
     replacement_cost: float
 
 
-class Kind(NamedTuple):
+class StateKind(NamedTuple):
     """A working state with its reward rate, or a kind of failure with its cost rate."""
 
     probability: float
@@ -37,14 +37,14 @@ class Kind(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class RepairableSystem:
     mean_uptime: float
     mean_repair_time: float
     replacement_cost: float
     replacement_cost_rate: float
     mean_replacement_time: float
-    working: Sequence[Kind]
-    failed: Sequence[Kind]
+    working: Sequence[StateKind]
+    failed: Sequence[StateKind]
 
     @cached_property
     def equivalent(self) -> GeometricProcess:
@@ -131,7 +131,7 @@ class System:
         return numerator / (up * last_b + down * last_a)
 
 
-def _harmonic(kinds: Sequence[Kind]) -> tuple[float, float]:
+def _harmonic(kinds: Sequence[StateKind]) -> tuple[float, float]:
     """The harmonic mean of the ratios, and the mean of the rates weighted by the time that they apply."""
     chance, ratio, rate = np.array(kinds).T
     mean_ratio = float(chance.sum() / (chance / ratio).sum())

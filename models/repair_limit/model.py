@@ -17,8 +17,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from formulations import Question
-from formulations.subjects.stored.solution import Solution
+from formulations import Question, Solution
 from mdp.errors import InputError, NotCertifiedError
 from mdp.kernels.arrays import Floats, Mask
 from mdp.process import Process, restricted
@@ -192,7 +191,7 @@ class RepairLimit(ContinuousModel):
         """
         return repair_values.condition_one(self._unit(), delay)
 
-    def successive_approximations(self, tolerance: float = 1e-4, most: int = 2_000) -> repair_values.Approximation:
+    def successive_approximations(self, tolerance: float = 1e-4, most: int = 2_000) -> repair_values.LastIterate:
         """Section 5's algorithm from V = 0, which needs a discount. It gives V(0), bounds on it, and the age limit.
 
         Args:

@@ -68,7 +68,7 @@ class ConditionOne(NamedTuple):
     stage_discount: float
 
 
-class Approximation(NamedTuple):
+class LastIterate(NamedTuple):
     """Where section 5's algorithm stopped: V(0), bounds on it, and l(V)."""
 
     value: float
@@ -189,7 +189,7 @@ def condition_one(unit: Ageing, delay: float) -> ConditionOne:
     return ConditionOne(float(np.fmin(price, repairing).min()), stage_cost, stage_discount)
 
 
-def successive_approximations(unit: Ageing, start: CostToGo | None, tolerance: float, most: int) -> Approximation:
+def successive_approximations(unit: Ageing, start: CostToGo | None, tolerance: float, most: int) -> LastIterate:
     """Section 5: apply T, fit a spline W, and bound V by the errors of both steps; `most` times at most."""
     least, stage_cost, stage_discount = condition_one(unit, unit.scales[0])
     highest = stage_cost / (1 - stage_discount)
@@ -215,7 +215,7 @@ def successive_approximations(unit: Ageing, start: CostToGo | None, tolerance: f
         iterations += 1
         if upper - lower < tolerance:
             break
-    return Approximation(float(exact[0]), (float(lower), float(upper)), float(ages[-1]), iterations)
+    return LastIterate(float(exact[0]), (float(lower), float(upper)), float(ages[-1]), iterations)
 
 
 def _applied(unit: Ageing, values: CostToGo) -> tuple[Floats, Floats]:

@@ -70,7 +70,7 @@ STRETCH_POINTS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class ShockSteps:
     """At each level: the shock rate, where a shock leaves a unit that survives it, and the chance that it does not."""
 
     levels: Floats
@@ -215,7 +215,7 @@ class Damage:
     def _is_skewed(self) -> bool:
         return 0 < SKEWED * self.typical_life < self.usual
 
-    def on_grid(self, edges: Floats) -> Steps:
+    def on_grid(self, edges: Floats) -> ShockSteps:
         """A new unit, a barely used one, the middle of each cell, and the starts.
 
         No shock leaves a unit new, for then it could not be replaced. None leads to a start, so that the cells stay
@@ -263,7 +263,7 @@ class Damage:
         return self.size.sf(self.end - damage) if self.top == self.end else np.zeros(len(damage))
 
     @cached_property
-    def on_lattice(self) -> Steps:
+    def on_lattice(self) -> ShockSteps:
         """Every damage that shocks of a few sizes can add up to, from new or from a start."""
         assert isinstance(self.size, Discrete)
         sizes = self.size.values
@@ -317,10 +317,12 @@ class Damage:
             raise InputError("shock_size must be positive")
         return typical
 
-    def _steps(self, levels: Floats, source: Ints, target: Ints, chance: Floats, lives: Floats, fatal: Floats) -> Steps:
+    def _steps(
+        self, levels: Floats, source: Ints, target: Ints, chance: Floats, lives: Floats, fatal: Floats
+    ) -> ShockSteps:
         rate = self.rate(levels)
         if self.beyond:
             rate = np.r_[rate[:-1], self.beyond.rate]
             lives = np.where(target == len(levels) - 1, self.beyond.survival, lives)
         surviving = sp.csr_array((chance * lives, (source, target)), shape=(len(levels),) * 2)
-        return Steps(levels, rate, surviving, fatal + sum_by(source, chance * (1 - lives), len(levels)))
+        return ShockSteps(levels, rate, surviving, fatal + sum_by(source, chance * (1 - lives), len(levels)))

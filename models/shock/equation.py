@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from mdp.clock import check_time
 from mdp.errors import InputError
 from mdp.kernels.arrays import TINY, Floats, Sparse
-from models.shock.damage import COARSE_CELLS, LATTICE_ROUNDING, Beyond, Damage, Steps
+from models.shock.damage import COARSE_CELLS, LATTICE_ROUNDING, Beyond, Damage, ShockSteps
 from models.support.discretisation import tidy
 from models.support.laws import Continuous, Discrete, Law
 from models.support.quadrature import gauss, radau_nodes
@@ -92,11 +92,13 @@ class DamageEquation:
         by_level = spsolve(matrix.tocsc(), right, permc_spec="NATURAL").reshape(right.shape)
         return np.asarray(by_level[place])
 
-    def _lattice_under(self, limit: float) -> tuple[Steps, Floats]:
+    def _lattice_under(self, limit: float) -> tuple[ShockSteps, Floats]:
         """The steps among the levels under a limit, and the chance of a survived shock that reaches it."""
         steps = self.damage.on_lattice
         count = max(int(np.searchsorted(steps.levels, limit * (1 - LATTICE_ROUNDING))), 1)
-        under = Steps(steps.levels[:count], steps.rate[:count], steps.surviving[:count, :count], steps.failing[:count])
+        under = ShockSteps(
+            steps.levels[:count], steps.rate[:count], steps.surviving[:count, :count], steps.failing[:count]
+        )
         return under, steps.surviving[:count, count:].sum(axis=1)
 
     def _panels(self, limit: float, fineness: int) -> Floats:
@@ -125,7 +127,7 @@ class DamageEquation:
         edges = np.r_[body, tail[tail > damage.usual], echoes.ravel(), graded.ravel(), limit]
         return np.unique(tidy(edges.clip(0, limit)))
 
-    def _collocation(self, limit: float, fineness: int, origin: float) -> tuple[Steps, Floats]:
+    def _collocation(self, limit: float, fineness: int, origin: float) -> tuple[ShockSteps, Floats]:
         """The steps among the origin and the nodes, and the chance of a survived shock that reaches the limit.
 
         Radau nodes end at the panel's edge, which couples the panels however small the shocks are.
@@ -140,19 +142,19 @@ class DamageEquation:
         passing = self._size.sf(edges[-1] - levels)
         failing_within = (weight * (1 - lives)).sum(axis=(1, 2))
         if limit > self.damage.top and self.damage.top < self.damage.end:
-            steps = self._with_overflow(Steps(levels, self.damage.rate(levels), kernel, failing_within), passing)
+            steps = self._with_overflow(ShockSteps(levels, self.damage.rate(levels), kernel, failing_within), passing)
             return steps, np.zeros(len(steps.levels))
         rate = self.damage.rate(levels)
         failing = self.failure_rate(levels) / rate
-        return Steps(levels, rate, kernel, failing), passing + failing_within - failing
+        return ShockSteps(levels, rate, kernel, failing), passing + failing_within - failing
 
-    def _with_overflow(self, within: Steps, passing: Floats) -> Steps:
+    def _with_overflow(self, within: ShockSteps, passing: Floats) -> ShockSteps:
         """With one more level, for every damage past the range."""
         top = self.damage.top
         rate, survival = self.damage.beyond or Beyond(float(self.damage.rate(top)), float(self.damage.survival(top)))
         arriving = np.r_[passing, 1]
         rows = sp.vstack([within.surviving, sp.csr_array((1, len(passing)))])
-        return Steps(
+        return ShockSteps(
             np.r_[within.levels, top],
             np.r_[within.rate, rate],
             sp.csr_array(sp.hstack([rows, survival * arriving[:, None]])),

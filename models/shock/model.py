@@ -20,12 +20,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.subjects.stored.solution import Solution
-from mdp.errors import InputError, NotCertifiedError
+from mdp import InputError, NotCertifiedError, Process
 from mdp.input.parameters import NonNegative, Positive
 from mdp.kernels.arrays import Floats
-from mdp.process import Process
 from models.hooks import Approximation, Curve, Cut, Cycles, Direct, NoDirectRoute, Rule
-from models.shock.damage import Damage, Steps
+from models.shock.damage import Damage, ShockSteps
 from models.shock.equation import DamageEquation, TooRough
 from models.shock.limit import LimitCondition
 from models.support.continuous import FAILED, ContinuousModel
@@ -157,7 +156,7 @@ class Shock(ContinuousModel):
             return self._process_on(damage.on_grid(damage.edges(grid or DEFAULT_GRID)))
         return self._process_on(damage.on_lattice)
 
-    def _process_on(self, steps: Steps) -> Process:
+    def _process_on(self, steps: ShockSteps) -> Process:
         kept = sp.hstack([steps.surviving, steps.failing[:, None]])
         costs = {"cost": replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
         states = [*tidy(steps.levels).tolist(), FAILED]

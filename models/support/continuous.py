@@ -8,8 +8,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from formulations import Question
-from formulations.subjects.stored.solution import Solution
+from formulations import Question, Solution
 from formulations.subjects.stored.subject import answer
 from mdp.errors import InputError, Interrupted, NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats, Mask

@@ -16,10 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.subjects.stored.solution import Solution
+from mdp import InputError, Process
 from mdp.dp import Bounds
-from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints, Mask, sum_by
-from mdp.process import Process
 from models.support.numerics import HALVINGS
 
 TARGET = 1e-4

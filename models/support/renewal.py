@@ -11,11 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations import Question
-from mdp.criteria import Average, Discounted
-from mdp.errors import InputError, NotCertifiedError
+from mdp import Average, Discounted, InputError, NotCertifiedError, Process
 from mdp.input.parameters import NonNegative
 from mdp.kernels.arrays import Floats, Sparse
-from mdp.process import Process
 from models.base import Model
 from models.hooks import NoDirectRoute
 

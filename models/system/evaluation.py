@@ -8,10 +8,10 @@ import numpy as np
 from formulations import Question
 from formulations.certificate import PrimalEvaluation
 from formulations.solving.answers import constraint_results
-from formulations.subjects.stored.judgement import Judged, Judgement
+from formulations.subjects.stored.judgement import Judged, judged
+from formulations.subjects.stored.values import value_by_state
+from mdp import Average, NotCertifiedError
 from mdp.clock import OutOfTime
-from mdp.criteria import Average
-from mdp.errors import NotCertifiedError
 from mdp.evaluation import Evaluation, is_fit_to_report
 from mdp.reductions import reduction_of
 from models.system.decisions import Lot
@@ -69,9 +69,8 @@ def evaluated(stored: StoredSystem, policy: SystemPolicy, question: Question) ->
                 raise
         else:
             return evaluation
-    judgement = Judgement.of(evaluation, question)
-    evaluation.objective = judgement.objective
-    evaluation.constraints = judgement.constraints
+    evaluation.objective = value_by_state(evaluation, question.objective or "cost")[0]
+    evaluation.constraints = tuple(judged(evaluation, question))
     return evaluation
 
 
@@ -88,9 +87,9 @@ def _measured(
             "the policy could not be evaluated accurately enough, for it may settle in several ways"
         )
     primal = PrimalEvaluation(problem, oracle, found)
-    judged = (
+    limits = (
         Judged(result.text, result.value, PrimalEvaluation(problem.under([limit]), oracle, found).may_be_feasible)
         for limit, result in zip(problem.constraints, constraint_results(primal))
     )
     objective = problem.sign * primal.objective if np.isfinite(primal.objective) else np.nan
-    return found.quantities, objective, tuple(judged)
+    return found.quantities, objective, tuple(limits)

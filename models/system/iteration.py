@@ -17,7 +17,7 @@ from models.system.chain import Chain
 from models.system.decisions import Decisions
 from models.system.plant import Plant, Steps
 from models.system.product import Gather, Scratch
-from models.system.sweep import Decided, Sweep
+from models.system.sweep import Decided, SystemSweep
 
 FIRST_SWEEPS = 3
 """With no values to go by, the best policy replaces nothing, and its chain is as large as the system."""
@@ -33,7 +33,7 @@ AIMED_ABOVE = 3
 rounding of a rare state's large value costs the bound only as much as that state is visited."""
 
 
-class Iterate(NamedTuple):
+class SweptPolicy(NamedTuple):
     targets: Ints
     """The policy that is best at the values."""
     lower: float
@@ -51,7 +51,7 @@ class PolicyIteration:
         self._plant = plant
         self._discount = discount
         self.scratch = Scratch()
-        self._sweep = Sweep(plant, discount, self.scratch)
+        self._sweep = SystemSweep(plant, discount, self.scratch)
         self.values: Floats = np.zeros(plant.layout.size)
         """Never negative, so that their expectations are as accurate as their terms. Where a charge is negative, none
         is near 0 either, for it would have no rounding to aim above."""
@@ -70,7 +70,7 @@ class PolicyIteration:
         """From a flow into each target to that into each state, a period later."""
         return self._sweep.expected.transposed(by_target)
 
-    def iterates(self, charges: Floats) -> Iterator[Iterate]:
+    def iterates(self, charges: Floats) -> Iterator[SweptPolicy]:
         """The charges must already be lowered by the rounding of their own terms."""
         for _ in range(0 if self.values.any() else FIRST_SWEEPS):
             self._sweep.decide(charges, self.values, self._best)
@@ -83,7 +83,7 @@ class PolicyIteration:
             self._evaluate(charges, decided.targets, 1 - 1 / horizon)
             horizon = min(LONGER_BY * horizon, LONGEST_HORIZON)
 
-    def _bounded(self, charges: Floats, decided: Decided) -> Iterate:
+    def _bounded(self, charges: Floats, decided: Decided) -> SweptPolicy:
         """It leaves the residual that the next evaluation is to remove."""
         rounding = self._plant.rounding
         targets = decided.targets
@@ -101,7 +101,7 @@ class PolicyIteration:
         is_rounding = float(np.subtract(residual, noise, out=noise).max()) <= lower + rounding * abs(lower)
         shift = (1 - self._discount) * float(self.values[0])
         slack = rounding * (abs(lower) + shift)
-        return Iterate(targets, lower + shift - slack, max(upper, lower) + shift, is_rounding)
+        return SweptPolicy(targets, lower + shift - slack, max(upper, lower) + shift, is_rounding)
 
     def _resting(self, charges: Floats, decided: Decided) -> Ints:
         """The absorbing states in which it is plainly best to stay. Their values cancel, and leave no rounding.

@@ -12,11 +12,10 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from mdp import InputError, Process
 from mdp.criteria import Criterion
-from mdp.errors import InputError
 from mdp.input.parameters import NonNegative, Positive, refuse_repeated
 from mdp.intervals import CONFIDENCE, Simulation
-from mdp.process import Process
 from models.base import Model
 from models.system.arrangement import Block, block_of
 from models.system.components import Component, kind_of

@@ -8,11 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mdp import InputError, Process
 from mdp.describing.html import html_table
 from mdp.display import counted
-from mdp.errors import InputError
 from mdp.policy import Policy, Support
-from mdp.process import Process
 from mdp.tables.disk import PathLike
 from mdp.tables.table import SUFFIXES, write_table
 from models.system import storage

@@ -85,7 +85,7 @@ class _Members:
             self.levels[:] = np.where(self._periods_left <= 0, last, np.minimum(self.levels + 1, oldest))
 
 
-class _Runs:
+class _Futures:
     def __init__(self, plant: Plant, lots: tuple[Lot, ...], period: float, count: int, seed: int | None) -> None:
         self._plant = plant
         self._lots = lots
@@ -145,7 +145,7 @@ def simulated(
         periods = math.ceil(math.log(FADED) / math.log(max(discount, FADED)))
         count = int(np.clip(steps // periods, RUNS, STEPS))
         warm_up = 0
-    runs = _Runs(plant, lots, period, count, seed)
+    runs = _Futures(plant, lots, period, count, seed)
     if periods > LONG_RUN and discount < 1:
         warn(f"under so slight a discount each run has {periods:,} periods, so this may take minutes")
     for _ in range(warm_up):

@@ -8,10 +8,9 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.errors import InputError
+from mdp import InputError, Process
 from mdp.kernels.arrays import Ints, Sparse
 from mdp.policy import AnyPolicy, Mixture, Policy, parts_of
-from mdp.process import Process
 from models.system.counting import multiplied_out
 from models.system.decisions import Decisions, Lot, of_table
 from models.system.layout import Group, Layout, action_in_words, multisets

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations import Frontier, Question
-from formulations.analysis.tradeoff.curve import ResolvedCurve
+from formulations.analysis.tradeoff.curve import Tradeoff
 from formulations.methods.base import AUTO
 from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.questions.question import Objective, said, statement, without
@@ -15,7 +15,7 @@ from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.base import Subject
 from formulations.subjects.sampling import Sampling
 from formulations.subjects.stored.frontier import trace_of
-from formulations.subjects.stored.judgement import Judgement
+from formulations.subjects.stored.judgement import judgement_in_outline
 from formulations.subjects.stored.subject import answer, proven_further
 from mdp import Evaluation, FiniteHorizon
 from mdp.clock import time_limited
@@ -71,7 +71,7 @@ class SystemSubject(ModelSubject):
             return super().frontier(asked, against, at_least, tolerance)
         if self._is_small:
             trace = trace_of(self.model.process(), question, against, at_least, tolerance)
-            return Frontier(ResolvedCurve(trace, asked, self.solve))
+            return Frontier(Tradeoff(trace, asked, self.solve))
         if tolerance is None:
             warn(f"the system is large, so corners within {LARGE_TOLERANCE:.1%} of the curve are left out")
             tolerance = LARGE_TOLERANCE
@@ -112,7 +112,7 @@ class SystemSubject(ModelSubject):
     def of_evaluation(self, evaluation: Evaluation, asked: Question) -> Described:
         if not isinstance(evaluation, SystemEvaluation):
             return super().of_evaluation(evaluation, asked)
-        return Judgement(evaluation, self.whole(asked), evaluation.objective, evaluation.constraints)
+        return judgement_in_outline(evaluation, self.whole(asked), evaluation.objective, evaluation.constraints)
 
     @property
     def _is_small(self) -> bool:

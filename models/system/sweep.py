@@ -42,7 +42,7 @@ def replacements_of(group: Group) -> Replacements:
     return Replacements(readable(states), readable(after), group.failed[states] > group.failed[after])
 
 
-class Sweep:
+class SystemSweep:
     def __init__(self, plant: Plant, discount: float, scratch: Scratch) -> None:
         self._plant = plant
         self._discount = discount

@@ -7,7 +7,7 @@ from mdp.describing.sections import WHOLE, Rows, Section
 from mdp.display import counted, percent, rounded
 from mdp.errors import option
 from models.base import Model
-from models.uncertainty.result import Range, Uncertainty
+from models.uncertainty.result import Quantiles, Uncertainty
 
 DIGITS = 3
 CERTAIN = 1e-9
@@ -53,16 +53,16 @@ def _table(found: Uncertainty) -> Rows:
     return Rows("What the fit's error does", header[:width], rows, remark, WHOLE, figures=range(1, width))
 
 
-def _between(values: Range) -> str:
+def _between(values: Quantiles) -> str:
     lower, _, upper = _cells(values)
     return f"between {lower} and {upper}"
 
 
-def _cells(values: Range) -> list[str]:
+def _cells(values: Quantiles) -> list[str]:
     return [rounded(each, _digits(values)) for each in values]
 
 
-def _digits(values: Range) -> int:
+def _digits(values: Quantiles) -> int:
     """More than the usual, if those would not tell the ends apart, as for an availability."""
     is_certain = values.upper - values.lower <= CERTAIN * abs(values.median)
     digits = DIGITS

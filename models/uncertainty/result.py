@@ -7,7 +7,7 @@ LEVEL = 0.9
 """A range holds this share of the draws."""
 
 
-class Range(NamedTuple):
+class Quantiles(NamedTuple):
     lower: float
     median: float
     upper: float
@@ -17,7 +17,7 @@ class Risk(NamedTuple):
     """Of one limit."""
 
     text: str
-    value: Range
+    value: Quantiles
     chance_broken: float
     tightened_to: float | None
     """The bound that the rule was made for, if that is not the limit's own."""
@@ -41,9 +41,9 @@ class Uncertainty:
 
     draws: int
     level: float
-    objective: Range
+    objective: Quantiles
     limits: tuple[Risk, ...]
     chance_any_broken: float
-    loss: Range
+    loss: Quantiles
     losses: int
     confidence: float | None

@@ -17,7 +17,7 @@ from mdp.errors import InfeasibleError, InputError, Interrupted, NotCertifiedErr
 from mdp.kernels.arrays import EPSILON, Floats
 from models.base import Model
 from models.estimation.fitted import Fitted, Place
-from models.uncertainty.result import LEVEL, Range, Risk, Uncertainty
+from models.uncertainty.result import LEVEL, Quantiles, Risk, Uncertainty
 
 DRAWS = 200
 LEAST_DRAWS = 10
@@ -33,7 +33,7 @@ CLOSE_ENOUGH = 0.05
 """Tightening aims this share of the fit's effect inside a limit, more in each round, and ends within the second."""
 
 
-class Outcomes(NamedTuple):
+class DrawnOutcomes(NamedTuple):
     """By draw."""
 
     objective: Floats
@@ -93,13 +93,15 @@ class Trial(ABC):
         """1 for a cap, and -1 for a floor."""
         return np.array([-1.0 if each.relation == ">=" else 1.0 for each in self.limits])
 
-    def outcomes(self, solution: Any) -> Outcomes:
+    def outcomes(self, solution: Any) -> DrawnOutcomes:
         found = []
         for draw in range(self.count):
             check_time()
             found.append(self.outcome(solution, draw))
         objective, values = zip(*found)
-        return Outcomes(np.array(objective), np.where(np.isnan(values), self.bounds, values))  # 0 / 0 keeps any limit.
+        return DrawnOutcomes(
+            np.array(objective), np.where(np.isnan(values), self.bounds, values)
+        )  # 0 / 0 keeps any limit.
 
     def broken(self, values: Floats) -> Any:
         is_equation = np.array([each.relation == "==" for each in self.limits], bool)
@@ -143,7 +145,7 @@ def _draws(question: Question) -> int:
     return question.draws
 
 
-def _tightened(trial: Trial, solution: Any, outcomes: Outcomes) -> tuple[Any, Outcomes, Floats]:
+def _tightened(trial: Trial, solution: Any, outcomes: DrawnOutcomes) -> tuple[Any, DrawnOutcomes, Floats]:
     """The best rule that is found to keep each limit in enough of the draws, and the bounds that it was made for."""
     assert trial.confidence is not None
     if not trial.limits or any(each.relation == "==" for each in trial.limits):
@@ -194,7 +196,7 @@ def _as_tight_as_can_be(trial: Trial, caps: Floats, wanted: Floats) -> tuple[Any
     raise InfeasibleError
 
 
-def _summary(trial: Trial, outcomes: Outcomes, bounds: Floats) -> Uncertainty:
+def _summary(trial: Trial, outcomes: DrawnOutcomes, bounds: Floats) -> Uncertainty:
     broken = trial.broken(outcomes.values)
     losses = []
     for draw in range(min(trial.count, trial.most_losses)):
@@ -219,5 +221,5 @@ def _summary(trial: Trial, outcomes: Outcomes, bounds: Floats) -> Uncertainty:
     )
 
 
-def _range(values: Floats) -> Range:
-    return Range(*np.quantile(values, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]).tolist())
+def _range(values: Floats) -> Quantiles:
+    return Quantiles(*np.quantile(values, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]).tolist())

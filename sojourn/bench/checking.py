@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from formulations import Question
-from formulations.questions.expressions import Constraint
+from formulations import Constraint, Question
 from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.problem import ProcessProblem
 from formulations.subjects.stored.values import value_by_state
-from mdp import Evaluation, Mixture, Policy, Process, evaluate
+from mdp import Evaluation, InputError, Mixture, Policy, Process, evaluate
 from mdp.clock import time_limited
-from mdp.errors import InputError
 from mdp.kernels.arrays import indicator
 from sojourn.bench.cases import Keywords
 from sojourn.bench.tasks import Answer

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sojourn.cli.flags import refuse_overwriting
+from sojourn.cli.flags import flag, refuse_overwriting
 
 if TYPE_CHECKING:
     from sojourn.bench.results import Bar, Results
@@ -29,28 +29,24 @@ _LONGEST_NOTE = 70
 """Characters of a run's message in the printed table. The saved table has all of it."""
 
 
-def _option(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
 def bench(
     problems: Annotated[list[str] | None, typer.Argument(help=_PROBLEMS, show_default=False)] = None,
-    solver: Annotated[list[str] | None, _option("NAME", _SOLVERS)] = None,
-    task: Annotated[list[str] | None, _option("KIND", _TASKS)] = None,
+    solver: Annotated[list[str] | None, flag(None, "NAME", _SOLVERS)] = None,
+    task: Annotated[list[str] | None, flag(None, "KIND", _TASKS)] = None,
     bars: Annotated[bool, typer.Option("--bars", help="Measure Sojourn against all its targets.")] = False,
-    bar: Annotated[list[str] | None, _option("NAME", _BARS)] = None,
-    time_limit: Annotated[float, _option("SECONDS", "For each solve (60).")] = 60.0,
-    memory_limit: Annotated[float | None, _option("GB", "For each run (half of the machine's).")] = None,
-    tolerance: Annotated[float | None, _option("T", "The relative accuracy that all must reach (1e-6).")] = None,
+    bar: Annotated[list[str] | None, flag(None, "NAME", _BARS)] = None,
+    time_limit: Annotated[float, flag(None, "SECONDS", "For each solve (60).")] = 60.0,
+    memory_limit: Annotated[float | None, flag(None, "GB", "For each run (half of the machine's).")] = None,
+    tolerance: Annotated[float | None, flag(None, "T", "The relative accuracy that all must reach (1e-6).")] = None,
     exhaustive: Annotated[bool, typer.Option("--exhaustive", help="Give slow methods the whole time limit.")] = False,
-    minimize: Annotated[str | None, _option("Q", "As for solve.", "For files")] = None,
-    maximize: Annotated[str | None, _option("Q", "As for solve.", "For files")] = None,
-    subject_to: Annotated[list[str] | None, _option("LIMIT", "As for solve.", "For files")] = None,
-    discount: Annotated[float | None, _option("FACTOR", "As for solve.", "For files")] = None,
+    minimize: Annotated[str | None, flag("For files", "Q", "As for solve.")] = None,
+    maximize: Annotated[str | None, flag("For files", "Q", "As for solve.")] = None,
+    subject_to: Annotated[list[str] | None, flag("For files", "LIMIT", "As for solve.")] = None,
+    discount: Annotated[float | None, flag("For files", "FACTOR", "As for solve.")] = None,
     total: Annotated[bool, typer.Option("--total", help="As for solve.", rich_help_panel="For files")] = False,
-    until: Annotated[list[str] | None, _option("TARGET", "As for solve.", "For files")] = None,
-    output: Annotated[Path | None, _option("FILE", "Write the rows to .csv or .xlsx as they come.", "Output")] = None,
-    plot: Annotated[Path | None, _option("FILE", "Draw the performance profile: .png, .svg, .pdf.", "Output")] = None,
+    until: Annotated[list[str] | None, flag("For files", "TARGET", "As for solve.")] = None,
+    output: Annotated[Path | None, flag("Output", "FILE", "Write the rows to .csv or .xlsx as they come.")] = None,
+    plot: Annotated[Path | None, flag("Output", "FILE", "Draw the performance profile: .png, .svg, .pdf.")] = None,
 ) -> None:
     """Time Sojourn, its peers and your own solvers, and check every answer."""
     from sojourn import InputError, bench
@@ -60,7 +56,7 @@ def bench(
     flags = _given(**asked, total=total or None, until=until)
     _check_outputs(problems or [], output, plot)
     rules: dict[str, Any] = {"time_limit": time_limit, "memory_limit": memory_limit, "exhaustive": exhaustive}
-    rules["progress"] = _Reporter(output)
+    rules["progress"] = _Announcer(output)
     if bars or bar:
         if task or tolerance is not None:
             raise InputError("the bars have their own tasks and tolerance; leave out the flags that set them")
@@ -77,7 +73,7 @@ def bench(
         results.plot(plot)
 
 
-class _Reporter:
+class _Announcer:
     """It tells of each run as it ends, and keeps the table on disk up to date in case of an interruption."""
 
     def __init__(self, output: Path | None) -> None:

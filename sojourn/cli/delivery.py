@@ -8,11 +8,11 @@ import typer
 
 import sojourn
 from formulations import Result
-from formulations.analysis.ranging.description import UsualRanges
+from formulations.analysis.ranging.description import described_ranges
+from formulations.subjects.stored.description import passages
 from mdp.describing.described import Described, View
 from mdp.errors import InputError, warn
 from sojourn.cli.flags import refuse_overwriting
-from sojourn.cli.passage import passages
 from sojourn.cli.steps import print_steps
 from sojourn.cli.terminal import say, show
 from sojourn.reporting import extras_for
@@ -61,7 +61,7 @@ class Delivery:
             if self.transitions is not None or self.reach:
                 follow_ups += passages(result.evaluation, self.transitions, self.reach)
             if self.ranging:
-                follow_ups.append(UsualRanges(result))
+                follow_ups.append(described_ranges(result))
         finally:
             self._print(result, View("terminal", extras, follow_ups))
 

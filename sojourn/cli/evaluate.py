@@ -18,7 +18,7 @@ def evaluate(
 ) -> None:
     """Evaluate a policy that you supply. States with one action may be left out."""
     import sojourn
-    from sojourn.cli.passage import passages
+    from formulations.subjects.stored.description import passages
     from sojourn.cli.terminal import show
     from sojourn.subjects import opened
 

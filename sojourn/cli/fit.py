@@ -9,11 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from mdp.errors import InputError
-
-
-def _option(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
+from sojourn.cli.flags import flag
 
 _COLUMNS = "Columns (guessed if left out)"
 _RATINGS = "Ratings"
@@ -38,39 +34,31 @@ class Command(TyperCommand):
 
 def fit(
     records: Annotated[list[Path], typer.Argument(help="A table of records, or snapshots from first to last.")],
-    before: Annotated[
-        str | None, _option(_COLUMNS, "COLUMN", "The earlier rating, or the last age seen working.")
-    ] = None,
-    after: Annotated[
-        str | None, _option(_COLUMNS, "COLUMN", "The later rating, or the first age found failed.")
-    ] = None,
-    interval: Annotated[str | None, _option(_COLUMNS, "TIME", _INTERVAL)] = None,
-    count: Annotated[str | None, _option(_COLUMNS, "COLUMN", "How many assets a row stands for.")] = None,
-    asset: Annotated[str | None, _option(_COLUMNS, "COLUMN", "The key that identifies an asset.")] = None,
-    time: Annotated[
-        str | None, _option(_COLUMNS, "COLUMN", "The time of an inspection, or the age at the end.")
-    ] = None,
-    rating: Annotated[str | None, _option(_COLUMNS, "COLUMN", "The rating, in a history or a snapshot.")] = None,
-    amount: Annotated[str | None, _option(_COLUMNS, "COLUMN", "The measured wear, for a gamma process.")] = None,
-    date_format: Annotated[str | None, _option(_COLUMNS, "FORMAT", "Such as '%d/%m/%Y' or '%m%y'.")] = None,
-    order: Annotated[str | None, _option(_RATINGS, "A,B,...", "The ratings from best to worst.")] = None,
-    best: Annotated[str | None, _option(_RATINGS, "high|low", "Which end of the scale is best.")] = None,
-    unrated: Annotated[str | None, _option(_RATINGS, "A,B,...", "Codes for 'not rated', besides N and blank.")] = None,
-    by: Annotated[str | None, _option(_RATINGS, "COLUMN", "Fit each of its values apart, and compare them.")] = None,
-    lifetime: Annotated[str | None, _option(_LIFETIMES, "[FAMILY]", _LIFETIME)] = None,
-    event: Annotated[str | None, _option(_LIFETIMES, "COLUMN", "Whether the unit failed or survived.")] = None,
-    failed: Annotated[str | None, _option(_LIFETIMES, "A,B,...", "The values there that mean a failure.")] = None,
-    entry: Annotated[str | None, _option(_LIFETIMES, "COLUMN", "The age at which it came under observation.")] = None,
-    installed: Annotated[
-        str | None, _option(_LIFETIMES, "COLUMN", "When it was installed, if times are dates.")
-    ] = None,
-    until: Annotated[str | None, _option(_LIFETIMES, "DATE", "Until when those with no end were watched.")] = None,
-    plot: Annotated[Path | None, _option(_LIFETIMES, "FILE", "Draw the fit and the records, as .png or .svg.")] = None,
-    chain: Annotated[str, _option(_CHAIN, "KIND", "continuous, discrete, or auto (default) for the better.")] = "auto",
-    period: Annotated[float, _option(_CHAIN, "TIME", "The time that one step of the matrix covers (default 1).")] = 1.0,
-    sheet: Annotated[str | None, _option(_FILES, "NAME", "The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, _option(_FILES, "NAME", "The encoding, such as cp1252 or shift_jis.")] = None,
-    to: Annotated[Path | None, _option(_FILES, "FILE", _TO)] = None,
+    before: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The earlier rating, or the last age seen working.")] = None,
+    after: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The later rating, or the first age found failed.")] = None,
+    interval: Annotated[str | None, flag(_COLUMNS, "TIME", _INTERVAL)] = None,
+    count: Annotated[str | None, flag(_COLUMNS, "COLUMN", "How many assets a row stands for.")] = None,
+    asset: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The key that identifies an asset.")] = None,
+    time: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The time of an inspection, or the age at the end.")] = None,
+    rating: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The rating, in a history or a snapshot.")] = None,
+    amount: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The measured wear, for a gamma process.")] = None,
+    date_format: Annotated[str | None, flag(_COLUMNS, "FORMAT", "Such as '%d/%m/%Y' or '%m%y'.")] = None,
+    order: Annotated[str | None, flag(_RATINGS, "A,B,...", "The ratings from best to worst.")] = None,
+    best: Annotated[str | None, flag(_RATINGS, "high|low", "Which end of the scale is best.")] = None,
+    unrated: Annotated[str | None, flag(_RATINGS, "A,B,...", "Codes for 'not rated', besides N and blank.")] = None,
+    by: Annotated[str | None, flag(_RATINGS, "COLUMN", "Fit each of its values apart, and compare them.")] = None,
+    lifetime: Annotated[str | None, flag(_LIFETIMES, "[FAMILY]", _LIFETIME)] = None,
+    event: Annotated[str | None, flag(_LIFETIMES, "COLUMN", "Whether the unit failed or survived.")] = None,
+    failed: Annotated[str | None, flag(_LIFETIMES, "A,B,...", "The values there that mean a failure.")] = None,
+    entry: Annotated[str | None, flag(_LIFETIMES, "COLUMN", "The age at which it came under observation.")] = None,
+    installed: Annotated[str | None, flag(_LIFETIMES, "COLUMN", "When it was installed, if times are dates.")] = None,
+    until: Annotated[str | None, flag(_LIFETIMES, "DATE", "Until when those with no end were watched.")] = None,
+    plot: Annotated[Path | None, flag(_LIFETIMES, "FILE", "Draw the fit and the records, as .png or .svg.")] = None,
+    chain: Annotated[str, flag(_CHAIN, "KIND", "continuous, discrete, or auto (default) for the better.")] = "auto",
+    period: Annotated[float, flag(_CHAIN, "TIME", "The time that one step of the matrix covers (default 1).")] = 1.0,
+    sheet: Annotated[str | None, flag(_FILES, "NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, flag(_FILES, "NAME", "The encoding, such as cp1252 or shift_jis.")] = None,
+    to: Annotated[Path | None, flag(_FILES, "FILE", _TO)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the fit as JSON.")] = False,
 ) -> None:
     """Estimate a deterioration matrix, a lifetime or a gamma process from records, by maximum likelihood."""

@@ -39,6 +39,11 @@ _FLAGS: dict[str, dict[str, tuple[Any, str, str]]] = {
 _FILE = Annotated[Path, typer.Argument(help="A table (.csv, .tsv, .xlsx), a study (.toml), a DRN or an .npz file.")]
 
 
+def flag(panel: str | None, metavar: str | None, text: str, *names: str) -> Any:
+    """An option whose help gives its default, if that is worth giving."""
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
 def with_study(*panels: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command a FILE and the flags of these panels, and hand it the `study` that they make.
 
@@ -74,7 +79,7 @@ def with_study(*panels: str) -> Callable[[Callable[..., None]], Callable[..., No
     return decorate
 
 
-def assignments(texts: Iterable[str], flag: str, parse: bool = True) -> dict[str, Any]:
+def assignments(texts: Iterable[str], what: str, parse: bool = True) -> dict[str, Any]:
     from mdp import InputError
     from sojourn.studies import parsed_value
 
@@ -82,7 +87,7 @@ def assignments(texts: Iterable[str], flag: str, parse: bool = True) -> dict[str
     for text in texts:
         key, sign, value = text.partition("=")
         if not sign or not key.strip():
-            raise InputError(f"{flag} {text!r} needs a name, '=' and a value")
+            raise InputError(f"{what} {text!r} needs a name, '=' and a value")
         found[key.strip()] = parsed_value(value) if parse else value.strip()
     return found
 
@@ -96,10 +101,10 @@ def refuse_overwriting(file: Path, *outputs: Path | None) -> None:
 
 
 def _parameter(name: str, panel: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
-    flag = f"--{name.replace('_', '-')}"
+    spelt = f"--{name.replace('_', '-')}"
     parser = _decimal_or_fraction if kind is float else None
     option = typer.Option(
-        flag, metavar=metavar or None, help=text, parser=parser, rich_help_panel=panel, show_default=False
+        spelt, metavar=metavar or None, help=text, parser=parser, rich_help_panel=panel, show_default=False
     )
     annotation = Annotated[bool, option] if kind is bool else Annotated[kind | None, option]
     default = False if kind is bool else None

@@ -2,27 +2,11 @@
 
 from typing import Annotated
 
-import typer
+from sojourn.cli.flags import flag
 
 PANEL = "Further questions"
-Transitions = Annotated[
-    int | None,
-    typer.Option(
-        "--transitions",
-        metavar="N",
-        help="Show the policy's chances after N steps; 1 is its matrix.",
-        rich_help_panel=PANEL,
-    ),
-]
+Transitions = Annotated[int | None, flag(PANEL, "N", "Show the policy's chances after N steps; 1 is its matrix.")]
 Reach = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--reach",
-        metavar="TARGET",
-        help="Show the chance of ever reaching this state or label. Repeatable.",
-        rich_help_panel=PANEL,
-    ),
+    list[str] | None, flag(PANEL, "TARGET", "Show the chance of ever reaching this state or label. Repeatable.")
 ]
-Ranging = Annotated[
-    bool, typer.Option("--ranging", help="Show how far each cost, price and bound may move.", rich_help_panel=PANEL)
-]
+Ranging = Annotated[bool, flag(PANEL, None, "Show how far each cost, price and bound may move.", "--ranging")]

@@ -4,12 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
-from sojourn.cli.flags import AsJson, with_study
+from sojourn.cli.flags import AsJson, flag, with_study
 from sojourn.cli.policies import Actions, PolicyFile, given_policy
 
-
-def _size(text: str) -> Any:
-    return typer.Option(metavar="N", help=text, show_default=False)
+_PATH_LENGTH = 20
 
 
 @with_study("Question", "Criterion", "Input")
@@ -20,13 +18,13 @@ def simulate(
     ratio: Annotated[
         list[str] | None, typer.Option(metavar="'A / B'", help="A further ratio to estimate. Repeatable.")
     ] = None,
-    steps: Annotated[int | None, _size("About how many decisions to simulate (1,000,000).")] = None,
-    cycles: Annotated[int | None, _size("For a model's real system: how many lives (100,000).")] = None,
-    runs: Annotated[int | None, _size("For a fleet: how many futures (20).")] = None,
+    steps: Annotated[int | None, flag(None, "N", "About how many decisions to simulate (1,000,000).")] = None,
+    cycles: Annotated[int | None, flag(None, "N", "For a model's real system: how many lives (100,000).")] = None,
+    runs: Annotated[int | None, flag(None, "N", "For a fleet: how many futures (20).")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     confidence: Annotated[float, typer.Option(metavar="P", help="The level of the intervals.")] = 0.95,
     paths: Annotated[int, typer.Option(metavar="N", help="Also draw this many sample paths of the process.")] = 0,
-    path_length: Annotated[int | None, _size("The decisions in each path (20).")] = None,
+    path_length: Annotated[int | None, flag(None, "N", "The decisions in each path (20).")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a policy, by default the optimal one, and estimate every quantity with an interval."""
@@ -37,7 +35,7 @@ def simulate(
     given = given_policy(study, "simulate", policy, action) if policy or action else None
     simulation = sojourn.simulate(
         study, given, steps=steps, cycles=cycles, runs=runs, seed=seed, confidence=confidence, paths=paths,
-        path_length=path_length,
+        path_length=_PATH_LENGTH if paths and path_length is None else path_length,
     )  # fmt: skip
     subject, asked = opened(study)
     show(as_json, subject.of_simulation(simulation, asked, ratio or []))

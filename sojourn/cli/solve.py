@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from sojourn.cli.flags import AsJson, with_study
+from sojourn.cli.flags import AsJson, flag, with_study
 from sojourn.cli.followups import Ranging, Reach, Transitions
 from sojourn.cli.policies import given_policy
 
@@ -17,47 +15,39 @@ _FIRST_ACTION = "Start policy iteration with this action in this state. Repeatab
 _DRAWS = 200
 
 
-def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
 @with_study("Question", "Criterion", "Input")
 def solve(
     study: Any,
     file: Path,
-    method: Annotated[str | None, _option("Solving", _METHODS, metavar="M")] = None,
-    tolerance: Annotated[
-        float | None, _option("Solving", "The relative gap between the bounds (1e-8).", metavar="T")
-    ] = None,
-    time_limit: Annotated[
-        float | None, _option("Solving", "Stop with the best bounds so far.", metavar="SECONDS")
-    ] = None,
+    method: Annotated[str | None, flag("Solving", "M", _METHODS)] = None,
+    tolerance: Annotated[float | None, flag("Solving", "T", "The relative gap between the bounds (1e-8).")] = None,
+    time_limit: Annotated[float | None, flag("Solving", "SECONDS", "Stop with the best bounds so far.")] = None,
     deterministic: Annotated[
-        bool, _option("Solving", "The best policy that tosses no coin.", "--deterministic")
+        bool, flag("Solving", None, "The best policy that tosses no coin.", "--deterministic")
     ] = False,
     exact: Annotated[
-        bool, _option("Solving", "For a small problem: prove the answer in fractions.", "--exact")
+        bool, flag("Solving", None, "For a small problem: prove the answer in fractions.", "--exact")
     ] = False,
-    policy: Annotated[Path | None, _option("Solving", _FIRST_POLICY, metavar="FILE")] = None,
-    action: Annotated[list[str] | None, _option("Solving", _FIRST_ACTION, metavar="STATE=ACTION")] = None,
+    policy: Annotated[Path | None, flag("Solving", "FILE", _FIRST_POLICY)] = None,
+    action: Annotated[list[str] | None, flag("Solving", "STATE=ACTION", _FIRST_ACTION)] = None,
     ranging: Ranging = False,
     transitions: Transitions = None,
     reach: Reach = None,
-    uncertainty: Annotated[bool, _option(_FIT, "Show what the fit's error does to the rule.", "--uncertainty")] = False,
-    draws: Annotated[int | None, _option(_FIT, "The same, with so many draws (200).", metavar="N")] = None,
-    confidence: Annotated[float | None, _option(_FIT, "Keep each limit with this chance.", metavar="P")] = None,
-    steps: Annotated[
-        bool, _option("Output", "Show each iteration, with each action's test quantity.", "--steps")
+    uncertainty: Annotated[
+        bool, flag(_FIT, None, "Show what the fit's error does to the rule.", "--uncertainty")
     ] = False,
-    output: Annotated[Path | None, _option("Output", _OUTPUT, metavar="FILE")] = None,
-    report: Annotated[Path | None, _option("Output", "Write a self-contained page.", metavar="FILE.html")] = None,
-    title: Annotated[str | None, _option("Output", "The heading of the report.", metavar="TEXT")] = None,
-    intervals: Annotated[
-        int | None, _option("Output", "For `condition`: how far to project (20).", metavar="N")
-    ] = None,
-    runs: Annotated[int | None, _option("Output", "For `fleet`: also simulate so many futures.", metavar="N")] = None,
+    draws: Annotated[int | None, flag(_FIT, "N", "The same, with so many draws (200).")] = None,
+    confidence: Annotated[float | None, flag(_FIT, "P", "Keep each limit with this chance.")] = None,
+    steps: Annotated[
+        bool, flag("Output", None, "Show each iteration, with each action's test quantity.", "--steps")
+    ] = False,
+    output: Annotated[Path | None, flag("Output", "FILE", _OUTPUT)] = None,
+    report: Annotated[Path | None, flag("Output", "FILE.html", "Write a self-contained page.")] = None,
+    title: Annotated[str | None, flag("Output", "TEXT", "The heading of the report.")] = None,
+    intervals: Annotated[int | None, flag("Output", "N", "For `condition`: how far to project (20).")] = None,
+    runs: Annotated[int | None, flag("Output", "N", "For `fleet`: also simulate so many futures.")] = None,
     simple_rules: Annotated[
-        bool, _option("Output", "For `system`: also find the best simple rule.", "--simple-rules")
+        bool, flag("Output", None, "For `system`: also find the best simple rule.", "--simple-rules")
     ] = False,
     as_json: AsJson = False,
 ) -> None:

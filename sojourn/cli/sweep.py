@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sojourn.cli.flags import AsJson, assignments, refuse_overwriting
+from sojourn.cli.flags import AsJson, assignments, flag, refuse_overwriting
 
 _VARY = "Values for a key, as 1,2,5 or FIRST:LAST:STEP or FIRST:LAST:xFACTOR. Repeat it for a grid."
 _SUBJECT_TO = "A further constraint. It may have a blank to vary, as 'failures <= {limit}'. Repeatable."
@@ -14,22 +14,18 @@ _INTERRUPTED = 130
 """The status that a shell gives a command that Ctrl-C ended."""
 
 
-def _option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
 def sweep(
     file: Annotated[Path, typer.Argument(help="A study (.toml), a table, a DRN or an .npz file.")],
-    vary: Annotated[list[str] | None, _option("Points", "KEY=VALUES", _VARY)] = None,
-    assets: Annotated[Path | None, _option("Points", "FILE", "A row for each asset; columns set keys.")] = None,
-    minimize: Annotated[str | None, _option("At every point", "Q", "As for solve.")] = None,
-    maximize: Annotated[str | None, _option("At every point", "Q", "As for solve.")] = None,
-    subject_to: Annotated[list[str] | None, _option("At every point", "LIMIT", _SUBJECT_TO)] = None,
-    changes: Annotated[list[str] | None, _option("At every point", "KEY=VALUE", "As for solve.", "--set")] = None,
-    workers: Annotated[int | None, _option("Workers", "N", "Local processes (one for each core).")] = None,
-    scheduler: Annotated[str | None, _option("Workers", "ADDRESS", "Use this Dask cluster instead.")] = None,
-    output: Annotated[Path | None, _option("Output", "FILE", "Write .csv or .xlsx; run again to resume.")] = None,
-    restart: Annotated[bool, _option("Output", None, "Replace the output instead of resuming.", "--restart")] = False,
+    vary: Annotated[list[str] | None, flag("Points", "KEY=VALUES", _VARY)] = None,
+    assets: Annotated[Path | None, flag("Points", "FILE", "A row for each asset; columns set keys.")] = None,
+    minimize: Annotated[str | None, flag("At every point", "Q", "As for solve.")] = None,
+    maximize: Annotated[str | None, flag("At every point", "Q", "As for solve.")] = None,
+    subject_to: Annotated[list[str] | None, flag("At every point", "LIMIT", _SUBJECT_TO)] = None,
+    changes: Annotated[list[str] | None, flag("At every point", "KEY=VALUE", "As for solve.", "--set")] = None,
+    workers: Annotated[int | None, flag("Workers", "N", "Local processes (one for each core).")] = None,
+    scheduler: Annotated[str | None, flag("Workers", "ADDRESS", "Use this Dask cluster instead.")] = None,
+    output: Annotated[Path | None, flag("Output", "FILE", "Write .csv or .xlsx; run again to resume.")] = None,
+    restart: Annotated[bool, flag("Output", None, "Replace the output instead of resuming.", "--restart")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Solve a grid of parameters, or a table of assets, into one table."""

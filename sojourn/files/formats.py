@@ -4,9 +4,8 @@ import os
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
-from mdp.errors import InputError
+from mdp import InputError, Process
 from mdp.input.sojourns import Shape
-from mdp.process import Process
 from mdp.tables import table
 from mdp.tables.disk import ZIP, PathLike, naming, read_bytes
 from mdp.tables.text import decode

@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from mdp.errors import InputError
+from mdp import InputError, Process
 from mdp.kernels.arrays import Floats, Sparse
-from mdp.process import Process
 
 
 def from_quantecon(

@@ -10,7 +10,7 @@ from sojourn.plot.canvas import Entry, legend, name_axes
 from sojourn.plot.coins import coins_in_words, mark_coins
 from sojourn.plot.keys import Key
 from sojourn.plot.naming import ROOM_BESIDE_A_LEGEND, axis_name, name_of, name_states
-from sojourn.plot.pooling import FEW_STATES, Cells, Pools
+from sojourn.plot.pooling import FEW_STATES, Places, Pools
 
 MOST_WITH_STATES = 4
 """A legend has room for the states of this many actions."""
@@ -39,7 +39,7 @@ def draw_chances(ax: Axes, rule: Policy, key: Key) -> None:
 
 
 def _stack(ax: Axes, rule: Policy, key: Key, columns: Pools) -> list[Entry]:
-    cells = Cells(columns.run_of(order_of(rule.process).places), columns.number)
+    cells = Places(columns.run_of(order_of(rule.process).places), columns.number)
     shares = key.chances(rule, cells) / cells.sizes
     entries: list[Entry] = []
     for share, top, colour, name in zip(shares, shares.cumsum(axis=0), key.colours, _names_with_states(rule, key)):

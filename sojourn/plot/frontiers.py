@@ -11,7 +11,7 @@ from formulations.subjects.stored.values import value_by_state
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats
 from sojourn.plot.canvas import BLUE, RED, Entry, axes, legend, name_axes, require
-from sojourn.plot.views import View, close_view
+from sojourn.plot.views import Window, close_view
 
 MOST_DOTS = 120
 """More corners than this would merge into a thick line."""
@@ -51,7 +51,7 @@ def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: A
     return ax
 
 
-def _sampled(subject: Frontier, corners: Floats, view: View | None) -> Floats:
+def _sampled(subject: Frontier, corners: Floats, view: Window | None) -> Floats:
     """Between corners the curve may be an arc, so it is sampled there too."""
     first, last = corners[[0, -1], 0]
     limits = np.union1d(corners[:, 0], np.linspace(first, last, SAMPLES))
@@ -60,7 +60,7 @@ def _sampled(subject: Frontier, corners: Floats, view: View | None) -> Floats:
     return np.array([(each, subject._height_(each)) for each in limits])
 
 
-def _close_in(ax: Axes, view: View, curve: Floats) -> list[Entry]:
+def _close_in(ax: Axes, view: Window, curve: Floats) -> list[Entry]:
     """Limit the axes to the view, and mark each end of the curve that is then out of sight."""
     ax.set_xlim(view.low[0], view.high[0])
     ax.set_ylim(view.low[1], view.high[1])

@@ -11,9 +11,8 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
 from formulations import Solution
-from mdp.errors import InputError
+from mdp import InputError, Policy
 from mdp.input.parameters import Parameters
-from mdp.policy import Policy
 from mdp.process import Process, order_of
 from mdp.structure import to_networkx
 from sojourn.plot.canvas import INK, PLAIN, axes, brief, legend, require

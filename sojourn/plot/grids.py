@@ -13,7 +13,7 @@ from mdp.kernels.arrays import Ints, Mask
 from mdp.ordering import Order
 from sojourn.plot.canvas import name_axes
 from sojourn.plot.naming import ROOM_BESIDE_A_LEGEND, axis_name, name_rows, name_states
-from sojourn.plot.pooling import Cells, Pools
+from sojourn.plot.pooling import Places, Pools
 
 MOST_STRAYS = 4
 """A line under the picture can name this many states that are not in the grid."""
@@ -29,7 +29,7 @@ _PAIR = re.compile(rf"\w*\({_PART},{_PART}\)")
 """The text of a tuple or a named tuple. Its groups are each part's name and value."""
 
 
-class Part(NamedTuple):
+class GridAxis(NamedTuple):
     """An axis of the grid."""
 
     name: str
@@ -40,7 +40,7 @@ class Part(NamedTuple):
     pools: Pools
 
     @classmethod
-    def of(cls, name: str, values: list[Hashable], is_pair: Mask) -> "Part":
+    def of(cls, name: str, values: list[Hashable], is_pair: Mask) -> "GridAxis":
         order = Order.of(list(dict.fromkeys(values)))
         place_of = dict(zip(order.labels, order.places.tolist()))
         places = np.full(len(is_pair), NOWHERE)
@@ -56,12 +56,12 @@ class Part(NamedTuple):
         return axis_name(self.name, self.pools, self.size, "cell")
 
 
-class Grid(NamedTuple):
-    across: Part
-    up: Part
+class StateGrid(NamedTuple):
+    across: GridAxis
+    up: GridAxis
 
     @classmethod
-    def of(cls, states: Sequence[Hashable]) -> "Grid | None":
+    def of(cls, states: Sequence[Hashable]) -> "StateGrid | None":
         """None unless all but a few of the states are pairs, or the text of pairs, that fill enough of a grid."""
         for read in (_from_tuples, _from_text):
             # The first few states settle it for most processes, however large.
@@ -75,12 +75,12 @@ class Grid(NamedTuple):
         return np.flatnonzero(self.across.places == NOWHERE)
 
     @property
-    def cells(self) -> Cells:
+    def cells(self) -> Places:
         across, up = self
         number = across.pools.number * up.pools.number
         is_drawn = across.pools.holds(across.places) & up.pools.holds(up.places)
         cells = up.pools.run_of(up.places) * across.pools.number + across.pools.run_of(across.places)
-        return Cells(np.where(is_drawn, cells, number), number)
+        return Places(np.where(is_drawn, cells, number), number)
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
@@ -111,17 +111,17 @@ def rule_cells(ax: Axes, columns: Pools, rows: Pools) -> None:
         ax.hlines(rows.edges[1:-1] - 0.5, *columns.extent, color="white", linewidth=0.6)
 
 
-def _from_tuples(states: Sequence[Any]) -> list[Part]:
+def _from_tuples(states: Sequence[Any]) -> list[GridAxis]:
     is_pair = np.fromiter(map(isinstance, states, repeat(tuple)), bool)
     is_pair[is_pair] = np.fromiter(map(len, compress(states, is_pair.tolist())), int) == len(UNNAMED)
     pairs = list(compress(states, is_pair.tolist()))
     if not pairs:
         return []
     names = getattr(pairs[0], "_fields", UNNAMED)
-    return [Part.of(name, list(map(itemgetter(side), pairs)), is_pair) for side, name in enumerate(names)]
+    return [GridAxis.of(name, list(map(itemgetter(side), pairs)), is_pair) for side, name in enumerate(names)]
 
 
-def _from_text(states: Sequence[Hashable]) -> list[Part]:
+def _from_text(states: Sequence[Hashable]) -> list[GridAxis]:
     matches = list(map(_PAIR.fullmatch, map(str, states)))
     is_pair = np.fromiter(map(bool, matches), bool)
     groups = list(map(re.Match.groups, filter(None, matches)))
@@ -130,5 +130,5 @@ def _from_text(states: Sequence[Hashable]) -> list[Part]:
     parts = []
     for side, unnamed in enumerate(UNNAMED):
         values = map(methodcaller("strip", "'\""), map(itemgetter(2 * side + 1), groups))
-        parts.append(Part.of(groups[0][2 * side] or unnamed, list(values), is_pair))
+        parts.append(GridAxis.of(groups[0][2 * side] or unnamed, list(values), is_pair))
     return parts

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdp import Policy, Process
 from mdp.kernels.arrays import Floats, Ints, sum_by
 from mdp.ordering import Order
-from mdp.policy import Policy
-from mdp.process import Process
 from sojourn.plot.canvas import PALETTE, brief, ramp
 from sojourn.plot.naming import as_number, name_of
-from sojourn.plot.pooling import Cells, Pools
+from sojourn.plot.pooling import Places, Pools
 
 MOST_NUMBERED_NAMES = 3
 """Up to this many actions that are numbers are taken for names, and more for amounts."""
@@ -56,7 +55,7 @@ class Key(NamedTuple):
         """For each pair that the rule takes."""
         return self.of_action[rule.process.action_of_pair[rule.support.pairs]]
 
-    def chances(self, rule: Policy, cells: Cells) -> Floats:
+    def chances(self, rule: Policy, cells: Places) -> Floats:
         """For each colour and cell, the chances of the colour's actions, summed over the cell's states."""
         colours = self.of_pairs(rule)
         is_named = colours != ON_THE_SCALE

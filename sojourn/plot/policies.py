@@ -11,7 +11,7 @@ from mdp.policy import AnyPolicy, Mixture, Policy
 from sojourn.plot.amounts import draw_amounts
 from sojourn.plot.canvas import axes
 from sojourn.plot.chances import draw_chances
-from sojourn.plot.grids import Grid
+from sojourn.plot.grids import StateGrid
 from sojourn.plot.keys import Key
 from sojourn.plot.tiles import draw_grid, draw_mixture, draw_stages
 
@@ -76,7 +76,7 @@ def _require_policies(drawn: Any) -> None:
 
 
 def _draw_stationary(ax: Axes, rule: Policy) -> None:
-    if grid := Grid.of(rule.process.states):
+    if grid := StateGrid.of(rule.process.states):
         draw_grid(ax, rule, grid)
         return
     key = Key.with_scale(rule.process, [rule.support.pairs])

@@ -47,7 +47,7 @@ class Pools(NamedTuple):
         return np.add.reduceat(values[: self.end], self.edges[:-1])
 
 
-class Cells(NamedTuple):
+class Places(NamedTuple):
     """The columns of an axis, or the squares of a grid row by row. A state in none has `number` for its cell."""
 
     of_state: Ints

@@ -8,15 +8,13 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter
 
 from formulations import Solution
-from mdp.criteria import Discounted
+from mdp import Discounted, Evaluation, InputError
 from mdp.display import percent
-from mdp.errors import InputError
-from mdp.evaluation import Evaluation
 from mdp.kernels.arrays import Floats, sum_by
 from mdp.ordering import Order
 from mdp.process import order_of
 from sojourn.plot.canvas import BLUE, IMAGE, axes, brief, name_axes, remark, require
-from sojourn.plot.grids import NOWHERE, Grid, Part
+from sojourn.plot.grids import NOWHERE, GridAxis, StateGrid
 from sojourn.plot.naming import ROOM, axis_name, name_states
 from sojourn.plot.pooling import FEW_STATES, Pools
 
@@ -45,7 +43,7 @@ def time_shares(subject: Solution | Evaluation, *, ax: Axes | None = None) -> Ax
         raise InputError("plot.time_shares: the total time is 0 or infinite, so it has no shares")
     ax = axes(ax)
     name = "share of the discounted time" if isinstance(subject.criterion, Discounted) else "share of the time"
-    grid = Grid.of(subject.process.states)
+    grid = StateGrid.of(subject.process.states)
     if grid and np.delete(shares, grid.strays).any():
         _draw_grid(ax, shares, grid, name)
         _name_strays(ax, shares, grid, subject.process.states)
@@ -66,8 +64,8 @@ def _draw_columns(ax: Axes, by_state: Floats, order: Order, name: str) -> None:
     name_axes(ax, axis_name("state", columns, len(shares)), name)
 
 
-def _draw_grid(ax: Axes, shares: Floats, whole: Grid, name: str) -> None:
-    grid = Grid(*(_cropped(part, shares) for part in whole))
+def _draw_grid(ax: Axes, shares: Floats, whole: StateGrid, name: str) -> None:
+    grid = StateGrid(*(_cropped(part, shares) for part in whole))
     cells = grid.cells
     sums = np.where(cells.sizes, cells.sums(shares), np.nan).reshape(-1, grid.across.pools.number)
     image = ax.imshow(sums, BLUES, vmin=0, extent=grid.extent, origin="lower", **IMAGE)
@@ -75,15 +73,15 @@ def _draw_grid(ax: Axes, shares: Floats, whole: Grid, name: str) -> None:
     grid.frame(ax)
 
 
-def _name_strays(ax: Axes, shares: Floats, grid: Grid, states: Sequence[Hashable]) -> None:
+def _name_strays(ax: Axes, shares: Floats, grid: StateGrid, states: Sequence[Hashable]) -> None:
     if named := [f"{brief(states[each])} ({_percentage(shares[each])} of the time)" for each in grid.strays]:
         remark(ax, f"not drawn: {', '.join(named)}")
 
 
-def _cropped(part: Part, shares: Floats) -> Part:
+def _cropped(part: GridAxis, shares: Floats) -> GridAxis:
     is_pair = part.places != NOWHERE
     sums = sum_by(part.places[is_pair], shares[is_pair], part.size)
-    return Part(part.name, part.order, part.places, _visited(sums / sums.sum()))
+    return GridAxis(part.name, part.order, part.places, _visited(sums / sums.sum()))
 
 
 def _visited(shares: Floats) -> Pools:

@@ -26,10 +26,10 @@ from sojourn.plot.canvas import (
     whole_numbers,
 )
 from sojourn.plot.coins import mark_coins
-from sojourn.plot.grids import Grid, rule_cells
+from sojourn.plot.grids import StateGrid, rule_cells
 from sojourn.plot.keys import SHADES, Key, action_name
 from sojourn.plot.naming import ROOM_BESIDE_A_LEGEND, axis_name, name_states
-from sojourn.plot.pooling import Cells, Pools
+from sojourn.plot.pooling import Places, Pools
 
 MOST_ROWS = 200
 """Of a longer horizon, evenly spaced stages are drawn."""
@@ -39,7 +39,7 @@ MOST_LEVELS = 20
 """Up to this many whole amounts have a band each on the colour bar."""
 
 
-def draw_grid(ax: Axes, rule: Policy, grid: Grid) -> None:
+def draw_grid(ax: Axes, rule: Policy, grid: StateGrid) -> None:
     support = rule.support
     key = Key.with_scale(rule.process, [support.pairs[~np.isin(support.states, grid.strays)]])
     entries = _paint(ax, [rule], key, grid.cells, grid.across.pools.number, extent=grid.extent, origin="lower")
@@ -68,7 +68,7 @@ def _draw_rows(ax: Axes, rules: Sequence[Policy], drawn: Ints, name: str) -> Non
     rows = [rules[each] for each in drawn]
     order = order_of(rows[0].process)
     columns = Pools.of(0, len(order.labels))
-    cells = Cells(columns.run_of(order.places), columns.number)
+    cells = Places(columns.run_of(order.places), columns.number)
     key = Key.with_scale(rows[0].process, (each.support.pairs for each in rows))
     entries = _paint(
         ax, rows, key, cells, columns.number, extent=(*columns.extent, len(rules) + 0.5, 0.5), origin="upper"
@@ -82,7 +82,7 @@ def _draw_rows(ax: Axes, rules: Sequence[Policy], drawn: Ints, name: str) -> Non
     _explain(ax, key, entries)
 
 
-def _paint(ax: Axes, rules: Sequence[Policy], key: Key, cells: Cells, width: int, **place: Any) -> list[Entry]:
+def _paint(ax: Axes, rules: Sequence[Policy], key: Key, cells: Places, width: int, **place: Any) -> list[Entry]:
     """The rules' cells, one after another, in rows of `width`. Named actions lie over those on the scale."""
     if key.amounts is not None:
         amounts = np.array([_mean_amounts(each, key.amounts, cells) for each in rules])
@@ -93,14 +93,14 @@ def _paint(ax: Axes, rules: Sequence[Policy], key: Key, cells: Cells, width: int
     return [(Patch(color=colour), name) for colour, name in zip(key.colours, key.names)]
 
 
-def _likeliest_colours(rule: Policy, key: Key, cells: Cells) -> Floats:
+def _likeliest_colours(rule: Policy, key: Key, cells: Places) -> Floats:
     """NaN in a cell that is empty, or in which amounts are likelier."""
     chances = key.chances(rule, cells)
     on_the_scale = cells.sizes - chances.sum(axis=0)
     return np.where(chances.max(axis=0) > on_the_scale, chances.argmax(axis=0), np.nan)
 
 
-def _mean_amounts(rule: Policy, amounts: Floats, cells: Cells) -> Floats:
+def _mean_amounts(rule: Policy, amounts: Floats, cells: Places) -> Floats:
     """Over each cell's states, of the likeliest amount in each; NaN where there is none."""
     support = rule.support
     taken = amounts[rule.process.action_of_pair[support.pairs]]

@@ -22,12 +22,12 @@ _ARROWHEADS = ("<>", "v^")
 """For each axis, towards less and towards more."""
 
 
-class View(NamedTuple):
+class Window(NamedTuple):
     low: Floats
     high: Floats
 
     @classmethod
-    def around(cls, points: Floats) -> "View":
+    def around(cls, points: Floats) -> "Window":
         return cls(points.min(axis=0), points.max(axis=0))
 
     @property
@@ -37,15 +37,15 @@ class View(NamedTuple):
     def holds(self, point: Floats) -> bool:
         return bool(((self.low <= point) & (point <= self.high)).all())
 
-    def flattens(self, part: "View") -> bool:
+    def flattens(self, part: "Window") -> bool:
         return bool((part.size < FLAT * self.size).any())
 
-    def widened(self, share: float, within: "View") -> "View":
+    def widened(self, share: float, within: "Window") -> "Window":
         """By a share of its size on each side, as far as `within` goes, and then by a margin."""
         low = np.maximum(self.low - share * self.size, within.low)
         high = np.minimum(self.high + share * self.size, within.high)
         margin = MARGIN * (high - low)
-        return View(low - margin, high + margin)
+        return Window(low - margin, high + margin)
 
     def crossing(self, curve: Floats) -> tuple[Floats, str]:
         """Where a curve that begins outside comes in, and the arrowhead that points out from there."""
@@ -59,19 +59,21 @@ class View(NamedTuple):
         return inside + shares[axis] * step, _ARROWHEADS[axis][int(step[axis] > 0)]
 
 
-def close_view(corners: Floats, chosen: tuple[float, float] | None, height_at: Callable[[float], float]) -> View | None:
+def close_view(
+    corners: Floats, chosen: tuple[float, float] | None, height_at: Callable[[float], float]
+) -> Window | None:
     """None if the whole curve reads well."""
     kept = np.array([chosen] if chosen else []).reshape(-1, 2)
     return _without_far_corners(corners, kept, height_at) or _without_wall(corners, kept, height_at)
 
 
-def _without_far_corners(corners: Floats, kept: Floats, height_at: Callable[[float], float]) -> View | None:
+def _without_far_corners(corners: Floats, kept: Floats, height_at: Callable[[float], float]) -> Window | None:
     """Leave out as few corners at the ends as will do."""
-    whole = View.around(np.r_[corners, kept])
+    whole = Window.around(np.r_[corners, kept])
     for far in range(1, min(MOST_FAR, len(corners) - 1) + 1):
         for first in range(far + 1):
             near = corners[first : first + len(corners) - far]
-            view = View.around(np.r_[near, kept])
+            view = Window.around(np.r_[near, kept])
             if whole.flattens(view) and _reads_well(near, kept) and not _without_wall(near, kept, height_at):
                 return view.widened(LEAD, whole)
     return None
@@ -79,7 +81,7 @@ def _without_far_corners(corners: Floats, kept: Floats, height_at: Callable[[flo
 
 def _reads_well(corners: Floats, kept: Floats) -> bool:
     """Where each corner dwarfs all those before it, leaving out the last cures nothing."""
-    view = View.around(np.r_[corners, kept])
+    view = Window.around(np.r_[corners, kept])
     if not view.size.all():
         return False
     if len(corners) < LEAST_IN_VIEW:
@@ -87,16 +89,16 @@ def _reads_well(corners: Floats, kept: Floats) -> bool:
         return len(corners) + len(kept) == LEAST_IN_VIEW and bool(is_apart)
     if len(corners) == LEAST_IN_VIEW:
         return True
-    return not any(view.flattens(View.around(np.r_[rest, kept])) for rest in (corners[1:], corners[:-1]))
+    return not any(view.flattens(Window.around(np.r_[rest, kept])) for rest in (corners[1:], corners[:-1]))
 
 
-def _without_wall(corners: Floats, kept: Floats, height_at: Callable[[float], float]) -> View | None:
+def _without_wall(corners: Floats, kept: Floats, height_at: Callable[[float], float]) -> Window | None:
     """Near its tightest limit a curve may climb through many corners. That wall gets half of the height."""
-    whole = View.around(np.r_[corners, kept])
+    whole = Window.around(np.r_[corners, kept])
     first, last = corners[[0, -1], 0]
     inset = WALL * (last - first)
     rest = [(first, height_at(first + inset)), (last, height_at(last - inset))]
-    view = View.around(np.r_[rest, kept])
+    view = Window.around(np.r_[rest, kept])
     if len(corners) > LEAST_IN_VIEW and whole.flattens(view) and view.size.all():
         return view.widened(1, whole)
     return None

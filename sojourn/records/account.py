@@ -1,12 +1,12 @@
 """An account of the records: how they were read, and which were set aside. Every kind of fit reports it."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdp.describing.content import plain
 from mdp.display import in_columns
 from mdp.errors import InputError, listing
 from mdp.kernels.arrays import Floats, Mask
@@ -81,18 +81,4 @@ def report(sections: Iterable[list[str]], fit: Any, reasons: Mapping[str, str]) 
 
 def as_json(fit: object) -> dict[str, Any]:
     """Its public fields as strict JSON holds them, with None for a number that is not finite."""
-    return {name: _plain(value) for name, value in vars(fit).items() if not name.startswith("_")}
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "to_dict"):
-        return value.to_dict()
-    if hasattr(value, "_asdict"):
-        return _plain(value._asdict())
-    if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
-    if isinstance(value, tuple | list | np.ndarray):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value
+    return {name: plain(value) for name, value in vars(fit).items() if not name.startswith("_")}

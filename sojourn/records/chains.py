@@ -9,13 +9,13 @@ import numpy as np
 from mdp.errors import InputError, listing
 from mdp.kernels.arrays import Floats, frozen, sum_by
 from mdp.tables.ratings import MISSING, rating_key
-from models.estimation import Estimate, Observations, estimate
+from models.estimation import ChainEstimate, Observations, estimate
 from models.estimation.fitted import Fitted
 from sojourn.records import layouts, ratings
 from sojourn.records.account import Account, Place
 from sojourn.records.choices import Choices
 from sojourn.records.groups import MOST_GROUPS, GroupedFit, compared
-from sojourn.records.pairing import REASONS, Ledger, Pair
+from sojourn.records.pairing import REASONS, Pair, Pairing
 from sojourn.records.result import Fit
 from sojourn.records.sources import Source
 
@@ -25,14 +25,14 @@ _WHAT = "pair of ratings"
 def chain_fit(sources: Sequence[Source], choices: Choices) -> Fit | GroupedFit:
     order = choices.order or []
     period = 1.0 if choices.period is None else choices.period
-    ledger = Ledger(ratings.spelling(order, choices.unrated or []))
-    layouts.read(sources, choices, ledger)
+    pairing = Pairing(ratings.spelling(order, choices.unrated or []))
+    layouts.read(sources, choices, pairing)
     with sources[0].named() if len(sources) == 1 else nullcontext():
-        states = _states(ledger, order, choices.best)
-        pairs = _worsening(ledger, states)
-    groups = {} if choices.by is None else _grouped(pairs, sources, choices.by, ledger)
+        states = _states(pairing, order, choices.best)
+        pairs = _worsening(pairing, states)
+    groups = {} if choices.by is None else _grouped(pairs, sources, choices.by, pairing)
     whole = _observations([pair for each in groups.values() for pair in each] or pairs, states)
-    pooled = _fit(states, estimate(whole, chain=choices.chain or "auto", period=period), period, whole, ledger)
+    pooled = _fit(states, estimate(whole, chain=choices.chain or "auto", period=period), period, whole, pairing)
     if choices.by is None:
         return pooled
     records = {name: _observations(each, states) for name, each in groups.items()}
@@ -43,46 +43,46 @@ def chain_fit(sources: Sequence[Source], choices: Choices) -> Fit | GroupedFit:
     return compared(sources[-1].find(choices.by), pooled, fits, list(records.values()))
 
 
-def _states(ledger: Ledger, order: Sequence[str], best: str | None) -> list[str]:
-    if not ledger.pairs:
-        raise ledger.nothing_left(_WHAT)
+def _states(pairing: Pairing, order: Sequence[str], best: str | None) -> list[str]:
+    if not pairing.pairs:
+        raise pairing.nothing_left(_WHAT)
     seen: dict[str, Place] = {}
     moves = Counter[tuple[str, str]]()
-    for pair in ledger.pairs:
+    for pair in pairing.pairs:
         seen.setdefault(pair.before, pair.place)
         seen.setdefault(pair.after, pair.place)
         moves[pair.before, pair.after] += pair.assets
     return ratings.scale(seen, moves, order, best)
 
 
-def _worsening(ledger: Ledger, states: list[str]) -> list[Pair]:
+def _worsening(pairing: Pairing, states: list[str]) -> list[Pair]:
     """The pairs that did not get better."""
     rank = {state: position for position, state in enumerate(states)}
     kept = []
-    for pair in ledger.pairs:
+    for pair in pairing.pairs:
         if rank[pair.after] < rank[pair.before]:
-            ledger.set_aside("improved", pair.place, pair.assets)
+            pairing.set_aside("improved", pair.place, pair.assets)
         else:
             kept.append(pair)
     if not kept:
-        raise ledger.nothing_left(_WHAT)
+        raise pairing.nothing_left(_WHAT)
     return kept
 
 
-def _grouped(pairs: list[Pair], sources: Sequence[Source], by: str, ledger: Ledger) -> dict[str, list[Pair]]:
+def _grouped(pairs: list[Pair], sources: Sequence[Source], by: str, pairing: Pairing) -> dict[str, list[Pair]]:
     """A pair belongs to the group that its later row names."""
     cells: dict[Place, str] = {}
     for source in sources:
         with source.named():
             column = source.find(by)
         cells |= zip(layouts.places(source, named=len(sources) > 1), source.table.columns[column])
-    ledger.reading["by"] = repr(column)
+    pairing.reading["by"] = repr(column)
     spellings: dict[str, str] = {}
     groups = defaultdict(list)
     for pair in pairs:
         cell = cells[pair.place]
         if cell.lower() in MISSING:
-            ledger.set_aside("ungrouped", pair.place, pair.assets)
+            pairing.set_aside("ungrouped", pair.place, pair.assets)
         else:
             groups[spellings.setdefault(rating_key(cell), cell)].append(pair)
     if not 2 <= len(groups) <= MOST_GROUPS:
@@ -101,7 +101,7 @@ def _observations(pairs: list[Pair], states: list[str]) -> Observations:
     return Observations(len(states), before, after, interval, np.array(list(counts.values()), float))
 
 
-def _fit(states: list[str], found: Estimate, period: float, observations: Observations, account: Account) -> Fit:
+def _fit(states: list[str], found: ChainEstimate, period: float, observations: Observations, account: Account) -> Fit:
     def by_state(values: Floats | None) -> dict[str, float] | None:
         return None if values is None else dict(zip(states, values.tolist()))
 

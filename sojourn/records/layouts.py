@@ -12,23 +12,23 @@ from mdp.tables.table import Table
 from sojourn.records import clock
 from sojourn.records.account import Account, Place
 from sojourn.records.choices import Choices
-from sojourn.records.pairing import Inspection, Ledger
+from sojourn.records.pairing import Pairing, Sighting
 from sojourn.records.sources import MOST_COLUMNS_LISTED, Source, speaks_of_time, year_in
 
 _LARGEST_COUNT = 1e12
 """Far above any fleet, and well within the whole numbers that a float holds exactly."""
 
 
-def read(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> None:
+def read(sources: Sequence[Source], choices: Choices, pairing: Pairing) -> None:
     if len(sources) > 1:
         choices.refuse("snapshots", "before", "after", "count")
-        _snapshots(sources, choices, ledger)
+        _snapshots(sources, choices, pairing)
         return
     with sources[0].named():
-        _layout(sources[0], choices)(sources[0], choices, ledger)
+        _layout(sources[0], choices)(sources[0], choices, pairing)
 
 
-def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Ledger], None]:
+def _layout(source: Source, choices: Choices) -> Callable[[Source, Choices, Pairing], None]:
     if choices.before or choices.after:
         return _before_and_after
     if choices.time or (choices.rating and choices.rating in source.table.columns):
@@ -53,22 +53,22 @@ def places(source: Source, named: bool = False) -> list[Place]:
     return [Place(source.name if named else "", row) for row in source.table.row_numbers.tolist()]
 
 
-def _before_and_after(source: Source, choices: Choices, ledger: Ledger) -> None:
+def _before_and_after(source: Source, choices: Choices, pairing: Pairing) -> None:
     choices.refuse("before/after rows", "time", "rating")
     before = source.required("before", choices.before)
     after = source.required("after", choices.after, [before])
     if before == after:
         raise InputError(f"column {before!r} cannot be both before and after")
-    ledger.reading |= {"layout": "before and after", "before": repr(before), "after": repr(after)}
-    intervals, ledger.reading["interval"] = _intervals(source, choices, before, after)
+    pairing.reading |= {"layout": "before and after", "before": repr(before), "after": repr(after)}
+    intervals, pairing.reading["interval"] = _intervals(source, choices, before, after)
     columns = source.table.columns
-    assets = counts(source, choices, ledger).astype(int).tolist()
+    assets = counts(source, choices, pairing).astype(int).tolist()
     repeats = _repeats(source, choices, [before, after])
     for row, place in enumerate(places(source)):
         if repeats[row]:
-            ledger.set_aside("duplicate", place, assets[row])
+            pairing.set_aside("duplicate", place, assets[row])
         else:
-            ledger.add_pair(columns[before][row], columns[after][row], intervals[row], place, assets[row])
+            pairing.add_pair(columns[before][row], columns[after][row], intervals[row], place, assets[row])
 
 
 def _intervals(source: Source, choices: Choices, before: str, after: str) -> tuple[Floats, str]:
@@ -138,23 +138,23 @@ def repeated_rows(table: Table) -> list[bool]:
     return [earliest.setdefault(cells, row) != row for row, cells in enumerate(zip(*table.columns.values()))]
 
 
-def _column_per_year(source: Source, choices: Choices, ledger: Ledger) -> None:
+def _column_per_year(source: Source, choices: Choices, pairing: Pairing) -> None:
     yearly = source.yearly_columns(choices.rating)
     if len(yearly) == 2:
         before, after = yearly.values()
-        _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
+        _before_and_after(source, replace(choices, before=before, after=after, rating=None), pairing)
         return
     choices.refuse("a column for each year", "interval", "count")
-    ledger.reading["layout"] = "a column for each year"
-    _in_columns(source, yearly, choices, ledger)
+    pairing.reading["layout"] = "a column for each year"
+    _in_columns(source, yearly, choices, pairing)
 
 
-def _column_per_wave(source: Source, choices: Choices, ledger: Ledger) -> None:
+def _column_per_wave(source: Source, choices: Choices, pairing: Pairing) -> None:
     waves = source.numbered_columns(choices.rating)
     is_timed = _fixed_interval(choices.interval) is None and (choices.interval or source.suggested("interval"))
     if is_timed and len(waves) == 2:
         before, after = waves.values()
-        _before_and_after(source, replace(choices, before=before, after=after, rating=None), ledger)
+        _before_and_after(source, replace(choices, before=before, after=after, rating=None), pairing)
         return
     choices.refuse("a column for each wave", "count")
     rest = [each for each in source.table.columns if each not in waves.values()]
@@ -166,32 +166,32 @@ def _column_per_wave(source: Source, choices: Choices, ledger: Ledger) -> None:
     interval = 1.0 if choices.interval is None else _fixed_interval(choices.interval)
     if interval is None:
         raise InputError("the interval between waves must be a number")
-    ledger.reading |= {"layout": "a column for each wave", "interval": f"{interval:g} from one wave to the next"}
-    _in_columns(source, {interval * number: column for number, column in waves.items()}, choices, ledger)
+    pairing.reading |= {"layout": "a column for each wave", "interval": f"{interval:g} from one wave to the next"}
+    _in_columns(source, {interval * number: column for number, column in waves.items()}, choices, pairing)
 
 
-def _in_columns(source: Source, by_time: dict[float, str], choices: Choices, ledger: Ledger) -> None:
+def _in_columns(source: Source, by_time: dict[float, str], choices: Choices, pairing: Pairing) -> None:
     rows = places(source)
     asset = source.column("asset", choices.asset, by_time.values())
     keys = source.table.columns[asset] if asset else [str(place.row) for place in rows]
-    ledger.reading["rating"] = listing(by_time.values())
-    ledger.add_histories(
-        Inspection(key, time, time, rating, place)
+    pairing.reading["rating"] = listing(by_time.values())
+    pairing.add_histories(
+        Sighting(key, time, time, rating, place)
         for time, column in by_time.items()
         for key, rating, place in zip(keys, source.table.columns[column], rows)
     )
 
 
-def _history(source: Source, choices: Choices, ledger: Ledger) -> None:
+def _history(source: Source, choices: Choices, pairing: Pairing) -> None:
     choices.refuse("a history, whose times give the intervals", "interval", "count")
     time = source.required("time", choices.time)
     asset, rating = _asset_and_rating(source, choices, time)
     times, dated = clock.inspection_times(source.table, time, choices.date_format)
-    ledger.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
-    ledger.reading["time"] = with_unit(repr(time), dated)
+    pairing.reading |= {"layout": "a history for each asset", "asset": repr(asset), "rating": repr(rating)}
+    pairing.reading["time"] = with_unit(repr(time), dated)
     columns = source.table.columns
     moments = times.tolist()
-    ledger.add_histories(map(Inspection, columns[asset], moments, moments, columns[rating], places(source)))
+    pairing.add_histories(map(Sighting, columns[asset], moments, moments, columns[rating], places(source)))
 
 
 def _asset_and_rating(source: Source, choices: Choices, time: str | None) -> tuple[str, str]:
@@ -208,44 +208,42 @@ def asset_column(source: Source, choices: Choices, taken: list[str | None]) -> s
     return source.required("asset", choices.asset, taken)
 
 
-def _snapshots(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> None:
-    inspections: list[Inspection] = []
-    for number, (source, times) in enumerate(zip(sources, _snapshot_times(sources, choices, ledger))):
+def _snapshots(sources: Sequence[Source], choices: Choices, pairing: Pairing) -> None:
+    inspections: list[Sighting] = []
+    for number, (source, times) in enumerate(zip(sources, _snapshot_times(sources, choices, pairing))):
         with source.named():
             asset, rating = _asset_and_rating(source, choices, source.column("time", choices.time))
-        ledger.reading |= {"asset": repr(asset), "rating": repr(rating)}
+        pairing.reading |= {"asset": repr(asset), "rating": repr(rating)}
         columns = source.table.columns
-        inspections += map(
-            Inspection, columns[asset], repeat(number), times, columns[rating], places(source, named=True)
-        )
-    ledger.add_histories(inspections)
+        inspections += map(Sighting, columns[asset], repeat(number), times, columns[rating], places(source, named=True))
+    pairing.add_histories(inspections)
 
 
-def _snapshot_times(sources: Sequence[Source], choices: Choices, ledger: Ledger) -> list[Iterable[float]]:
+def _snapshot_times(sources: Sequence[Source], choices: Choices, pairing: Pairing) -> list[Iterable[float]]:
     """The time of each row of each snapshot: by the interval given, by a column, or by the year in the file's name."""
-    ledger.reading["layout"] = "snapshots"
+    pairing.reading["layout"] = "snapshots"
     if choices.interval is not None:
         choices.refuse("snapshots a fixed interval apart", "time")
         if (interval := _fixed_interval(choices.interval)) is None:
             raise InputError(
                 f"the interval between snapshots must be a number; name a column of dates with {option('time')}"
             )
-        ledger.reading["interval"] = f"{interval:g}"
+        pairing.reading["interval"] = f"{interval:g}"
         return [repeat(number * interval) for number in range(len(sources))]
     if choices.time or all(source.suggested("time") for source in sources):
-        return [_times(source, choices, ledger) for source in sources]
+        return [_times(source, choices, pairing) for source in sources]
     years = [year for source in sources if (year := year_in(source.name))]
     if len(set(years)) < len(sources):
         raise InputError(
             f"give the time between the snapshots with {option('interval')}, or a column of dates with {option('time')}"
         )
-    ledger.reading["time"] = f"the years in the files' names, {', '.join(f'{year:g}' for year in years)}"
+    pairing.reading["time"] = f"the years in the files' names, {', '.join(f'{year:g}' for year in years)}"
     return [repeat(year) for year in years]
 
 
-def _times(source: Source, choices: Choices, ledger: Ledger) -> list[float]:
+def _times(source: Source, choices: Choices, pairing: Pairing) -> list[float]:
     with source.named():
         column = source.required("time", choices.time)
         times, dated = clock.inspection_times(source.table, column, choices.date_format)
-    ledger.reading["time"] = with_unit(repr(column), dated)
+    pairing.reading["time"] = with_unit(repr(column), dated)
     return [float(each) for each in times]

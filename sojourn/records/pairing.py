@@ -22,7 +22,7 @@ REASONS = {
 }
 
 
-class Inspection(NamedTuple):
+class Sighting(NamedTuple):
     asset: str
     occasion: float
     """An asset has one rating on each occasion: a time, or a snapshot."""
@@ -39,7 +39,7 @@ class Pair(NamedTuple):
     assets: int
 
 
-class Ledger(Account):
+class Pairing(Account):
     def __init__(self, spelling: Spelling) -> None:
         super().__init__(REASONS)
         self.spelling = spelling
@@ -55,7 +55,7 @@ class Ledger(Account):
         elif count:
             self.pairs.append(Pair(earlier, later, interval, place, count))
 
-    def add_histories(self, inspections: Iterable[Inspection]) -> None:
+    def add_histories(self, inspections: Iterable[Sighting]) -> None:
         """Pair each usable inspection with the asset's next, across any unusable ones in between."""
         histories = defaultdict(list)
         for each in inspections:
@@ -70,7 +70,7 @@ class Ledger(Account):
             for earlier, later in pairwise(usable):
                 self.add_pair(earlier.rating, later.rating, later.time - earlier.time, later.place)
 
-    def _is_usable(self, inspection: Inspection) -> bool:
+    def _is_usable(self, inspection: Sighting) -> bool:
         if self.spelling(inspection.rating) is None:
             self.set_aside("unrated", inspection.place)
         elif math.isnan(inspection.time):
@@ -79,7 +79,7 @@ class Ledger(Account):
             return True
         return False
 
-    def _once_each(self, history: Iterable[Inspection]) -> list[Inspection]:
+    def _once_each(self, history: Iterable[Sighting]) -> list[Sighting]:
         occasions = defaultdict(list)
         for each in history:
             occasions[each.occasion].append(each)

@@ -19,7 +19,7 @@ from mdp.tables import table
 from mdp.tables.disk import PathLike, naming
 from sojourn.files import atomic, write_table
 from sojourn.sweeps.outcomes import COLUMNS, CRASHED, Cells
-from sojourn.sweeps.points import Point
+from sojourn.sweeps.points import SweepPoint
 
 _TIME_PER_WRITING = 20
 """The table waits this many times as long as it took to write, so that writing takes 5% of the time at most."""
@@ -28,7 +28,7 @@ _TIME_PER_WRITING = 20
 class Ledger:
     """In memory."""
 
-    def __init__(self, points: Sequence[Point]) -> None:
+    def __init__(self, points: Sequence[SweepPoint]) -> None:
         self.points = points
         self.results: dict[int, Cells] = {}
 
@@ -55,7 +55,7 @@ class Ledger:
 class FiledLedger(Ledger):
     """On disk as well. It begins with what an earlier run of the same sweep left, less the points that crashed."""
 
-    def __init__(self, points: Sequence[Point], identity: object, output: PathLike, restart: bool) -> None:
+    def __init__(self, points: Sequence[SweepPoint], identity: object, output: PathLike, restart: bool) -> None:
         super().__init__(points)
         self._table = Path(output)
         self._journal = Path(f"{Path(output)}.journal")

@@ -34,25 +34,25 @@ _LIKENESS = 0.8
 Assets: TypeAlias = PathLike | Iterable[Mapping[str, Any]]
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     labels: dict[str, Any]
     """The cells that lead its row."""
     changes: dict[str, Any]
     """By key path."""
 
 
-def points_of(vary: Mapping[str, Any], assets: Assets | None, keys: Collection[str] | None) -> list[Point]:
+def points_of(vary: Mapping[str, Any], assets: Assets | None, keys: Collection[str] | None) -> list[SweepPoint]:
     """`keys` are those that the subject has, or None if it takes any."""
     if not vary and assets is None:
         raise InputError("there is nothing to sweep; give keys to vary, or a table of assets")
     grid = {key: _values(key, given, keys) for key, given in vary.items()}
-    fleet = [Point({}, {})] if assets is None else _fleet(assets, keys)
+    fleet = [SweepPoint({}, {})] if assets is None else _fleet(assets, keys)
     if twice := [key for key in grid if any(key in each.changes or key in each.labels for each in fleet)]:
         raise InputError(f"{twice[0]!r} is both varied and a column of the assets; keep one")
     if (size := len(fleet) * math.prod(map(len, grid.values()))) > MOST_POINTS:
         raise InputError(f"the sweep has {size:,} points; the most is {MOST_POINTS:,}")
     combinations = [dict(zip(grid, values)) for values in product(*grid.values())]
-    return [Point(asset.labels | each, asset.changes | each) for asset in fleet for each in combinations]
+    return [SweepPoint(asset.labels | each, asset.changes | each) for asset in fleet for each in combinations]
 
 
 def _values(key: str, given: Any, keys: Collection[str] | None) -> list[Any]:
@@ -101,7 +101,7 @@ def _expanded(key: str, item: str) -> list[Any]:
     return list(map(int if all(each == int(each) for each in values) and "." not in item else float, values))
 
 
-def _fleet(assets: Any, keys: Collection[str] | None) -> list[Point]:
+def _fleet(assets: Any, keys: Collection[str] | None) -> list[SweepPoint]:
     if isinstance(assets, str | os.PathLike):
         with naming(assets):
             return _from_table(parse_table(read_bytes(assets)), keys)
@@ -110,12 +110,12 @@ def _fleet(assets: Any, keys: Collection[str] | None) -> list[Point]:
         raise InputError("the assets must be a file, a pandas table, or a list with a mapping for each asset")
     key_of = _keys_by_header(dict.fromkeys(header for row in rows for header in row), keys)
     return [
-        Point(dict(row), {key: row[header] for header, key in key_of.items() if not _is_blank(row.get(header))})
+        SweepPoint(dict(row), {key: row[header] for header, key in key_of.items() if not _is_blank(row.get(header))})
         for row in rows
     ]
 
 
-def _from_table(table: Table, keys: Collection[str] | None) -> list[Point]:
+def _from_table(table: Table, keys: Collection[str] | None) -> list[SweepPoint]:
     key_of = _keys_by_header(table.columns, keys)
     named = [table.columns[header] for header, key in key_of.items() if key not in TEXT_KEYS]
     marks = numerals.marks_in(named, table.separator)
@@ -130,7 +130,9 @@ def _from_table(table: Table, keys: Collection[str] | None) -> list[Point]:
         return int(number) if number.is_integer() and abs(number) < _EXACT_INTEGERS else number
 
     rows = [{header: value(header, row) for header in table.columns} for row in range(len(table.row_numbers))]
-    return [Point(row, {key: row[header] for header, key in key_of.items() if row[header] is not None}) for row in rows]
+    return [
+        SweepPoint(row, {key: row[header] for header, key in key_of.items() if row[header] is not None}) for row in rows
+    ]
 
 
 def _keys_by_header(headers: Collection[str], keys: Collection[str] | None) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from formulations.analysis.exact.decisions import Decisions
+from formulations.analysis.exact.decisions import ExactDecisions
 from formulations.analysis.exact.linear import ONE, ZERO, Factors, Row, Vector, dot, mixed
 from mdp.kernels.arrays import Mask, Sparse, compact
 from mdp.kernels.graph import closed_classes, first_members, reaching
@@ -25,8 +25,8 @@ def certain(choice: Sequence[int]) -> Rule:
     return [{decision: ONE} for decision in choice]
 
 
-class Chain:
-    def __init__(self, decisions: Decisions, rule: Rule) -> None:
+class ExactChain:
+    def __init__(self, decisions: ExactDecisions, rule: Rule) -> None:
         self.rule = rule
         self._decisions = decisions
         self._rows = [mixed((chance, decisions.ahead[each]) for each, chance in row.items()) for row in rule]

@@ -23,7 +23,7 @@ MOST_NODES = 20_000
 
 
 @dataclass(frozen=True)
-class Decisions:
+class ExactDecisions:
     node: list[int]
     ahead: list[Row]
     """For each decision, its node and the chance of each next node."""
@@ -48,12 +48,12 @@ def require_small(reduction: Reduction) -> None:
         )
 
 
-def decisions_of(reduction: Reduction, read: Reader) -> Decisions:
+def decisions_of(reduction: Reduction, read: Reader) -> ExactDecisions:
     process = reduction.process
     pairs = pairs_of(process, read)
     chances = read.all(reduction.start)
     total = sum(chances)
-    plain = Decisions(
+    plain = ExactDecisions(
         node=process.state_of_pair.tolist(),
         ahead=[mixed((each.chance, {each.target: ONE}) for each in moves) for moves in pairs.moves],
         amounts=_amounts(pairs, pairs.duration),
@@ -83,7 +83,7 @@ def _amounts(pairs: Pairs, time: Vector | None) -> dict[str, Vector]:
     return {ELAPSED: time} | amounts
 
 
-def _ending(plain: Decisions, ends: list[bool]) -> Decisions:
+def _ending(plain: ExactDecisions, ends: list[bool]) -> ExactDecisions:
     def until_then(vector: Vector) -> Vector:
         return [ZERO if is_end else each for each, is_end in zip(vector, ends)]
 
@@ -92,7 +92,7 @@ def _ending(plain: Decisions, ends: list[bool]) -> Decisions:
     return replace(plain, ahead=ahead, amounts=amounts, must_end=any(ends))
 
 
-def _unrolled(plain: Decisions, reduction: Reduction, horizon: FiniteHorizon, read: Reader) -> Decisions:
+def _unrolled(plain: ExactDecisions, reduction: Reduction, horizon: FiniteHorizon, read: Reader) -> ExactDecisions:
     """The stages side by side. The last pays what is expected of the terminal values too."""
     discount = read(horizon.discount)
     begins = range(0, horizon.stages * plain.size, plain.size)
@@ -111,7 +111,9 @@ def _unrolled(plain: Decisions, reduction: Reduction, horizon: FiniteHorizon, re
     )
 
 
-def _discounted(plain: Decisions, pairs: Pairs, process: Process, criterion: Discounted, read: Reader) -> Decisions:
+def _discounted(
+    plain: ExactDecisions, pairs: Pairs, process: Process, criterion: Discounted, read: Reader
+) -> ExactDecisions:
     by_factor = criterion.rate is None
     given = read.all(process.by_state(criterion.factor if by_factor else criterion.rate, "the discount"))
     survival: Callable[[Fraction, Move, Any], Fraction] = _by_factor if by_factor else _by_rate

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from formulations.analysis.exact.chain import Chain, certain
-from formulations.analysis.exact.decisions import Decisions
+from formulations.analysis.exact.chain import ExactChain, certain
+from formulations.analysis.exact.decisions import ExactDecisions
 from formulations.analysis.exact.linear import Row, Vector, dot
 from mdp.kernels.arrays import Mask, first, indicator
 from mdp.kernels.bellman import Dynamics
@@ -17,7 +17,7 @@ Choice: TypeAlias = tuple[int, ...]
 """A deterministic policy: each node's decision."""
 
 
-class Column(NamedTuple):
+class ExactColumn(NamedTuple):
     """A deterministic policy with the flow that its criterion counts; or a loop of it, with that of one cycle."""
 
     choice: Choice
@@ -30,7 +30,7 @@ class Column(NamedTuple):
 class Iteration:
     """For any criterion under which every policy has finite values. Each solve starts where the last one ended."""
 
-    def __init__(self, decisions: Decisions, choice: Choice, allowed: Mask | None = None) -> None:
+    def __init__(self, decisions: ExactDecisions, choice: Choice, allowed: Mask | None = None) -> None:
         self._decisions = decisions
         self._choice = choice
         self._offered: list[list[int]] = [[] for _ in choice]
@@ -38,10 +38,10 @@ class Iteration:
             if allowed is None or allowed[decision]:
                 self._offered[node].append(decision)
 
-    def best(self, cost: Vector) -> Column:
+    def best(self, cost: Vector) -> ExactColumn:
         """The policy that makes least of the cost, from every node at once."""
         while True:
-            chain = Chain(self._decisions, certain(self._choice))
+            chain = ExactChain(self._decisions, certain(self._choice))
             better = self._by_gain(chain, cost) if self._decisions.is_average else self._by_total(chain, cost)
             if better == self._choice:
                 return self._column(self._choice, chain)
@@ -49,23 +49,23 @@ class Iteration:
                 return loop
             self._choice = better
 
-    def column(self, choice: Choice) -> Column | None:
+    def column(self, choice: Choice) -> ExactColumn | None:
         """None if the policy does not count."""
-        return self._column(choice, Chain(self._decisions, certain(choice)))
+        return self._column(choice, ExactChain(self._decisions, certain(choice)))
 
-    def _column(self, choice: Choice, chain: Chain) -> Column:
+    def _column(self, choice: Choice, chain: ExactChain) -> ExactColumn:
         if self._decisions.is_average:
-            return Column(choice, chain.recurrent_flow(), chain.transient_flow())
-        return Column(choice, chain.transient_flow(), chain.recurrent_flow())
+            return ExactColumn(choice, chain.recurrent_flow(), chain.transient_flow())
+        return ExactColumn(choice, chain.transient_flow(), chain.recurrent_flow())
 
-    def _loop(self, choice: Choice) -> Column | None:
+    def _loop(self, choice: Choice) -> ExactColumn | None:
         return None
 
-    def _by_total(self, chain: Chain, cost: Vector) -> Choice:
+    def _by_total(self, chain: ExactChain, cost: Vector) -> Choice:
         totals = chain.totals(cost)
         return self._improved(lambda decision: (cost[decision] + dot(self._decisions.ahead[decision], totals),))
 
-    def _by_gain(self, chain: Chain, cost: Vector) -> Choice:
+    def _by_gain(self, chain: ExactChain, cost: Vector) -> Choice:
         """Howard's test for several recurrent classes: first the gain that lies ahead, and among equals the bias."""
         decisions = self._decisions
         gains = chain.gains(cost)
@@ -90,7 +90,9 @@ class TotalIteration(Iteration):
     lowers the cost without end.
     """
 
-    def __init__(self, decisions: Decisions, choice: Choice, dynamics: Dynamics, unpaid: Mask, wanted: Mask) -> None:
+    def __init__(
+        self, decisions: ExactDecisions, choice: Choice, dynamics: Dynamics, unpaid: Mask, wanted: Mask
+    ) -> None:
         self._rest, self._is_resting = dynamics.end_components(unpaid)
         goal = indicator(dynamics.state_of_pair[dynamics.may_end], dynamics.size) | (self._rest >= 0)
         safe = dynamics.safe_pairs(goal)
@@ -98,21 +100,21 @@ class TotalIteration(Iteration):
         super().__init__(decisions, choice, safe & self._is_live[dynamics.state_of_pair])
         self._resting_pair = dynamics.cheapest(1.0 * ~self._is_resting)
         heading = np.where(goal, self._resting_pair, dynamics.toward(goal, safe))
-        chain = Chain(decisions, certain(choice))
+        chain = ExactChain(decisions, certain(choice))
         is_astray = chain.reaching(self._endless(choice, chain)) & (heading >= 0) & self._is_live
         self._choice = tuple(np.where(is_astray, heading, choice).tolist())
 
-    def column(self, choice: Choice) -> Column | None:
-        chain = Chain(self._decisions, certain(choice))
+    def column(self, choice: Choice) -> ExactColumn | None:
+        chain = ExactChain(self._decisions, certain(choice))
         is_astray = chain.reaching(self._endless(choice, chain))
         return None if is_astray[list(self._decisions.start)].any() else self._column(choice, chain)
 
-    def _loop(self, choice: Choice) -> Column | None:
-        chain = Chain(self._decisions, certain(choice))
+    def _loop(self, choice: Choice) -> ExactColumn | None:
+        chain = ExactChain(self._decisions, certain(choice))
         looping = self._endless(choice, chain) & self._is_live
-        return Column(choice, chain.cycle(first(looping)), {}, is_loop=True) if looping.any() else None
+        return ExactColumn(choice, chain.cycle(first(looping)), {}, is_loop=True) if looping.any() else None
 
-    def _by_total(self, chain: Chain, cost: Vector) -> Choice:
+    def _by_total(self, chain: ExactChain, cost: Vector) -> Choice:
         """Coming to rest ties with moving on in every single state, so it is tried for a whole component at once."""
         better = super()._by_total(chain, cost)
         if better != self._choice:
@@ -120,6 +122,6 @@ class TotalIteration(Iteration):
         is_dear = np.array([each > 0 for each in chain.totals(cost)]) & (self._rest >= 0) & self._is_live
         return tuple(np.where(np.isin(self._rest, self._rest[is_dear]), self._resting_pair, better).tolist())
 
-    def _endless(self, choice: Sequence[int], chain: Chain) -> Mask:
+    def _endless(self, choice: Sequence[int], chain: ExactChain) -> Mask:
         """The recurrent states that are not at rest."""
         return np.asarray((chain.classes >= 0) & ~self._is_resting[list(choice)])

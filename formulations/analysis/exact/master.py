@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from formulations.analysis.exact.decisions import Decisions, irrational
-from formulations.analysis.exact.iteration import Column, Iteration
+from formulations.analysis.exact.decisions import ExactDecisions, irrational
+from formulations.analysis.exact.iteration import ExactColumn, Iteration
 from formulations.analysis.exact.linear import ONE, ZERO, Vector, dot
 from formulations.analysis.exact.numerals import Reader
 from formulations.methods.decomposition.simplex import FractionSimplex, UnboundedRay
@@ -21,7 +21,7 @@ class Functional(NamedTuple):
     amounts: Vector
     constant: Fraction
 
-    def of(self, column: Column) -> Fraction:
+    def of(self, column: ExactColumn) -> Fraction:
         return dot(column.flow, self.amounts) + (ZERO if column.is_loop else self.constant)
 
 
@@ -50,7 +50,7 @@ class ExactProblem:
     """1 where an inequality is a cap, and -1 where it is a floor."""
 
     @classmethod
-    def of(cls, problem: Problem, decisions: Decisions, read: Reader) -> "ExactProblem":
+    def of(cls, problem: Problem, decisions: ExactDecisions, read: Reader) -> "ExactProblem":
         named = {name: Functional(each, ZERO) for name, each in decisions.amounts.items()}
         named[CONSTANT] = Functional([ZERO] * len(decisions.node), ONE)
 
@@ -85,16 +85,16 @@ def _known(named: Mapping[str, Functional], name: str) -> Functional:
 class Mix(NamedTuple):
     """The weights of the columns that are not loops sum to 1."""
 
-    parts: list[tuple[Fraction, Column]]
+    parts: list[tuple[Fraction, ExactColumn]]
     multipliers: Vector
     value: Fraction
 
 
-def best_mix(problem: ExactProblem, iteration: Iteration, seeds: Sequence[Column]) -> Mix:
+def best_mix(problem: ExactProblem, iteration: Iteration, seeds: Sequence[ExactColumn]) -> Mix:
     """It ends when no policy has a negative reduced cost. Then none beats the mix, or helps to meet the rows."""
     functionals = [problem.numerator, *problem.inequalities, problem.denominator]
     simplex = FractionSimplex(len(problem.inequalities))
-    columns: list[Column] = []
+    columns: list[ExactColumn] = []
     entering = seeds
     while True:
         for column in entering:
@@ -115,7 +115,7 @@ def best_mix(problem: ExactProblem, iteration: Iteration, seeds: Sequence[Column
     return Mix(_normalised(weights, columns), [-each for each in prices[:-1]], prices[-1])
 
 
-def _normalised(weights: Vector, columns: Sequence[Column]) -> list[tuple[Fraction, Column]]:
+def _normalised(weights: Vector, columns: Sequence[ExactColumn]) -> list[tuple[Fraction, ExactColumn]]:
     total = sum((weight for weight, column in zip(weights, columns) if not column.is_loop), ZERO)
     if not total:
         raise NotCertifiedError("the optimum is approached by ever longer runs round a loop, and never attained")

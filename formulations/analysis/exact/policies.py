@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from formulations.analysis.exact.chain import Chain, Rule, certain
-from formulations.analysis.exact.decisions import Decisions
+from formulations.analysis.exact.chain import ExactChain, Rule, certain
+from formulations.analysis.exact.decisions import ExactDecisions
 from formulations.analysis.exact.iteration import Choice
 from formulations.analysis.exact.linear import ONE, ZERO, Row, mixed, short_enough
 from formulations.analysis.exact.master import Functional, Mix
@@ -33,7 +33,7 @@ def choices_within(policy: AnyPolicy) -> Iterator[Choice]:
         yield from islice(product(*offered), MOST_SEEDS)
 
 
-def candidates(mix: Mix, decisions: Decisions) -> Iterator[Lottery]:
+def candidates(mix: Mix, decisions: ExactDecisions) -> Iterator[Lottery]:
     """Policies that may have the mix's outcome, the simplest first."""
     flow = mixed((weight, column.flow) for weight, column in mix.parts)
     uncounted = mixed((weight, column.uncounted) for weight, column in mix.parts)
@@ -44,7 +44,7 @@ def candidates(mix: Mix, decisions: Decisions) -> Iterator[Lottery]:
     yield [(weight, certain(column.choice)) for weight, column in mix.parts if not column.is_loop]
 
 
-def _following(flow: Row, elsewhere: Rule, decisions: Decisions) -> Rule:
+def _following(flow: Row, elsewhere: Rule, decisions: ExactDecisions) -> Rule:
     by_node: list[Row] = [{} for _ in elsewhere]
     for decision, amount in sorted(flow.items()):
         by_node[decisions.node[decision]][decision] = amount
@@ -54,11 +54,11 @@ def _following(flow: Row, elsewhere: Rule, decisions: Decisions) -> Rule:
 class Evaluated:
     """A lottery's values, from its own equations and not from any flow."""
 
-    def __init__(self, decisions: Decisions, lottery: Lottery) -> None:
+    def __init__(self, decisions: ExactDecisions, lottery: Lottery) -> None:
         self.lottery = lottery
         self._start = decisions.start
         self._weights = [weight for weight, _ in lottery]
-        self._chains = [Chain(decisions, rule) for _, rule in lottery]
+        self._chains = [ExactChain(decisions, rule) for _, rule in lottery]
 
     def values(self, functional: Functional) -> list[Fraction | None]:
         by_node = zip(*(each.values(functional.amounts) for each in self._chains))

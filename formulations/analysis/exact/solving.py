@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from formulations.analysis.exact import policies
-from formulations.analysis.exact.decisions import Decisions, decisions_of, require_small
+from formulations.analysis.exact.decisions import ExactDecisions, decisions_of, require_small
 from formulations.analysis.exact.iteration import Choice, Iteration, TotalIteration
 from formulations.analysis.exact.linear import ZERO, short_enough
 from formulations.analysis.exact.master import ExactProblem, Functional, Mix, best_mix
@@ -24,9 +24,7 @@ from formulations.result import ConstraintResult
 from formulations.solving.answers import MIXTURE_NOTE
 from formulations.subjects.stored.problem import ProcessProblem
 from formulations.subjects.stored.solution import Solution
-from mdp.criteria import Total
-from mdp.errors import NotCertifiedError
-from mdp.evaluation import Evaluation
+from mdp import Evaluation, NotCertifiedError, Total
 from mdp.process import order_of
 
 SAME_PRICE = 1e-6
@@ -42,7 +40,7 @@ class ExactSolver:
         require_small(problem.reduction)
         self._problem = problem
         self._read = Reader()
-        self._decisions: Decisions = decisions_of(problem.reduction, self._read)
+        self._decisions: ExactDecisions = decisions_of(problem.reduction, self._read)
         self._exact = ExactProblem.of(problem, self._decisions, self._read)
 
     def proven(self, solution: Solution) -> Solution:

@@ -35,7 +35,7 @@ def price_range(process: Process, question: Question, policy: AnyPolicy, name: s
     if name not in countable(process):
         raise unknown("quantity", name, countable(process))
     price = _objective(process, question).numerator.get(name, 0.0)
-    return _Lines(process, question, name, policy).range(f"the price of {name}", price, process)
+    return _Crossings(process, question, name, policy).range(f"the price of {name}", price, process)
 
 
 def action_range(
@@ -59,7 +59,7 @@ def action_range(
         extended = replace(process, rates={**process.rates, name: pairs.astype(float)})
     else:
         extended = replace(process, quantities={**process.quantities, name: pairs.astype(float)})
-    lines = _Lines(extended, question, name, moved_to(extended, policy))
+    lines = _Crossings(extended, question, name, moved_to(extended, policy))
     found = lines.range(what, amount or 0.0, process)
     return replace(found, notes=(*found.notes, *lines.notes_on_limits(paid)))
 
@@ -99,7 +99,7 @@ class _Rival(NamedTuple):
     policy: AnyPolicy | None
 
 
-class _Lines:
+class _Crossings:
     def __init__(self, process: Process, question: Question, direction: str, policy: AnyPolicy) -> None:
         self._direction = direction
         self._problem = problem_to_vary(process, question, [quantity(direction)])

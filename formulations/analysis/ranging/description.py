@@ -9,12 +9,11 @@ import numpy as np
 from formulations import Solution
 from formulations.analysis.ranging.asking import usual_ranges
 from formulations.analysis.ranging.result import Range
-from mdp import Policy
+from mdp import Evaluation, Policy
 from mdp.describing.content import policy_content
-from mdp.describing.described import Described, View
+from mdp.describing.described import Description
 from mdp.describing.sections import WHOLE, Rows, Section
 from mdp.display import first_few, shown
-from mdp.evaluation import Evaluation
 from mdp.kernels.arrays import sum_by
 from mdp.policy import AnyPolicy, actions_in_words
 from mdp.process import order_of
@@ -24,16 +23,9 @@ MOST_CHANGES = 3
 SAME_CHANCE = 1e-9
 
 
-class UsualRanges(Described):
-    def __init__(self, solution: Solution) -> None:
-        self._solution = solution
-        self._ranges = usual_ranges(solution)
-
-    def _sections_(self, view: View) -> Iterator[Section]:
-        yield Section("Ranging", tables=_tables(self._solution, self._ranges))
-
-    def _content_(self, view: View) -> dict[str, Any]:
-        return {"ranging": list(map(_content_of, self._ranges))}
+def described_ranges(solution: Solution) -> Description:
+    ranges = usual_ranges(solution)
+    return Description(Section(tables=_tables(solution, ranges)), {"ranging": list(map(_content_of, ranges))})
 
 
 def _content_of(found: Range) -> dict[str, Any]:

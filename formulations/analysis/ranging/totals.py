@@ -19,8 +19,7 @@ from formulations.questions.expressions import Expression
 from formulations.questions.question import Question
 from formulations.subjects.stored.posed import problem_of
 from formulations.subjects.stored.problem import ProcessProblem
-from mdp.criteria import Total
-from mdp.errors import NotCertifiedError
+from mdp import NotCertifiedError, Total
 from mdp.kernels.arrays import Floats, Mask, indicator
 from mdp.kernels.graph import reachable
 from mdp.process import Process, states_in_words

@@ -28,7 +28,7 @@ class Vertex(NamedTuple):
         return self.limited - level * self.per
 
 
-class Prices(NamedTuple):
+class ArcPrices(NamedTuple):
     """Weights on a vertex's numerator, denominator and excess, whose sum is negative if it improves an arc."""
 
     numerator: Fraction
@@ -62,13 +62,13 @@ class Arc:
         used = compress((self.within, self.beyond), self.weights(level))
         return all(each.mix.is_loops_alone for each in used)
 
-    def prices(self, level: Fraction) -> Prices:
+    def prices(self, level: Fraction) -> ArcPrices:
         """The cross product of the two vertices, at which both break even."""
         within = self.within
         beyond = self.beyond
         under = -within.excess(level)
         over = beyond.excess(level)
-        return Prices(
+        return ArcPrices(
             over * within.denominator + under * beyond.denominator,
             -over * within.numerator - under * beyond.numerator,
             within.numerator * beyond.denominator - within.denominator * beyond.numerator,

@@ -3,7 +3,6 @@
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 import math
-from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -56,33 +55,24 @@ class Trace(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Curve(ABC):
-    """The arcs, and the means to solve the question at any limit."""
+class Tradeoff:
+    """The arcs, and the means to `solve` what was `asked` at any limit."""
 
     trace: Trace
+    asked: Question
+    solve: Callable[[Question], Any]
 
     lists_policies = False
     """Whether each corner's policy is quick enough to find, and small enough, to be shown unasked."""
 
-    @abstractmethod
     def solution(self, limit: float) -> Any:
         """The limit is its last constraint."""
+        untimed = replace(self.asked, time_limit=None)
+        return self.solve(untimed.amended(Question(subject_to=[self.trace.constraint(limit)])))
 
     def policy(self, limit: float, objective: float) -> Any:
         """A policy that attains this point of the curve."""
         return self.solution(limit).policy
-
-
-@dataclass(frozen=True, eq=False)
-class ResolvedCurve(Curve):
-    """Its subject is solved afresh at each limit."""
-
-    asked: Question
-    solve: Callable[[Question], Any]
-
-    def solution(self, limit: float) -> Any:
-        untimed = replace(self.asked, time_limit=None)
-        return self.solve(untimed.amended(Question(subject_to=[self.trace.constraint(limit)])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +81,7 @@ class Point:
 
     against: float
     objective: float
-    _curve: Curve = field(repr=False)
+    _curve: Tradeoff = field(repr=False)
 
     @cached_property
     def solution(self) -> Any:
@@ -124,7 +114,7 @@ class Frontier(Described):
     _marks_ = "corners"
     """A picture's word for the points."""
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Tradeoff) -> None:
         self.objective = curve.trace.problem.objective
         self.against = curve.trace.against
         self._curve = curve

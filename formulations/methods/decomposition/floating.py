@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from formulations.methods.decomposition.simplex import Simplex, Vertex
+from formulations.methods.decomposition.simplex import BasicSolution, Simplex
 from formulations.solving.tolerances import HIGHS_TOLERANCES
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
@@ -35,14 +35,14 @@ class FloatingSimplex(Simplex):
         column = np.r_[column / self._divisors, normal]
         self._highs.addCol(column[0], 0, np.inf, len(rows) + 1, np.arange(len(rows) + 1, dtype=np.int32), column[1:])
 
-    def solve(self) -> Vertex:
+    def solve(self) -> BasicSolution:
         self._highs.run()
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise NotCertifiedError("HiGHS found no best mix")
         found = self._highs.getSolution()
         of_cost, of_rows = np.split(self._divisors, [1])
         multipliers = np.maximum(-np.array(found.row_dual[:-1]), 0) * of_cost / of_rows
-        return Vertex(np.maximum(found.col_value, 0), multipliers, self._highs.getObjectiveValue() * of_cost[0])
+        return BasicSolution(np.maximum(found.col_value, 0), multipliers, self._highs.getObjectiveValue() * of_cost[0])
 
     @property
     def _divisors(self) -> Floats:

@@ -20,11 +20,10 @@ from formulations.oracle import Column
 from formulations.solving.tolerances import Budget
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
+from mdp import InfeasibleError, NotCertifiedError, Process, UnboundedError
 from mdp.clock import check_time
-from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator, sum_by
 from mdp.policy import AnyPolicy, Mixture, Policy, Support, deterministic, following, mapped
-from mdp.process import Process
 
 RARE_FLOW = 1e-18
 """Pairs with under this share of the largest flow are first left out, to spare purifying them."""

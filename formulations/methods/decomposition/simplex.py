@@ -21,7 +21,7 @@ HUGE = 1e300
 """Stands in for a quotient that no float can hold."""
 
 
-class Vertex(NamedTuple):
+class BasicSolution(NamedTuple):
     weights: Floats
     multipliers: Floats
     value: float
@@ -45,7 +45,7 @@ class Simplex(ABC):
     def add(self, cost: float, rows: Floats, normal: float) -> None: ...
 
     @abstractmethod
-    def solve(self) -> Vertex | None:
+    def solve(self) -> BasicSolution | None:
         """The optimum over the columns so far, or None if no mix of them is feasible."""
 
 
@@ -74,14 +74,14 @@ class ExactSimplex(Simplex):
         self._columns = np.column_stack([self._columns, column])
         self._scales.append(scale)
 
-    def solve(self) -> Vertex | None:
+    def solve(self) -> BasicSolution | None:
         while (entering := self._entering()) is not None:
             self._pivot(entering)
         if not self._is_feasible:
             return None
         weights = self._weights(dict(zip(self._basis, self._inverse[:, -1])), self._determinant)
         *prices, value = (_quotient(each, self._determinant) for each in self._prices())
-        return Vertex(weights, -np.array(prices) + 0.0, value)
+        return BasicSolution(weights, -np.array(prices) + 0.0, value)
 
     @property
     def _is_feasible(self) -> bool:

@@ -38,7 +38,7 @@ class PartResult(NamedTuple):
     policy: Any
 
 
-class Program(NamedTuple):
+class PartProgram(NamedTuple):
     """Variables x ≥ 0 with matrix·x = right, whose outcome is outcomes·x."""
 
     matrix: Sparse
@@ -81,7 +81,7 @@ class FinitePart(Part):
     """Over all its members and stages, as a measure of its LP."""
 
     @abstractmethod
-    def program(self) -> Program: ...
+    def program(self) -> PartProgram: ...
 
     @abstractmethod
     def following(self, amounts: Floats, elsewhere: Reply) -> Reply:

@@ -15,9 +15,8 @@ from formulations.subjects.base import Subject, subject_of
 from formulations.subjects.shared.processes import ProcessesPosed
 from formulations.subjects.shared.solution import PopulationSolution
 from formulations.subjects.stored.cautions import cautions
-from mdp.errors import InputError
+from mdp import InputError, Process
 from mdp.kernels.arrays import Floats
-from mdp.process import Process
 from mdp.reductions import Reduction, reduction_of
 
 

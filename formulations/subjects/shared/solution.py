@@ -9,14 +9,13 @@ from itertools import islice
 from typing import Any
 
 from formulations.questions.question import Question
-from formulations.result import ConstraintResult, Result, headline
+from formulations.result import Result, headline
 from formulations.solving.steps import Step
 from formulations.subjects.stored.description import policy_table, policy_tables, process_table
 from mdp.describing.content import policy_content
 from mdp.describing.described import Tabulated, View
 from mdp.describing.sections import Picture, Rows, Section
 from mdp.display import shown
-from mdp.dp import Bounds
 from mdp.evaluation import Evaluation
 from mdp.policy import AnyPolicy
 
@@ -35,11 +34,6 @@ class PopulationSolution(Result):
         question: The objective, constraints and criterion that were answered.
     """
 
-    objective: float
-    bounds: Bounds
-    constraints: tuple[ConstraintResult, ...]
-    method: str
-    goal: str
     evaluations: Mapping[Hashable, Evaluation]
     counts: Mapping[Hashable, float]
     notes: tuple[str, ...] = ()

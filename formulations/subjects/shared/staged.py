@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from formulations.oracle import Cost
 from formulations.questions.stages import quantity_and_stage
-from formulations.subjects.shared.part import FinitePart, PartMix, PartResult, Program, Reply
+from formulations.subjects.shared.part import FinitePart, PartMix, PartProgram, PartResult, Reply
 from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.kernels.arrays import EPSILON, Floats, Ints
@@ -80,12 +80,12 @@ class StagedPart(FinitePart):
         most = self._by_stage(terms).max(axis=0)
         return float(max((most @ np.abs(self._running)).max(), (most @ np.abs(self._terminal)).max()))
 
-    def program(self) -> Program:
+    def program(self) -> PartProgram:
         """Its variables are each stage's flows, and then the chances of the last states."""
         horizon = self._horizon
         balance = replace(horizon, criterion=replace(horizon.criterion, discount=1.0)).balance(Scope())
         paid = sp.block_diag([*[sp.csr_array(self._running)] * horizon.stages, sp.csr_array(self._terminal)])
-        return Program(balance.matrix, balance.right, sp.csr_array(self._counted @ paid))
+        return PartProgram(balance.matrix, balance.right, sp.csr_array(self._counted @ paid))
 
     def following(self, amounts: Floats, elsewhere: Reply) -> Reply:
         policy = self._policy(amounts[: -self._dynamics.size].reshape(self._horizon.stages, -1), elsewhere)

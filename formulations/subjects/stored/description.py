@@ -13,17 +13,18 @@ from formulations.questions.expressions import Constraint, Expression
 from formulations.questions.question import keywords
 from formulations.questions.stages import is_staged
 from formulations.subjects.stored.values import value_by_stage, values_of
-from mdp.describing.described import Tabulated, View
-from mdp.describing.sections import Picture, Rows
-from mdp.display import shown, some_of
-from mdp.errors import InputError
-from mdp.evaluation import Evaluation
+from mdp import Evaluation, InputError
+from mdp.describing.described import Description, Tabulated, View
+from mdp.describing.sections import Picture, Rows, Section
+from mdp.display import counted, shown, some_of
 from mdp.kernels.arrays import Floats
+from mdp.passage import corner_of
 from mdp.policy import AnyPolicy, Mixture, Policy, runs_in_words, titled
 from mdp.process import Process, order_of, pairs_in_order, states_in_order
 
 MOST_POLICIES = {"print": 4, "terminal": 12, "page": 8}
 MOST_STATES_IN_A_CELL = 8
+MOST_IN_A_MATRIX = 40
 SMALL = 20_000
 """Up to this many transitions, over all stages, a frontier is quick enough to draw unasked."""
 MOST_FRONTIERS = 3
@@ -45,6 +46,19 @@ def policy_tables(policy: AnyPolicy, view: View, lead: str = "") -> list[Rows]:
 def by_state(title: str, process: Process, columns: Mapping[str, Mapping[Any, object]]) -> Rows:
     rows = ([state, *(column[state] for column in columns.values())] for state in states_in_order(process))
     return Rows(title, ["state", *columns], rows)
+
+
+def passages(evaluation: Evaluation, steps: int | None, targets: Sequence[str] | None) -> Iterator[Description]:
+    """Where a policy leads: its chances after some steps, and of ever reaching each target."""
+    if steps is not None:
+        chances = evaluation.transition_matrix(steps)
+        title = f"From each row's state, the chance of each column's after {counted(steps, 'step')}"
+        table = Rows(title, *corner_of(chances, evaluation.process, MOST_IN_A_MATRIX + 1), most=MOST_IN_A_MATRIX)
+        yield Description(Section(tables=[table]), {"transitions": {"steps": steps, "chances": chances}})
+    if targets:
+        reach = {target: evaluation.chance_of_reaching(target) for target in targets}
+        table = by_state("The chance of reaching", evaluation.process, reach)
+        yield Description(Section(tables=[table]), {"reach": reach})
 
 
 def exact_chances(exact: Exact) -> Rows:

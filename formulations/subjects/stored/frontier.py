@@ -1,7 +1,5 @@
 """The frontier of a stored process, whose solutions start from the policies that tracing found."""
 
-from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
-
 import math
 from dataclasses import replace
 from functools import partial
@@ -9,26 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE, Curve, Frontier, Trace, traced
+from formulations.analysis.tradeoff.curve import Trace, Tradeoff, traced
 from formulations.analysis.tradeoff.tracing import Tracer
 from formulations.methods.decomposition.method import Decomposition
 from formulations.oracle import Column
 from formulations.questions.expressions import Expression
-from formulations.questions.parsing import as_expression, as_list
-from formulations.questions.question import Constraints, Objective, Question
+from formulations.questions.parsing import as_expression
+from formulations.questions.question import Objective, Question
 from formulations.solving.driver import drive, verified, watched
 from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.posed import StoredPosed, problem_of
 from formulations.subjects.stored.problem import ProcessProblem, Vectors
 from formulations.subjects.stored.solution import Solution
-from mdp.criteria import Criterion
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
-from mdp.process import Process, Start, countable
+from mdp.process import Process, countable
 
 
-class StoredCurve(Curve):
+class StoredTradeoff(Tradeoff):
     lists_policies = True
 
     def solution(self, limit: float) -> Solution:
@@ -62,44 +59,6 @@ class StoredCurve(Curve):
         """Tracing counts further quantities."""
         own = np.r_[: len(self.trace.problem.names), -1]
         return replace(column, outcome=column.outcome[own], sizes=column.sizes[own])
-
-
-def frontier(
-    process: Process,
-    *,
-    against: Objective,
-    minimize: Objective | None = None,
-    maximize: Objective | None = None,
-    at_least: bool = False,
-    subject_to: Constraints = (),
-    criterion: Criterion | None = None,
-    start: Start | None = None,
-    tolerance: float = CORNER_TOLERANCE,
-    time_limit: float | None = None,
-) -> Frontier:
-    """The exact curve of the optimum under `against <= limit`, for every limit.
-
-    Args:
-        process: The process. `sojourn.frontier` takes a model or a study too.
-        against: The quantity or ratio that is limited.
-        minimize: The objective, if less is better.
-        maximize: The objective, if more is better.
-        at_least: Whether the limit is a floor, and not a cap.
-        subject_to: Constraints that hold all along the curve.
-        criterion: How amounts add up over time; the long-run average by default.
-        start: A state, or a chance for each; the process's own by default.
-        tolerance: A larger one leaves out corners, and keeps the curve within that share of the true one.
-        time_limit: In seconds.
-    """
-    question = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        time_limit=time_limit,
-    )
-    return Frontier(StoredCurve(trace_of(process, question, against, at_least, tolerance)))
 
 
 def trace_of(

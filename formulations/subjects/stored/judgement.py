@@ -1,8 +1,7 @@
 """A given policy under a question: its objective, and whether it keeps each limit."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from formulations.subjects.shared.processes import joint_problem
 from formulations.subjects.shared.staged import StagedPart
 from formulations.subjects.stored.description import by_state
 from formulations.subjects.stored.values import holds, value_by_state
-from mdp.describing.described import Described, View
+from mdp.describing.described import Description
 from mdp.describing.sections import WHOLE, Rows, Section
-from mdp.evaluation import Evaluation, StateValues
+from mdp.evaluation import Evaluation
 from mdp.policy import parts_of
 from mdp.process import countable
 from mdp.reductions.horizon import HorizonReduction
@@ -29,48 +28,32 @@ class Judged:
     holds: bool
 
 
-@dataclass(frozen=True)
-class Judgement(Described):
-    evaluation: Evaluation
-    question: Question
-    objective: float | None
-    constraints: tuple[Judged, ...]
-    by_quantity: Mapping[str, StateValues] | None = None
-    """It and the objective's `values` are None if the states are too many to list."""
-    values: StateValues | None = None
-
-    @classmethod
-    def of(cls, evaluation: Evaluation, question: Question) -> "Judgement":
-        objective, values = value_by_state(evaluation, question.objective) if question.objective else (None, None)
-        by_quantity = {name: evaluation.values(name) for name in evaluation.quantities}
-        return cls(evaluation, question, objective, tuple(_judged(evaluation, question)), by_quantity, values)
-
-    def _sections_(self, view: View) -> Iterator[Section]:
-        evaluation = self.evaluation
-        sentences = [f"The policy's {evaluation.criterion}"]
-        if self.objective is not None:
-            sentences.append(f"{self.question.objective}: {self.objective:.10g}")
-        limits = [(limit.text, limit.value, "yes" if limit.holds else "NO") for limit in self.constraints]
-        tables = [
-            Rows("Quantities", [], evaluation.quantities.items(), most=WHOLE),
-            Rows("Constraints", ["limit", "value", "holds"], limits, most=WHOLE),
-        ]
-        if self.by_quantity is not None:
-            tables.append(by_state("From each state", evaluation.process, self.by_quantity))
-        yield Section(sentences=sentences, tables=tables)
-
-    def _content_(self, view: View) -> dict[str, Any]:
-        content: dict[str, Any] = {
-            "objective": self.objective,
-            "quantities": self.evaluation.quantities,
-            "constraints": self.constraints,
-        }
-        if self.by_quantity is None:
-            return content
-        return content | {"values": self.values, "values_by_quantity": self.by_quantity}
+def judgement(evaluation: Evaluation, question: Question) -> Description:
+    """What the policy achieves from the start, and from each state."""
+    objective, values = value_by_state(evaluation, question.objective) if question.objective else (None, None)
+    by_quantity = {name: evaluation.values(name) for name in evaluation.quantities}
+    outline = judgement_in_outline(evaluation, question, objective, tuple(judged(evaluation, question)))
+    tables = [*outline.section.tables, by_state("From each state", evaluation.process, by_quantity)]
+    content = outline.content | {"values": values, "values_by_quantity": by_quantity}
+    return Description(replace(outline.section, tables=tables), content)
 
 
-def _judged(evaluation: Evaluation, question: Question) -> Iterator[Judged]:
+def judgement_in_outline(
+    evaluation: Evaluation, question: Question, objective: float | None, limits: Sequence[Judged]
+) -> Description:
+    sentences = [f"The policy's {evaluation.criterion}"]
+    if objective is not None:
+        sentences.append(f"{question.objective}: {objective:.10g}")
+    rows = [(limit.text, limit.value, "yes" if limit.holds else "NO") for limit in limits]
+    tables = [
+        Rows("Quantities", [], evaluation.quantities.items(), most=WHOLE),
+        Rows("Constraints", ["limit", "value", "holds"], rows, most=WHOLE),
+    ]
+    content = {"objective": objective, "quantities": evaluation.quantities, "constraints": limits}
+    return Description(Section(sentences=sentences, tables=tables), content)
+
+
+def judged(evaluation: Evaluation, question: Question) -> Iterator[Judged]:
     horizon = evaluation._reduction
     if not (isinstance(horizon, HorizonReduction) and any(map(is_staged, question.subject_to))):
         for limit in as_constraints(question.subject_to, countable(evaluation.process)):

@@ -11,7 +11,7 @@ import numpy as np
 from formulations.analysis.exact.result import Exact
 from formulations.questions.expressions import CONSTANT, Expression
 from formulations.questions.question import Question
-from formulations.result import ConstraintResult, Result, headline, prices_of
+from formulations.result import Result, headline, prices_of
 from formulations.solving.steps import Step
 from formulations.subjects.stored.description import (
     by_state,
@@ -27,7 +27,6 @@ from mdp.criteria import Average, Criterion
 from mdp.describing.content import policy_content
 from mdp.describing.described import Tabulated, View
 from mdp.describing.sections import Picture, Rows, Section
-from mdp.dp import Bounds
 from mdp.evaluation import Evaluation, StateValues
 from mdp.kernels.arrays import Floats
 from mdp.policy import AnyPolicy, Mixture, Policy, Staged, policy_in_words
@@ -52,11 +51,6 @@ class Solution(Result):
             `quantities` and `constraints`.
     """
 
-    objective: float
-    bounds: Bounds
-    constraints: tuple[ConstraintResult, ...]
-    method: str
-    goal: str
     evaluation: Evaluation
     question: Question | None = None
     notes: tuple[str, ...] = ()

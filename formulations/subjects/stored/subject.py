@@ -1,26 +1,19 @@
-"""A stored process as a subject, and `solve` for one."""
-
-from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
+"""A stored process as a subject."""
 
 from dataclasses import replace
 from typing import Any
 
 from formulations.analysis.tradeoff.curve import Frontier
-from formulations.methods.base import Method
-from formulations.questions.parsing import as_list
-from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, Question, said, without
+from formulations.questions.question import FURTHER_DEMANDS, Objective, Question, said, without
 from formulations.questions.stages import is_staged
 from formulations.solving.driver import drive, noting, priced, verified, watched
-from formulations.solving.steps import Progress
-from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.base import Subject, subject_of
 from formulations.subjects.shared.processes import ByStage
-from formulations.subjects.stored.frontier import StoredCurve, trace_of
+from formulations.subjects.stored.frontier import StoredTradeoff, trace_of
 from formulations.subjects.stored.posed import StoredPosed, problem_of
 from formulations.subjects.stored.solution import Solution
-from mdp.criteria import Criterion
 from mdp.errors import InputError, option
-from mdp.process import Process, Start
+from mdp.process import Process
 
 
 class StoredProcess(Subject):
@@ -40,7 +33,7 @@ class StoredProcess(Subject):
 
     def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
         process, question = self.stored("frontier", asked)
-        return Frontier(StoredCurve(trace_of(process, question, against, at_least, tolerance)))
+        return Frontier(StoredTradeoff(trace_of(process, question, against, at_least, tolerance), question, self.solve))
 
     def stored(self, verb: str, asked: Question, policy: Any = None) -> tuple[Process, Question]:
         return self.process, without(asked, ["grid"], self.noun)
@@ -74,61 +67,3 @@ def proven_further(posed: StoredPosed) -> Solution:
         if in_fractions:
             solution = in_fractions.proven(solution)
     return noting(solution, *posed.cautions(solution))
-
-
-def solve(
-    process: Process,
-    *,
-    minimize: Objective | None = None,
-    maximize: Objective | None = None,
-    subject_to: Constraints = (),
-    criterion: Criterion | None = None,
-    start: Start | None = None,
-    method: str | Method = "auto",
-    tolerance: float = TOLERANCE,
-    deterministic: bool = False,
-    time_limit: float | None = None,
-    steps: bool = False,
-    progress: Progress | None = None,
-) -> Solution:
-    """The best policy of a process, with bounds that prove it and the price of each constraint.
-
-    Args:
-        process: The process. `sojourn.solve` takes a model or a study too.
-        minimize: A quantity, a linear combination or a ratio, as text or built from `quantity`.
-        maximize: The same, in place of `minimize`.
-        subject_to: One constraint or several, such as "failures / replacements <= 0.1". Over a finite horizon one may
-            hold in single stages, as in "spend <= 5 in each stage" or "spend <= [5, 7] in stages 1, 4".
-        criterion: How amounts add up over time; the long-run average by default.
-        start: A state, or a chance for each; the process's own by default.
-        method: "auto", "lp", "decomposition", "policy-iteration", "value-iteration" or "modified-policy-iteration".
-        tolerance: How far apart the bounds may be, relative to the objective.
-        deterministic: Whether to forbid randomising.
-        time_limit: In seconds.
-        steps: Whether to keep every iteration in `Solution.steps`.
-        progress: A function to call with each iteration.
-
-    Raises:
-        InfeasibleError: It is proven that no policy meets the constraints.
-        UnboundedError: It is proven that the optimum is infinite.
-        NotCertifiedError: No answer could be proven, or time ran out. It has the best bounds, and after a time
-            limit the best feasible `solution` that was found.
-
-    >>> process = Process.from_pairs([0, 0], [[1], [1]], {"reward": [1, 7], "cost": [0, 4]})
-    >>> solve(process, maximize="reward", subject_to="cost <= 1").policy
-    Policy({0: {0: 0.75, 1: 0.25}})
-    """
-    question = Question(
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=as_list(subject_to),
-        criterion=criterion,
-        start=start,
-        method=method,
-        tolerance=tolerance,
-        deterministic=deterministic,
-        time_limit=time_limit,
-        steps=steps,
-        progress=progress,
-    )
-    return StoredProcess(process).solve(question)

@@ -58,7 +58,7 @@ class DeepWells(Stagnation):
 
 
 @dataclass(frozen=True, eq=False)
-class Iteration:
+class IterativeSolver:
     """Each solve leaves at most the share `reduction` of its residual."""
 
     chain: EmbeddedChain

@@ -19,7 +19,7 @@ from sojourn.files import drn
 _UNTIL_TARGET = 'F "target"'
 
 
-class _Posed(NamedTuple):
+class _StormTask(NamedTuple):
     """A task as Storm takes it. The least cost is `sign` times Storm's answer, plus `offset`."""
 
     model: Any
@@ -54,7 +54,7 @@ def _policy(result: Any, states: int) -> Callable[[], list[int]]:
     return read
 
 
-def _posed(method: str, task: Task) -> _Posed:
+def _posed(method: str, task: Task) -> _StormTask:
     if isinstance(criterion := task.question.get("criterion"), Total):
         return _total(task, criterion)
     arrays = task.arrays
@@ -66,16 +66,16 @@ def _posed(method: str, task: Task) -> _Posed:
     arrays, offset = _without_negatives(arrays._replace(cost=sign * arrays.cost))
     if arrays.discount is None:
         query = _with_limits(_objective(sign, "LRA"), arrays.limits)
-        return _Posed(_mdp(arrays), query, sign, sign * offset, gives_policy=not len(arrays.limits))
+        return _StormTask(_mdp(arrays), query, sign, sign * offset, gives_policy=not len(arrays.limits))
     if method == "policy-iteration":
         ending = _with_an_end(arrays)
         is_end = np.arange(len(ending.start)) == len(arrays.start)
-        return _Posed(_mdp(ending, is_end), _objective(sign, _UNTIL_TARGET), sign, sign * offset, gives_policy=True)
+        return _StormTask(_mdp(ending, is_end), _objective(sign, _UNTIL_TARGET), sign, sign * offset, gives_policy=True)
     query = _objective(sign, f"Cdiscount={arrays.discount!r}")
-    return _Posed(_mdp(arrays), query, sign, sign * offset, gives_policy=True)
+    return _StormTask(_mdp(arrays), query, sign, sign * offset, gives_policy=True)
 
 
-def _total(task: Task, criterion: Total) -> _Posed:
+def _total(task: Task, criterion: Total) -> _StormTask:
     """Durations do not change a total, so they are kept only where the process is a Markov automaton as it stands."""
     problem = problem_of(task.process, Question(**task.question))
     if problem.constraints or problem.is_ratio:
@@ -97,17 +97,17 @@ def _total(task: Task, criterion: Total) -> _Posed:
     )
     target = None if criterion.until is None else process.select(criterion.until)
     model = _automaton(arrays, target) if _is_automaton(arrays) else _mdp(arrays, target)
-    return _Posed(model, _objective(sign, "C" if target is None else _UNTIL_TARGET), sign, problem.numerator[-1])
+    return _StormTask(model, _objective(sign, "C" if target is None else _UNTIL_TARGET), sign, problem.numerator[-1])
 
 
-def _timed_average(arrays: Arrays) -> _Posed:
+def _timed_average(arrays: Arrays) -> _StormTask:
     """Only the means of the durations bear on an average, so they may as well be exponential."""
     if len(arrays.limits):
         raise Unsupported("it takes constraints only where every step lasts 1")
     sign = _sign(arrays.cost)
     if (sign * arrays.cost < 0).any():
         raise Unsupported("with durations, it takes only amounts that have one sign")
-    return _Posed(_automaton(arrays._replace(cost=sign * arrays.cost)), _objective(sign, "LRA"), sign, 0.0)
+    return _StormTask(_automaton(arrays._replace(cost=sign * arrays.cost)), _objective(sign, "LRA"), sign, 0.0)
 
 
 def _sign(cost: Floats) -> int:

@@ -21,7 +21,7 @@ from mdp.kernels.arrays import Floats, Ints, Mask, Sparse, first, frozen
 from mdp.process import Process
 from mdp.tables import limits
 from sojourn.files.drn import syntax
-from sojourn.files.drn.syntax import Model
+from sojourn.files.drn.syntax import DrnModel
 
 _EXIT_RATE_TOLERANCE = 2e-5  # Older files round the rates and their sum to six digits.
 _NOTE_WITHIN = 1_000  # Characters. The note on durations is written first, so the rest need not be searched.
@@ -43,7 +43,7 @@ def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
     return replace(process, labels=ReadOnly(labels))
 
 
-def _discrete(model: Model, has_durations: bool) -> dict[str, Any]:
+def _discrete(model: DrnModel, has_durations: bool) -> dict[str, Any]:
     by_state, by_action = _rewards(model)
     names = _reward_names(model, has_durations)
     quantities = dict(zip(names, (by_state + by_action).T))
@@ -56,7 +56,7 @@ def _discrete(model: Model, has_durations: bool) -> dict[str, Any]:
     }
 
 
-def _continuous(model: Model) -> dict[str, Any]:
+def _continuous(model: DrnModel) -> dict[str, Any]:
     by_state, by_action = _rewards(model)
     names = _reward_names(model, has_durations=False)
     exit_rate = np.array([each.exit_rate for each in model.states])[model.state_kind]
@@ -78,7 +78,7 @@ def _continuous(model: Model) -> dict[str, Any]:
     }
 
 
-def _embedded_chain(model: Model, declared: Floats) -> tuple[Sparse, Floats, Mask]:
+def _embedded_chain(model: DrnModel, declared: Floats) -> tuple[Sparse, Floats, Mask]:
     """A CTMC's jump probabilities and mean sojourns, and which states jump. The others loop at no charge."""
     _refuse(model, _choices(model) == 0, "has no action")
     rates = _matrix(model)
@@ -90,7 +90,7 @@ def _embedded_chain(model: Model, declared: Floats) -> tuple[Sparse, Floats, Mas
     return sp.csr_array(rates + sp.diags_array((~jumps).astype(float))), 1 / total, jumps
 
 
-def _maximal_progress(model: Model, exit_rate: Floats) -> tuple[Floats, Mask]:
+def _maximal_progress(model: DrnModel, exit_rate: Floats) -> tuple[Floats, Mask]:
     """Each choice's duration, and which can be taken: a state's delay, its first choice, yields to any other."""
     _refuse(model, np.isnan(exit_rate), "needs an exit rate, or '!0' if it is instant")
     state = model.state_of_choice
@@ -101,21 +101,21 @@ def _maximal_progress(model: Model, exit_rate: Floats) -> tuple[Floats, Mask]:
     return np.divide(1, exit_rate[state], out=np.zeros(len(state)), where=is_delay), ~overtaken
 
 
-def _choices(model: Model) -> Ints:
+def _choices(model: DrnModel) -> Ints:
     return np.bincount(model.state_of_choice, minlength=model.header.states)
 
 
-def _refuse(model: Model, states: Mask, cause: str) -> None:
+def _refuse(model: DrnModel, states: Mask, cause: str) -> None:
     if states.any():
         raise InputError(f"line {model.state_line[first(states)]}: state {first(states)} {cause}")
 
 
-def _matrix(model: Model) -> Sparse:
+def _matrix(model: DrnModel) -> Sparse:
     shape = len(model.state_of_choice), model.header.states
     return sp.csr_array((model.values, (model.choice_of_entry, model.targets)), shape=shape)
 
 
-def _rewards(model: Model) -> tuple[Floats, Floats]:
+def _rewards(model: DrnModel) -> tuple[Floats, Floats]:
     """For each choice and reward model, the state's reward and the action's."""
     none = [0.0] * max(1, len(model.header.reward_names))
     limits.check_cells(len(none) * max(model.header.states, len(model.state_of_choice)))
@@ -124,7 +124,7 @@ def _rewards(model: Model) -> tuple[Floats, Floats]:
     return by_state, by_action
 
 
-def _reward_names(model: Model, has_durations: bool) -> list[str]:
+def _reward_names(model: DrnModel, has_durations: bool) -> list[str]:
     has_rewards = any(each.rewards for each in model.states) or any(each.rewards for each in model.actions)
     names = model.header.reward_names
     if has_rewards and not names:
@@ -137,7 +137,7 @@ def _reward_names(model: Model, has_durations: bool) -> list[str]:
     return names
 
 
-def _action_names(model: Model, kept: Mask) -> list[str]:
+def _action_names(model: DrnModel, kept: Mask) -> list[str]:
     names = [model.actions[kind].name for kind in model.action_kind[kept].tolist()]
     ends = np.cumsum(np.bincount(model.state_of_choice[kept])).tolist()
     told_apart = cache(distinct_names)
@@ -163,7 +163,7 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     return result
 
 
-def _labels(model: Model) -> dict[str, Ints]:
+def _labels(model: DrnModel) -> dict[str, Ints]:
     members = defaultdict(list)
     for state, kind in enumerate(model.state_kind.tolist()):
         for label in model.states[kind].labels:

@@ -42,7 +42,7 @@ class State(NamedTuple):
     labels: list[str]
 
 
-class Action(NamedTuple):
+class ActionLine(NamedTuple):
     name: str
     rewards: list[float]
 
@@ -57,14 +57,14 @@ class Header:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class DrnModel:
     """`states` and `actions` are the distinct lines; `state_kind` and `action_kind` say which stands where."""
 
     header: Header
     states: list[State]
     state_kind: Ints
     state_line: Ints
-    actions: list[Action]
+    actions: list[ActionLine]
     action_kind: Ints
     state_of_choice: Ints
     choice_of_entry: Ints
@@ -97,7 +97,7 @@ def is_drn(data: bytes) -> bool:
     return bool(_TYPE_LINE.search(data[:_TYPE_WITHIN].replace(b"\0", b"")))
 
 
-def parse(text: str) -> Model:
+def parse(text: str) -> DrnModel:
     if not (divide := re.search(r"^[ \t]*@model\b.*", text, re.MULTILINE)):
         raise InputError("there is no line '@model'; the file is cut short, or is not DRN")
     header = _header(_without_comments(text[: divide.start()]))
@@ -107,7 +107,7 @@ def parse(text: str) -> Model:
     state_of_choice, choice_of_entry = _nesting(states, actions, entries)
     state_texts, state_kind = _after_ids(states).parsed(lambda line: _state(line, header))
     action_texts, action_kind = actions.parsed(lambda line: _action(line, header))
-    return Model(
+    return DrnModel(
         header,
         state_texts,
         state_kind,
@@ -206,10 +206,10 @@ def _state(text: str, header: Header) -> State:
     return State(_number(match[1], header) if match[1] else math.nan, _rewards(match[2], header), labels)
 
 
-def _action(text: str, header: Header) -> Action:
+def _action(text: str, header: Header) -> ActionLine:
     if not (match := _ACTION.fullmatch(text)):
         raise InputError(f"expected 'action NAME [rewards]', not {excerpt(text)}")
-    return Action(match[1], _rewards(match[2], header))
+    return ActionLine(match[1], _rewards(match[2], header))
 
 
 def _rewards(text: str | None, header: Header) -> list[float]:

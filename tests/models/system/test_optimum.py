@@ -21,7 +21,7 @@ WEAR = [[0.6, 0.3, 0.1], [0, 0.7, 0.3], [0, 0, 1]]
 def no_stored_route():
     """Neither as a fallback nor for comparison, for each would hide a broken part."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stored, "transition_count", lambda plant: math.inf)
+        patch.setattr(stored.StoredSystem, "fits", False)
         patch.setattr(subject, "transition_count", lambda plant: math.inf)
         yield
 
