@@ -43,7 +43,7 @@ class Column:
     """How many decisions it makes in each state."""
     outcome: Floats
     sizes: Floats
-    """Like `outcome`, for the absolute values of what is paid."""
+    """This is like `outcome`, for the absolute values of what is paid."""
 
     @property
     def is_loop(self) -> bool:
@@ -69,7 +69,7 @@ class Measurement(ABC):
     @property
     @abstractmethod
     def sizes(self) -> Floats:
-        """Like `outcome`, for the absolute values of what is paid."""
+        """This is like `outcome`, for the absolute values of what is paid."""
 
     def refined(self) -> Self:
         """Measure again, with more work for smaller errors."""

@@ -23,7 +23,7 @@ from mdp.kernels.arrays import Floats, Mask
 @dataclass(frozen=True, eq=False)
 class Problem:
     names: tuple[str, ...]
-    """Of the quantities in an outcome. Any other name in an expression must be one whose value is always 1."""
+    """These are the quantities in an outcome. Any other name in an expression must be one whose value is always 1."""
     objective: Expression
     sign: int
     """1 to minimise and -1 to maximise. The *signed* objective is this times the user's, so less is better."""
@@ -119,6 +119,6 @@ def functional_of(names: Sequence[str], linear: Linear) -> Floats:
 
 
 def signed_bounds(bounds: Bounds, sign: int) -> Bounds:
-    """From bounds on the signed objective to bounds on the user's, or back."""
+    """Turn bounds on the signed objective into bounds on the user's, or back."""
     lower, upper = bounds if sign > 0 else (-bounds[1], -bounds[0])
     return float(lower) + 0.0, float(upper) + 0.0

@@ -136,7 +136,7 @@ class Result(Described):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Answer(Result):
+class CheckedAnswer(Result):
     """What the driver found. A subject makes its own result of this, or else this is the result."""
 
     notes: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ MOST_ITEMS = 8
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out."""
+    """Control characters are spelt out."""
     return text if text.isprintable() else "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
@@ -21,7 +21,7 @@ def shown(value: object) -> str:
 
 
 def rounded(value: float, digits: int = 4) -> str:
-    """To so many significant digits, with separators and no exponent.
+    """Round to so many significant digits, with separators and no exponent.
 
     >>> rounded(112140240.7), rounded(0.00026139), rounded(12.5)
     ('112,100,000', '0.0002614', '12.5')

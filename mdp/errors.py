@@ -85,7 +85,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
 
 
 def option(name: str, value: str | bool | None = None, python: str | None = None) -> str:
-    """For advice in a message: an option, as its reader would type it. `python` is for one that is no plain keyword.
+    """Spell an option as the reader of a message would type it. `python` is for one that is no plain keyword.
 
     >>> option("normalize", True)
     'normalize=True'

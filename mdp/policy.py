@@ -161,7 +161,7 @@ def following(process: Process, flow: Floats, elsewhere: DeterministicPolicy) ->
 
 
 def as_policy(process: Process, given: Any) -> AnyPolicy:
-    """For this process, from any form that a user may give: a list means a policy for each stage."""
+    """Make a policy of this process from any form that a user may give: a list means a policy for each stage."""
     if isinstance(given, Mixture):
         return Mixture(given.weights, tuple(_as_stationary(process, each) for each in given.policies))
     if isinstance(given, Sequence) and not isinstance(given, str):

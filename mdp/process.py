@@ -92,7 +92,7 @@ class Process:
         start: Start | None = None,
         normalize: bool = False,
     ) -> Process:
-        """From arrays with an entry for each pair. Where a number is the same for all, it may be given once.
+        """Build a process from arrays with an entry for each pair. A number that all share may be given once.
 
         Args:
             state_of_pair: The position of each pair's state.
@@ -127,7 +127,7 @@ class Process:
     def from_table(
         cls, table: Any, *, sojourn: Shape | None = None, normalize: bool = False, ends: Iterable[Hashable] = ()
     ) -> Process:
-        """From a row for each transition.
+        """Build a process from a row for each transition.
 
         Args:
             table: A mapping of columns, a list of mappings, or a pandas table. The columns are `state`, `action`,
@@ -169,7 +169,7 @@ class Process:
         start: Start | None = None,
         normalize: bool = False,
     ) -> Process:
-        """From a transition matrix for each action.
+        """Build a process from a transition matrix for each action.
 
         An *amount* is `{action: value}`, or one value for all actions. A value is a number, a list with one for each
         state, or a matrix with one for each state and next state.
@@ -215,7 +215,7 @@ class Process:
         terminal: Mapping[str, Any] | None = None,
         max_states: int = 2_000_000,
     ) -> Process:
-        """From functions of state and action. What is the same for every pair may be given as a value instead.
+        """Build a process from functions of state and action. What all pairs share may be given as a value instead.
 
         Args:
             start: The first state. The process has the states that can be reached from it.
@@ -428,7 +428,7 @@ def from_columns(
     start: Start | None = None,
     literals: Callable[[], Mapping[float, Fraction]] = dict,
 ) -> Process:
-    """From a table whose columns have their own names. Its `literals` are looked for only if it is small."""
+    """Build a process from a table whose columns have their own names. Only a small one's `literals` are sought."""
     moves = tables.moves_of(columns, sojourn, ends, row_numbers)
     if len(moves.states) <= MOST_EXACT_STATES:
         moves = replace(moves, literals=literals())
@@ -447,7 +447,7 @@ def _from_moves(moves: Moves, units: Mapping[str, str], **options: Any) -> Proce
 
 
 class Names(list[str]):
-    """Of quantities, with the `units` that text may write after them."""
+    """The names of quantities, with the `units` that text may write after them."""
 
     units: Mapping[str, str]
 
@@ -469,7 +469,7 @@ def graph_of(process: Process) -> Graph:
 
 
 def order_of(process: Process) -> Order:
-    """In which its states are shown."""
+    """The order in which its states are shown."""
     if process not in _ORDERS:
         _ORDERS[process] = Order.of(process.states)
     return _ORDERS[process]
@@ -501,7 +501,7 @@ def restricted(process: Process, pairs: Mask) -> Process:
 
 
 def expectation(start: Floats, values: Floats) -> float:
-    """Of a value by state, which need not be finite where the start has no chance."""
+    """The values need not be finite where the start has no chance."""
     possible = start > 0
     with np.errstate(invalid="ignore"):
         return float((start[possible] * values[possible]).sum())

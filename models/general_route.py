@@ -130,14 +130,14 @@ class GeneralRoute:
             refinement.measured[refinement.grid] = abs(sharpened - refinement.finest.objective)
 
     def _as_asked(self, process: Process) -> Solution:
-        """On a grid where a coin meets the constraints, so that a limit between two of its points may meet them too."""
+        """A coin meets the constraints on this grid, so a limit between two of its points may meet them too."""
         try:
             return answer(process, self.question)
         except InfeasibleError as error:
             raise NotCertifiedError(f"on the grid, {error}; a limit between two of its points may do so") from None
 
     def _for_question(self, bounds: Bounds) -> Bounds:
-        """From bounds on the optimum with coins, which a policy without them may fall far short of."""
+        """The given bounds are on the optimum with coins, which a policy without them may fall far short of."""
         if not self._forbids_coins:
             return bounds
         return (bounds[0], math.inf) if self.question.sign > 0 else (-math.inf, bounds[1])
@@ -223,12 +223,12 @@ class GeneralRoute:
 
 
 def on_the_side(question: Question) -> Question:
-    """For a solve whose progress is not the user's."""
+    """The question for a solve whose progress is not the user's."""
     return replace(_quick(question), progress=None)
 
 
 def optimum(process: Process, question: Question) -> float | None:
-    """Of a solve on the side. None if no policy meets the constraints."""
+    """The optimum of a solve on the side. None if no policy meets the constraints."""
     try:
         return answer(process, on_the_side(question)).objective
     except InfeasibleError:

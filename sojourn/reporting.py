@@ -54,7 +54,7 @@ def report(
 
 
 def extras_for(result: Result, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that were given, and that the result shows. A warning names any other."""
+    """Keep those that were given and that the result shows. A warning names any other."""
     extras = {name: value for name, value in given.items() if value is not None}
     for name in extras.keys() - result._extras_():
         warn(f"this result has no use for {option(name)}")

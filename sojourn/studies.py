@@ -47,7 +47,7 @@ def load_study(path: PathLike, overrides: Mapping[str, Any] | None = None) -> St
 
 
 def study_from(path: PathLike, overrides: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
-    """As `load_study`, with the command line's flags applied last."""
+    """Load a study, with the command line's flags applied last."""
     if Path(path).suffix.lower() != ".toml":
         return _built_with({"table": os.fspath(path)}, overrides, flags, Path())
     keys = read_keys(path)
@@ -93,7 +93,7 @@ def model_of(keys: Mapping[str, Any]) -> "type[Model] | None":
 
 
 def built(kind: "type[Model] | None", keys: Mapping[str, Any], folder: Path) -> Study:
-    """From a study's keys, and the model that they name. Their files are relative to the folder."""
+    """Build a study from its keys, and the model that they name. Their files are relative to the folder."""
     if ("model" in keys) == ("table" in keys):
         raise InputError('a study needs one of model = "..." and table = "..."')
     own = parameters_of(kind)

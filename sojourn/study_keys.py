@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from formulations import Question
 from formulations.questions.parsing import as_expression, as_list
 from mdp import Average, Discounted, FiniteHorizon, InputError, Process, Total
 from mdp.criteria import Criterion
@@ -13,20 +14,6 @@ from mdp.process import countable
 
 OBJECTIVE_KEYS = ("minimize", "maximize")
 CRITERION_KEYS = ("average", "discount", "discount_rate", "total", "until", "horizon")
-PLAIN_KEYS = (
-    *OBJECTIVE_KEYS,
-    "subject_to",
-    "start",
-    "method",
-    "tolerance",
-    "time_limit",
-    "deterministic",
-    "exact",
-    "grid",
-    "draws",
-    "confidence",
-)
-"""They are keywords of `solve` as they stand."""
 
 Labels = Annotated[list[Label], BeforeValidator(as_list)]
 
@@ -57,8 +44,9 @@ class StudyKeys(Parameters):
     normalize: bool = False
 
     def keywords(self, process: Process | None) -> dict[str, Any]:
-        """For `solve`, with only what was given."""
-        given = {key: getattr(self, key) for key in PLAIN_KEYS} | {"criterion": self._criterion(process)}
+        """The keywords for `solve`, with only what was given."""
+        given = {key: value for key, value in self if key in Question.__dataclass_fields__}
+        given["criterion"] = self._criterion(process)
         return {key: value for key, value in given.items() if value is not None}
 
     def _criterion(self, process: Process | None) -> Criterion | None:

@@ -44,9 +44,14 @@ def public_callables():
 
 
 def documentation(thing):
-    """A class of results may leave to its base class what it inherits. A model must say it all."""
+    """A class of results may leave to its base class what it inherits. A model must say it all.
+
+    A lower layer's verb may leave it all to its twin.
+    """
     if inspect.isclass(thing) and not issubclass(thing, pydantic.BaseModel):
         return "\n".join(inspect.cleandoc(base.__doc__ or "") for base in thing.__mro__)
+    if twin := re.match(r"As `sojourn\.(\w+)`, for a process", inspect.getdoc(thing) or ""):
+        return inspect.getdoc(getattr(sj, twin[1])).replace("    subject: ", "    process: ")
     return inspect.getdoc(thing) or ""
 
 

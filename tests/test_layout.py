@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -56,3 +57,22 @@ def test_only_the_command_names_its_flags():
         if re.search(r"(^|[ (])--[a-z]", text)
     ]
     assert found == []
+
+
+def test_no_two_classes_share_a_name():
+    classes = (node for tree in MODULES.values() for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    names = Counter(node.name.lstrip("_") for node in classes)
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_top_layer_seldom_asks_which_kind_of_subject_or_result_it_has():
+    kinds = r"Process|Model|Population|Fleet|System|Study|Result|Solution|Plan|Parameters"
+    tests = [
+        (name, ast.unparse(node))
+        for name, tree in MODULES.items()
+        if name.startswith("sojourn") and not name.startswith("sojourn.bench")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass")
+        if re.search(kinds, ast.unparse(node.args[1]))
+    ]
+    assert len(tests) <= 7, tests

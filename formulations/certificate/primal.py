@@ -44,7 +44,7 @@ class PrimalEvaluation(Generic[Measured]):
 
     @cached_property
     def objective(self) -> float:
-        """Signed, so that less is better. Infinite where it has no value."""
+        """It is signed, so that less is better. Infinite where it has no value."""
         numerator = self.value(self.problem.numerator)
         if np.isfinite(numerator) and 0 < self.denominator < np.inf:
             return numerator / self.denominator

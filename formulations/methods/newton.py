@@ -89,7 +89,7 @@ class _NoCurvature(Exception):
 
 
 def _feasible_iterates(problem: ProcessProblem, oracle: ProcessOracle, accuracy: float) -> Iterator[_PricedPolicy]:
-    """Those that meet the constraints, while the steps keep shrinking."""
+    """The iterates that meet the constraints, while the steps keep shrinking."""
     unconstrained = least(oracle, problem.numerator, ROUGH).policy
     now = _PricedPolicy(deterministic(problem.process, unconstrained), np.zeros(len(problem.rows)))
     lineariser = _Lineariser(problem)
@@ -120,7 +120,7 @@ def _feasible_iterates(problem: ProcessProblem, oracle: ProcessOracle, accuracy:
 
 
 def _worst_miss(problem: ProcessProblem, multipliers: Floats, rows: Floats, sizes: Floats) -> float:
-    """As a share of its terms. A row that has a price should be 0, and any other at most 0."""
+    """The miss is a share of its row's terms. A row that has a price should be 0, and any other at most 0."""
     binding = problem.equal | (multipliers > 0)
     return float((np.where(binding, np.abs(rows), rows) / np.where(sizes, sizes, 1)).max())
 

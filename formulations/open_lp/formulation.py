@@ -231,12 +231,5 @@ def formulate(
     start: Start | None = None,
     quantities: Sequence[str] | None = None,
 ) -> Formulation:
-    """The occupation-measure LP of a process, open for any convex objective and constraints.
-
-    Args:
-        process: The process. `sojourn.formulate` takes a model or a study too.
-        criterion: How amounts add up over time; the long-run average by default.
-        start: A state, or a chance for each; the process's own by default.
-        quantities: Those that will be used. They matter for a total with no target, which rests only where all are 0.
-    """
+    """As `sojourn.formulate`, for a process."""
     return Formulation(process, criterion, start, quantities)

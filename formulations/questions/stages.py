@@ -33,7 +33,6 @@ def quantity_and_stage(name: str, known: Sequence[str]) -> tuple[str, int | None
 def staged_constraints(
     limits: Iterable[str | Constraint], names: Sequence[str], stages: int | None
 ) -> list[Constraint]:
-    """All the limits as constraints, in order."""
     found = []
     for limit in limits:
         if stages and isinstance(limit, str) and is_staged(limit):

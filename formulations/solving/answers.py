@@ -6,7 +6,7 @@ import numpy as np
 
 from formulations.problem import signed_bounds
 from formulations.questions.question import Question, question_of
-from formulations.result import Answer, ConstraintResult
+from formulations.result import CheckedAnswer, ConstraintResult
 from formulations.solving.log import Log
 from formulations.solving.workspace import Evaluated
 from mdp.display import rounded
@@ -26,7 +26,7 @@ def answer_of(
     found_by: str,
     prices: Sequence[float] | None = None,
     multipliers: Floats | None = None,
-) -> Answer:
+) -> CheckedAnswer:
     """The `bounds` are on the signed objective."""
     problem = log.problem
     results = constraint_results(primal, prices)
@@ -38,7 +38,7 @@ def answer_of(
         for limit in results
         if np.isinf(limit.shadow_price or 0.0)
     ]
-    return Answer(
+    return CheckedAnswer(
         objective=problem.sign * primal.objective + 0.0,
         bounds=signed_bounds(bounds, problem.sign),
         constraints=results,

@@ -12,7 +12,7 @@ from formulations.certificate import GapTest, check
 from formulations.methods.base import Proposal
 from formulations.methods.decomposition.phase_one import Infeasible
 from formulations.problem import Problem
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from formulations.solving.answers import answer_of
 from formulations.solving.infeasibility import explained, first_unattainable
 from formulations.solving.log import Log
@@ -85,7 +85,7 @@ def verified(posed: Posed[Any, Any], workspace: Workspace[Any]) -> Passed:
     raise NotCertifiedError("no method suits the problem")
 
 
-def priced(posed: Posed[Any, Any], workspace: Workspace[Any], passed: Passed) -> Answer:
+def priced(posed: Posed[Any, Any], workspace: Workspace[Any], passed: Passed) -> CheckedAnswer:
     test, proposal = passed
     prices = shadow_prices(test, workspace.budget.pricing, proposal.columns or workspace.seeds)
     found_by = str(proposal.found_by)

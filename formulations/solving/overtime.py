@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.methods.decomposition.master import MasterSolution
 from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.solving.answers import answer_of
 from formulations.solving.posed import AResult, Posed
@@ -59,8 +60,13 @@ def _candidates(posed: Posed[Any, Any], workspace: Workspace[Any]) -> Iterator[t
         yield log.closest, found_by
     if (policy := posed.last_policy(log)) is not None:
         yield workspace.evaluated(problem, policy), found_by
-    for policy in posed.attaining(problem, log.mix) if log.mix else ():
-        yield workspace.evaluated(problem, policy), DECOMPOSITION
+    mixes = [log.mix] if log.mix else []
+    if log.mix and posed.question.deterministic:
+        mixes += map(
+            MasterSolution.pure, sorted(log.mix.columns, key=lambda column: problem.numerator @ column.outcome)
+        )
+    for mix in mixes:
+        yield from ((workspace.evaluated(problem, policy), DECOMPOSITION) for policy in posed.attaining(problem, mix))
     for policy in posed.feasible(problem, workspace.budget.pricing):
         yield workspace.evaluated(problem, policy), DECOMPOSITION
 

@@ -10,7 +10,7 @@ from formulations.methods.decomposition.mixing import DECOMPOSITION, Mixing
 from formulations.oracle import Column
 from formulations.problem import Problem
 from formulations.questions.question import Question
-from formulations.result import Answer, Result
+from formulations.result import CheckedAnswer, Result
 from formulations.solving.log import Log
 from formulations.solving.tolerances import TOLERANCE, Budget
 from formulations.solving.workspace import AnOracle, Workspace
@@ -58,7 +58,7 @@ class Posed(Generic[AnOracle, AResult]):
         """The same question of a stored process, if that can take over when no method succeeds."""
         return None
 
-    def result(self, answer: Answer) -> AResult:
+    def result(self, answer: CheckedAnswer) -> AResult:
         return cast("AResult", answer)
 
     def cautions(self, result: AResult) -> Iterable[str]:

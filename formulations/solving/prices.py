@@ -48,7 +48,7 @@ def _is_at_corner(test: GapTest[Any]) -> bool:
 
 
 def _slope_at_corner(problem: Problem, multiplier: float, solver: ColumnGeneration, otherwise: float) -> float:
-    """Of the last constraint. Infinite if the optimum jumps. `otherwise` stands if a further solve fails."""
+    """It is the last constraint's, and infinite if the optimum jumps. `otherwise` stands if a further solve fails."""
     leverage = Expression(problem.constraints[-1].expression.denominator, problem.objective.denominator)
     try:
         mix, _ = solver.solve(problem)  # The master's rule for ties gives the last row its least multiplier.

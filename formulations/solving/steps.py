@@ -30,7 +30,7 @@ class Scratchwork(NamedTuple):
     """In backward induction, the values that the actions were compared by."""
 
     def shown_values(self) -> Floats:
-        """For the average, 0 in the last state, as textbooks have it."""
+        """For the average they are 0 in the last state, as textbooks have it."""
         bias = self.values.bias
         if not self.reduction.is_rate or has_several_gains(self.values.gain):
             return bias

@@ -27,7 +27,7 @@ class View:
     output: Literal["print", "terminal", "page"] = "print"
     """`print` and a notebook get the least. A page gets the inputs too, and what takes further solves."""
     extras: Mapping[str, Any] = field(default_factory=dict)
-    """Those keywords of `report` that only some results take."""
+    """These are the keywords of `report` that only some results take."""
     follow_ups: Sequence["Described"] = ()
 
 

@@ -114,7 +114,7 @@ class NamedFile(NamedTuple):
 def named_files(
     kind: type[Parameters], given: Mapping[str, Any], at: tuple[str | int, ...] = ()
 ) -> Iterator[NamedFile]:
-    """Those of the parameters, and of their parts."""
+    """The files that the parameters and their parts name."""
     own_options = {key: given[key] for key in ("sheet", "encoding") if at and key in given}
     for name, file in file_parameters(kind).items():
         if isinstance(given.get(name), str | os.PathLike):

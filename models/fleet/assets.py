@@ -47,13 +47,13 @@ class Assets:
 
     @cached_property
     def first_costs(self) -> Floats:
-        """By entry and action, in the first year."""
+        """They are by entry and action."""
         wear = self.wear
         return self.size[:, None] * wear.unit_cost[self.state] + self.count[:, None] * wear.fixed_cost[self.state]
 
 
 def open_actions(allowed: Mask, committed: Ints) -> Mask:
-    """Along the last axis. A commitment binds wherever its action may be used."""
+    """The actions lie along the last axis. A commitment binds wherever its action may be used."""
     is_committed = allowed & (np.arange(allowed.shape[-1]) == committed[..., None])
     return np.where(is_committed.any(axis=-1, keepdims=True), is_committed, allowed)
 
@@ -61,7 +61,7 @@ def open_actions(allowed: Mask, committed: Ints) -> Mask:
 class PooledAssets(NamedTuple):
     pools: Assets
     pool_of: Ints
-    """For each asset."""
+    """It has an entry for each asset."""
 
 
 def pooled(assets: Assets) -> PooledAssets:

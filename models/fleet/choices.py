@@ -46,7 +46,7 @@ class FirstYear:
         return WHOLE * float(taken(self.poor, choice).sum()) - self.target
 
     def meeting_the_target(self, choice: Ints, harm: Floats) -> Ints:
-        """With the jobs that add least `harm` for what they do toward it, as far as the budget allows."""
+        """Add the jobs that do least `harm` for what they do toward the target, as far as the budget allows."""
         while (need := self.over_target(choice)) > 0:
             cut = -change(self.poor, choice)
             price = change(harm, choice) / np.maximum(np.minimum(cut, need), TINY)
@@ -58,7 +58,7 @@ class FirstYear:
         return choice
 
     def spending_the_rest(self, choice: Ints, harm: Floats) -> Ints:
-        """With the jobs that take away most `harm` for the money."""
+        """Add the jobs that take away most `harm` for the money."""
         while True:
             is_better = change(harm, choice) < 0
             if math.isfinite(self.target):

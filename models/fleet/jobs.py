@@ -7,7 +7,7 @@ integer program decides again for the assets that are nearest to breaking even.
 
 import numpy as np
 
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from mdp.kernels.arrays import TINY, Floats, Ints, Mask
 from models.fleet.assets import Assets
 from models.fleet.choices import WHOLE, FirstYear, change, first_fit, side_by_side, taken
@@ -23,7 +23,7 @@ ROW_SCALE = 1e6
 """Its limits are multiplied by this, so that HiGHS's absolute tolerance is next to nothing."""
 
 
-def first_jobs(programme: Programme, found: Answer) -> Ints:
+def first_jobs(programme: Programme, found: CheckedAnswer) -> Ints:
     """The choice that follows the LP's answer."""
     choices = FirstYear.of(programme)
     choice = _rounded_down(programme, found, choices)
@@ -52,14 +52,14 @@ def _later_harm(programme: Programme, limits: Prices) -> Floats:
     return side_by_side([harm(each) for each in programme.classes])
 
 
-def first_year_shares(programme: Programme, found: Answer) -> Floats:
+def first_year_shares(programme: Programme, found: CheckedAnswer) -> Floats:
     """By asset and action, the share that the LP gives to its pool."""
     return side_by_side(
         [each.policy.first_year[pools.pool_of] for each, pools in zip(found.measurement.results, programme.pools)]
     )
 
 
-def _rounded_down(programme: Programme, found: Answer, choices: FirstYear) -> Ints:
+def _rounded_down(programme: Programme, found: CheckedAnswer, choices: FirstYear) -> Ints:
     """A pool that is split gives each action the largest assets that its share of the money covers."""
     shares = first_year_shares(programme, found)
     is_whole = shares.max(axis=1) >= WHOLE

@@ -60,11 +60,11 @@ class FleetPart(FinitePart):
         return Reply(prices, outcomes, outcomes, float(weights @ outcome - 2 * self.rounding * terms))
 
     def measure(self, mix: PartMix) -> PartResult:
-        """Without the kernel that proposed the outcome."""
+        """It does without the kernel that proposed the outcome."""
         return self._measured(mix, self._pools.wear)
 
     def outcome_if(self, mix: PartMix, wear: ClassArrays) -> Floats:
-        """Of the same treatments, by year and state, if the assets deteriorate otherwise."""
+        """The outcome of the same treatments, by year and state, if the assets deteriorate otherwise."""
         return self._measured(mix, wear).outcome
 
     def _measured(self, mix: PartMix, wear: ClassArrays) -> PartResult:
@@ -89,7 +89,7 @@ class FleetPart(FinitePart):
         return float((terms[:-1] * self._most).reshape(2, -1).sum(axis=0).max())
 
     def program(self) -> PartProgram:
-        """For each pool, year and pair, the share of the pool. A commitment is a row that bars the other actions."""
+        """Its variables are each pool's shares, by year and pair. A commitment is a row that bars the other actions."""
         pools = self._pools
         wear = pools.wear
         years = sp.eye_array(pools.years)
@@ -127,7 +127,7 @@ class FleetPart(FinitePart):
 
     @property
     def _open(self) -> Mask:
-        """By pool, year, state and action."""
+        """It is by pool, year, state and action."""
         pools = self._pools
         return open_actions(pools.wear.allowed, pools.committed[:, :, None])
 

@@ -11,7 +11,7 @@ import numpy as np
 from formulations import Question
 from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.methods.decomposition.phase_one import Infeasible
-from formulations.result import Answer, ConstraintResult
+from formulations.result import CheckedAnswer, ConstraintResult
 from formulations.solving.driver import drive
 from formulations.solving.infeasibility import Unattainable
 from formulations.solving.tolerances import TOLERANCE
@@ -49,7 +49,7 @@ class FleetPosed(SharedPosed[FleetPlan]):
         super().__init__(question, programme.problem, programme.parts(), programme.guess())
         self._model = model
 
-    def result(self, answer: Answer) -> FleetPlan:
+    def result(self, answer: CheckedAnswer) -> FleetPlan:
         return _plan(self._model, self.programme, answer, self.question.tolerance or TOLERANCE)
 
 
@@ -113,7 +113,7 @@ def _out_of_reach(programme: Programme, error: Unattainable, years: int) -> str:
     return f"{message}: the least that can be reached then is {percent(error.best, digits)}, {' and '.join(given)}"
 
 
-def _plan(model: Fleet, programme: Programme, found: Answer, tolerance: float) -> FleetPlan:
+def _plan(model: Fleet, programme: Programme, found: CheckedAnswer, tolerance: float) -> FleetPlan:
     stock = model._stock
     found = replace(found, constraints=tuple(_unpriced_at_zero(programme, found)))
     choices = FirstYear.of(programme)
@@ -156,13 +156,13 @@ def _plan(model: Fleet, programme: Programme, found: Answer, tolerance: float) -
     )
 
 
-def _unpriced_at_zero(programme: Programme, found: Answer) -> Iterator[ConstraintResult]:
+def _unpriced_at_zero(programme: Programme, found: CheckedAnswer) -> Iterator[ConstraintResult]:
     """A limit of 0 cannot be tightened, so any price that is high enough proves the optimum, and none is a slope."""
     for constraint, result in zip(programme.problem.constraints, found.constraints):
         yield result if constraint.bound else replace(result, shadow_price=None)
 
 
-def _years(programme: Programme, found: Answer) -> Iterator[Year]:
+def _years(programme: Programme, found: CheckedAnswer) -> Iterator[Year]:
     outcome = programme.outcome(found)
     idle = sum(map(_poor_if_idle, programme.classes), np.zeros(programme.years)) / programme.total_weight
     prices = np.full(programme.is_limited.shape, None)
@@ -219,8 +219,8 @@ def _without_noise(cost: float) -> float:
     return float(f"{cost:.15g}")
 
 
-def _unaffordable(stock: Stock, programme: Programme, found: Answer, choices: FirstYear) -> tuple[Job, ...]:
-    """Those that the LP wants now. And the cheapest, for an asset that is poor or whose state the plan ever treats."""
+def _unaffordable(stock: Stock, programme: Programme, found: CheckedAnswer, choices: FirstYear) -> tuple[Job, ...]:
+    """These are the jobs that the LP wants now, and the cheapest for an asset that is poor or in a treated state."""
     is_dear = choices.is_open & (choices.cost > choices.budget)
     needed = []
     for assets, result in zip(programme.classes, found.measurement.results):
@@ -235,7 +235,7 @@ def _unaffordable(stock: Stock, programme: Programme, found: Answer, choices: Fi
     return _jobs(stock, choices, np.flatnonzero(named.any(axis=1)), np.where(named, choices.cost, np.inf).argmin(1))[1]
 
 
-def _work_gap(programme: Programme, found: Answer, choice: Ints, tolerance: float) -> float:
+def _work_gap(programme: Programme, found: CheckedAnswer, choice: Ints, tolerance: float) -> float:
     fixed = programme.with_first_year_fixed(choice)
     try:
         objective = fixed.solved(tolerance, programme.prices_of_limits(found), DECOMPOSITION).objective

@@ -9,7 +9,7 @@ import numpy as np
 
 from formulations import Constraint, Expression, Question, quantity
 from formulations.problem import Problem
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from formulations.solving.driver import priced, verified
 from formulations.subjects.shared.posed import SharedPosed
 from mdp.display import rounded
@@ -74,10 +74,10 @@ class Programme:
             FleetPart(self.in_shares(pools), math.ceil(BLOCKS * len(pools) / every_pool)) for pools, _ in self.pools
         ]
 
-    def solved(self, tolerance: float, guess: Prices | None = None, method: str | None = None) -> Answer:
+    def solved(self, tolerance: float, guess: Prices | None = None, method: str | None = None) -> CheckedAnswer:
         """Solve on the side. The `guess` is at the limits' prices. It may raise `Infeasible`."""
         how = Question(tolerance=tolerance, method=method)
-        posed = SharedPosed[Answer](how, self.problem, self.parts(), self.guess(guess))
+        posed = SharedPosed[CheckedAnswer](how, self.problem, self.parts(), self.guess(guess))
         workspace = posed.workspace()
         return priced(posed, workspace, verified(posed, workspace))
 
@@ -87,13 +87,13 @@ class Programme:
         by_year[self.budget == 0, 0] = PROHIBITIVE
         return by_year[self.is_limited]
 
-    def prices_of_limits(self, found: Answer) -> Prices:
+    def prices_of_limits(self, found: CheckedAnswer) -> Prices:
         """The multipliers by year, with 0 where there is no limit."""
         by_year = np.zeros(self.is_limited.shape)
         by_year[self.is_limited] = found.multipliers
         return Prices(*by_year.T)
 
-    def outcome(self, found: Answer) -> Prices:
+    def outcome(self, found: CheckedAnswer) -> Prices:
         """Each year's spend and poor share."""
         return Prices(*np.split(np.sum([each.outcome for each in found.measurement.results], axis=0), 2))
 

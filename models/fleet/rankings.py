@@ -34,9 +34,9 @@ def worst_first(programme: Programme) -> Ints:
 
 
 def benefit_over_cost(programme: Programme) -> Ints:
-    """By incremental ratio. The benefit is the poor weight that a job saves in the years left, if no other follows.
+    """Rank the jobs by their incremental ratio.
 
-    Toward a target, it is the poor weight that the job saves in that year.
+    A job's benefit is the poor weight that it saves if no other follows: in the years left, or in a target's year.
     """
     choices = FirstYear.of(programme)
     for_the_target = choices.meeting_the_target(choices.idle, choices.cost)
@@ -54,7 +54,7 @@ def benefit_over_cost(programme: Programme) -> Ints:
 
 
 def _helps(assets: Assets) -> np.ndarray:
-    """By asset and action."""
+    """It is by asset and action."""
     wear = assets.wear
     states = np.arange(len(wear.states))
     mean_state = wear.later @ states

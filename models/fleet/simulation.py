@@ -42,7 +42,7 @@ class Worth(NamedTuple):
     """What one way to pick jobs achieves."""
 
     objective: Interval
-    """With the runs' luck taken out, so that it is far surer than the plain means below."""
+    """The runs' luck is taken out, so that it is far surer than the plain means below."""
     beyond_the_plan: Interval
     """How much more its objective is than the plan's."""
     poor: Interval
@@ -141,7 +141,7 @@ def simulated(
 
 
 def _values_by_year(programme: Programme, limits: Prices | None) -> list[list[Floats]]:
-    """By year, class, asset and state: the LP's priced cost of the years after that one."""
+    """The LP's priced cost of the years after each one, by year, class, asset and state."""
     prices = programme.objective if limits is None else Prices(*np.add(programme.objective, limits))
     classes = list(map(programme.in_shares, programme.classes))
     values = []

@@ -23,7 +23,7 @@ class Decisions:
         return cls(targets, sp.csr_array((0, len(targets))))
 
     def chances(self, choices: Ints) -> Sparse:
-        """Of each target, with a row for each of these choices."""
+        """The chance of each target, with a row for each of these choices."""
         count, size = self.coins.shape
         chosen = selection(choices, size + count)
         return compact(chosen[:, :size] + chosen[:, size:] @ self.coins) if count else chosen

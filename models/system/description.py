@@ -5,13 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from mdp.describing.sections import WHOLE, Picture, Rows
 from mdp.display import percent
-from models.system.components import Component
 from models.system.layout import action_in_words
-from models.system.model import System
 from models.system.plant import TOTALS
 from models.system.policy import MOST_LISTED, SystemPolicy, policy_table, rows
 from models.system.rules import SimpleRule, SimpleRules
@@ -104,49 +100,3 @@ def policy_pictures(policy: SystemPolicy) -> Iterator[Picture]:
 
 def _draw(policy: SystemPolicy, across: str, up: str, held: Mapping[str, Any], sj: Any, ax: Any) -> None:
     sj.plot.policy(policy, across=across, up=up, held=held, ax=ax)
-
-
-def system_tables(model: System) -> Iterator[Rows]:
-    is_up = model.arrangement and _in_words(model.arrangement)
-    own = [
-        ("set-up cost", f"{model.setup_cost:g}"),
-        ("cost of being found down", f"{model.downtime_cost:g}"),
-        ("it is up with", is_up or f"{model.needs or 'all'} of its components working"),
-    ]
-    yield Rows("The system", [], own)
-    header = ["", "count", "replacement cost", "failure cost", "running cost", "wear"]
-    components = [
-        (
-            each.name,
-            float(each.count),
-            each.replacement_cost,
-            each.failure_cost,
-            _by_level(each.running_cost),
-            _wear(each),
-        )
-        for each in model.components
-    ]
-    yield Rows("The components", header, components, most=WHOLE)
-    for each in model.components:
-        if each.deterioration is not None:
-            labels = each.states or tuple(map(str, range(len(each.deterioration))))
-            chances = ([label, *map(float, row)] for label, row in zip(labels, each.deterioration))
-            yield Rows(f"{each.name}: the chance of each level a period later", ["from", *labels], chances)
-
-
-def _in_words(block: Any) -> str:
-    if not isinstance(block, Mapping):
-        return str(block)
-    (key,) = set(block) - {"needs"}
-    how_many = {"series": "all", "parallel": "any"}.get(key, block.get("needs"))
-    return f"{how_many} of ({', '.join(map(_in_words, block[key]))})"
-
-
-def _by_level(cost: Any) -> str:
-    if isinstance(cost, Mapping):
-        return ", ".join(f"{each:g} if {level}" for level, each in cost.items())
-    return ", ".join(f"{each:g}" for each in np.atleast_1d(cost))
-
-
-def _wear(component: Component) -> str:
-    return "by its matrix" if component.lifetime is None else f"lifetime {component.lifetime!r}"

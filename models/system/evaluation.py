@@ -1,6 +1,5 @@
 """What a given policy achieves in a system."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from formulations.subjects.stored.judgement import Judged, judged
 from formulations.subjects.stored.values import value_by_state
 from mdp import Average, NotCertifiedError
 from mdp.clock import OutOfTime
-from mdp.evaluation import Evaluation, is_fit_to_report
-from mdp.reductions import reduction_of
+from mdp.evaluation import Evaluation, evaluate, is_fit_to_report
 from models.system.decisions import Lot
 from models.system.oracle import SystemOracle
 from models.system.policy import SystemPolicy
@@ -33,29 +31,15 @@ class SystemEvaluation(Evaluation):
 
     def __init__(self, stored: StoredSystem, lots: tuple[Lot, ...], question: Question) -> None:
         self.criterion = question.criterion or Average()
-        self._stored = stored
-        self._lots = lots
-        self._start = question.start
-        self._known = {}
-        self._by_state = {}
+        self._unbuilt = stored, lots, question.start
 
-    @cached_property
-    def process(self) -> Any:  # type: ignore[override]
-        return self._stored.process
-
-    @cached_property
-    def start(self) -> Any:  # type: ignore[override]
-        return self._reduction.start
-
-    @cached_property
-    def policy(self) -> Any:  # type: ignore[override]
-        policy = self._stored.policy(self._lots)
-        self._reduction.require_fit(policy)
-        return policy
-
-    @cached_property
-    def _reduction(self) -> Any:  # type: ignore[override]
-        return reduction_of(self.process, self.criterion, self._start)
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("process", "start", "policy", "_reduction", "_known", "_by_state"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        stored, lots, start = self._unbuilt
+        built = evaluate(stored.process, stored.policy(lots), self.criterion, start=start)
+        super().__init__(built._reduction, built.policy)
+        return getattr(self, name)
 
 
 def evaluated(stored: StoredSystem, policy: SystemPolicy, question: Question) -> SystemEvaluation:

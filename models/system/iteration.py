@@ -53,8 +53,8 @@ class PolicyIteration:
         self.scratch = Scratch()
         self._sweep = SystemSweep(plant, discount, self.scratch)
         self.values: Floats = np.zeros(plant.layout.size)
-        """Never negative, so that their expectations are as accurate as their terms. Where a charge is negative, none
-        is near 0 either, for it would have no rounding to aim above."""
+        """They are never negative, so that their expectations are as accurate as their terms. Where a charge is
+        negative, none is near 0 either, for it would have no rounding to aim above."""
         self._best = np.empty(plant.layout.size)
         self._residual = np.empty(plant.layout.size)
         self._chain: tuple[Ints, Chain] | None = None

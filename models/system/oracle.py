@@ -49,7 +49,7 @@ class Accounts:
 
     @property
     def weight(self) -> float:
-        """Of all the decisions after the first, by which their rate becomes their total."""
+        """The weight of all the decisions after the first, by which their rate becomes their total."""
         return 1.0 if self.discount == 1 else self.discount / (1 - self.discount)
 
     def at_start(self, charges: Floats) -> float:
@@ -185,7 +185,7 @@ class SystemMeasurement(Measurement):
     errors: Floats
     policy: SystemPolicy
     quantities: dict[str, float]
-    """All of the plant's."""
+    """It has all of the plant's quantities."""
 
     def __post_init__(self) -> None:
         lots = self.policy._lots

@@ -13,7 +13,7 @@ from formulations.methods.base import Method
 from formulations.methods.decomposition.master import MasterSolution
 from formulations.problem import Problem
 from formulations.questions.question import Objective
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from formulations.solving.answers import MATTERS, ages_away
 from formulations.solving.posed import Posed
 from formulations.solving.tolerances import TOLERANCE, Budget
@@ -59,7 +59,7 @@ class SystemPosed(Posed[SystemOracle, SystemSolution]):
             else None
         )
 
-    def result(self, answer: Answer) -> SystemSolution:
+    def result(self, answer: CheckedAnswer) -> SystemSolution:
         evaluation = SystemEvaluation(self._stored, answer.policy._lots, answer.question)
         evaluation.quantities = answer.measurement.quantities
         return SystemSolution(
@@ -111,7 +111,7 @@ class AsStored(stored_process.StoredPosed):
         self._has_taken_over = has_taken_over
         super().__init__(question, stored_process.problem_of(self._stored.process, question))
 
-    def result(self, answer: Answer) -> SystemSolution:
+    def result(self, answer: CheckedAnswer) -> SystemSolution:
         found: Solution = super().result(answer)
         return SystemSolution(
             **_noted(answer, self._model, found.quantities).common,
@@ -123,7 +123,7 @@ class AsStored(stored_process.StoredPosed):
         )
 
 
-def _noted(answer: Answer, model: System, quantities: Mapping[str, float]) -> Answer:
+def _noted(answer: CheckedAnswer, model: System, quantities: Mapping[str, float]) -> CheckedAnswer:
     """The answer, led by what should be said of the system itself."""
     plant = model._plant
     notes = [*notes_on_fits(model), *(note for kind in plant.kinds for note in kind.notes)]

@@ -46,7 +46,7 @@ class SimpleRule:
     limits: Mapping[str, Limit]
     objective: float
     loss: float
-    """Against the optimum, as a share of it."""
+    """It is against the optimum, and a share of it."""
     quantities: Mapping[str, float]
     is_best_of_all: bool
     """Whether every rule of its kind was tried."""
@@ -70,7 +70,7 @@ class SimpleRules(NamedTuple):
 
 class _Score(NamedTuple):
     excess: float
-    """Over the constraints, as a share of their terms."""
+    """It is over the constraints, as a share of their terms."""
     objective: float
 
     def beats(self, other: "_Score") -> bool:

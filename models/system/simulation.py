@@ -57,7 +57,7 @@ class _Members:
         return bool((np.diagonal(self.kind.matrix)[self.levels] < 1).any())
 
     def replaced_for(self, target: Ints) -> Mask:
-        """Those that must go, for the rest to be among the target's levels."""
+        """The members that must go, for the rest to be among the target's levels."""
         runs, count = self.levels.shape
         lanes = len(self.kind.matrix) * np.arange(runs)[:, None]  # So that one sorted array serves every run.
         own = (self.levels + lanes).ravel()

@@ -16,6 +16,7 @@ from mdp.errors import InputError, NotCertifiedError, option
 from mdp.policy import Mixture
 from mdp.tables.disk import PathLike
 from mdp.tables.table import SUFFIXES
+from models.description import parameter_tables
 from models.hooks import Rule
 from models.solution import Comparison, ModelSolution
 from models.system import description
@@ -136,7 +137,7 @@ class SystemSolution(ModelSolution):
         return [*self.notes, *advice]
 
     def _inputs(self) -> Iterable[Rows]:
-        return description.system_tables(self.model)
+        return parameter_tables(self.model)
 
     def _own_content(self, view: View) -> dict[str, Any]:
         content: dict[str, Any] = {

@@ -49,7 +49,7 @@ class SystemSweep:
         self._replacements = [replacements_of(each) for each in plant.layout.groups]
         self._scratch = scratch
         self.expected = Product(along_axes(plant.wear), scratch)
-        """From a number for each state to its expectation a period after each target."""
+        """It maps a number for each state to its expectation a period after each target."""
 
     def decide(self, charges: Floats, values: Floats, best: Floats) -> Decided:
         """`best` is filled with what each state's best decision costs, the value of its target included."""

@@ -14,8 +14,6 @@ class Quantiles(NamedTuple):
 
 
 class Risk(NamedTuple):
-    """Of one limit."""
-
     text: str
     value: Quantiles
     chance_broken: float

@@ -34,11 +34,10 @@ CLOSE_ENOUGH = 0.05
 
 
 class DrawnOutcomes(NamedTuple):
-    """By draw."""
+    """They have a row for each draw, and the `values` a column for each limit."""
 
     objective: Floats
     values: Floats
-    """With a column for each limit."""
 
 
 class Trial(ABC):
@@ -64,7 +63,7 @@ class Trial(ABC):
 
     @abstractmethod
     def solved(self, bounds: Floats | None) -> Any:
-        """For the fitted model, with the limits tightened to these bounds."""
+        """Solve the fitted model, with the limits tightened to these bounds."""
 
     @abstractmethod
     def outcome(self, solution: Any, draw: int) -> tuple[float, Floats]:

@@ -5,8 +5,7 @@ from typing import Any
 
 import typer
 
-from sojourn.cli.flags import AsJson, with_study
-from sojourn.cli.policies import Actions, PolicyFile, given_policy
+from sojourn.cli.flags import Actions, AsJson, PolicyFile, given_policy, with_study
 
 _MOST_NAMES_LISTED = 40
 """More than a message lists, because this is where a user looks the names up."""

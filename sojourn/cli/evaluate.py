@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from sojourn.cli.flags import AsJson, with_study
-from sojourn.cli.followups import Reach, Transitions
-from sojourn.cli.policies import Actions, PolicyFile, given_policy
+from sojourn.cli.flags import Actions, AsJson, PolicyFile, Reach, Transitions, given_policy, with_study
 
 
 @with_study("Question", "Criterion", "Input")

@@ -1,4 +1,4 @@
-"""The flags that state a problem, which several commands share."""
+"""The flags that several commands share."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -42,6 +42,17 @@ _FILE = Annotated[Path, typer.Argument(help="A table (.csv, .tsv, .xlsx), a stud
 def flag(panel: str | None, metavar: str | None, text: str, *names: str) -> Any:
     """An option whose help gives its default, if that is worth giving."""
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_FURTHER = "Further questions"
+Transitions = Annotated[int | None, flag(_FURTHER, "N", "Show the policy's chances after N steps; 1 is its matrix.")]
+Reach = Annotated[
+    list[str] | None, flag(_FURTHER, "TARGET", "Show the chance of ever reaching this state or label. Repeatable.")
+]
+Ranging = Annotated[bool, flag(_FURTHER, None, "Show how far each cost, price and bound may move.", "--ranging")]
+_POLICY = "A table of state, action and probability; JSON as from `solve`; or a system's .npz."
+PolicyFile = Annotated[Path | None, flag(None, "FILE", _POLICY, "--policy")]
+Actions = Annotated[list[str] | None, flag(None, "STATE=ACTION", "One state's action. Repeatable.", "--action")]
 
 
 def with_study(*panels: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -90,6 +101,14 @@ def assignments(texts: Iterable[str], what: str, parse: bool = True) -> dict[str
             raise InputError(f"{what} {text!r} needs a name, '=' and a value")
         found[key.strip()] = parsed_value(value) if parse else value.strip()
     return found
+
+
+def given_policy(study: Any, verb: str, file: Path | None, actions: list[str] | None) -> Any:
+    """The policy, with any single actions laid over a file's policy."""
+    from sojourn.subjects import opened
+
+    subject, asked = opened(study)
+    return subject.read_policy(verb, asked, file, assignments(actions or [], "--action", parse=False))
 
 
 def refuse_overwriting(file: Path, *outputs: Path | None) -> None:

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sojourn.cli.flags import AsJson, flag, with_study
-from sojourn.cli.policies import Actions, PolicyFile, given_policy
+from sojourn.cli.flags import Actions, AsJson, PolicyFile, flag, given_policy, with_study
 
 _PATH_LENGTH = 20
 

@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from sojourn.cli.flags import AsJson, flag, with_study
-from sojourn.cli.followups import Ranging, Reach, Transitions
-from sojourn.cli.policies import given_policy
+from sojourn.cli.flags import AsJson, Ranging, Reach, Transitions, flag, given_policy, with_study
 
 _METHODS = "auto, lp, decomposition, policy-iteration, value-iteration or modified-policy-iteration."
 _OUTPUT = "Write the policy, or a fleet's jobs, to .csv or .xlsx; a system's also to .npz; or all to .json."

@@ -50,7 +50,6 @@ class Account:
         return found
 
     def fields(self) -> dict[str, Any]:
-        """Those of a result."""
         reasons = [each for each in self.reasons if self.counts[each]]
         return {
             "set_aside": {each: self.counts[each] for each in reasons},

@@ -54,7 +54,7 @@ _MOST_KINDS_OF_MARK = 3
 
 
 class _Ages(NamedTuple):
-    """NaN where a cell is blank."""
+    """An age is NaN where its cell is blank."""
 
     lower: Floats
     upper: Floats
@@ -62,7 +62,7 @@ class _Ages(NamedTuple):
 
 
 def is_suggested(source: Source) -> bool:
-    """By its headers alone."""
+    """Whether its headers alone suggest lifetimes."""
     is_marked = source.suggested("event") and (source.suggested("age") or source.suggested("installed"))
     return bool(is_marked or (source.suggested("last_working") and source.suggested("first_failed")))
 

@@ -55,7 +55,7 @@ class Rises(NamedTuple):
     stride: int
     """Every so many readings were used."""
     mean_rate: float
-    """From first and last readings alone, which errors do not bias."""
+    """It comes from first and last readings alone, which errors do not bias."""
 
 
 def rises(source: Source, choices: Choices, account: Account) -> Rises:

@@ -52,8 +52,13 @@ def test_the_longer_the_decomposition_runs_the_better_its_policy():
 
 
 def test_a_solve_that_may_not_randomise_leaves_no_coin():
-    error = cut_short(scattered(60), 2, method="decomposition", subject_to="risk <= 0.5", deterministic=True)
-    assert error.solution is None or not error.solution.policy.randomised
+    """The mixes in hand toss coins, but their columns do not, and one of those keeps the limit."""
+    question = {"method": "decomposition", "subject_to": "risk <= 0.5"}
+    assert cut_short(scattered(60), 2, **question).solution.policy.randomised
+    found = cut_short(scattered(60), 2, **question, deterministic=True).solution
+    assert not found.policy.randomised
+    assert found.quantities["risk"] <= 0.5
+    assert found.bounds[0] <= solve(scattered(60), minimize="cost", **question).objective < found.bounds[1]
 
 
 def test_limits_that_cannot_be_met_leave_no_policy(monkeypatch):

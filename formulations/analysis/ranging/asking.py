@@ -108,7 +108,7 @@ def _usual_questions(solution: Solution) -> Iterator[dict[str, Any]]:
 
 
 def _added_actions(process: Process) -> list[Hashable]:
-    """Those that a builder gives the states where the process is over, if they are never a choice."""
+    """The actions that a builder gives the states where the process is over, if they are never a choice."""
     has_choice = (np.diff(process.offsets) > 1)[process.state_of_pair]
     chosen = {process.action_names[each] for each in np.unique(process.action_of_pair[has_choice]).tolist()}
     return [each for each in (STAY, STOP) if each not in chosen]
@@ -116,7 +116,7 @@ def _added_actions(process: Process) -> list[Hashable]:
 
 def _question_of(solution: Solution) -> Question:
     if not isinstance(solution, Solution):
-        raise InputError(f"ranging needs the Solution of one process, and not a {type(solution).__name__}")
+        raise InputError(f"`ranging` needs one stored process's Solution, and not a {type(solution).__name__}")
     question = solution.question
     if question is None or expression_of(solution) is None or any(map(is_staged, question.subject_to)):
         raise InputError("ranging takes no custom cvxpy problem, and no limit in single stages")

@@ -49,7 +49,7 @@ def _ways(relation: str, slope: float) -> list[int]:
 
 
 def _stretch(level: Fraction, below: Arc | None, above: Arc | None, slope: float) -> tuple[float, float]:
-    """As far on each side as the curve goes on from this slope. Past its last arc it is flat."""
+    """The levels on each side up to which the curve goes on from this slope. Past its last arc it is flat."""
     lower = below.low if below and _has_slope(below, level, -1, slope) else level
     if above is None or is_flat(above):
         return float(lower), math.inf if slope == 0 else float(level)

@@ -41,7 +41,7 @@ def price_range(process: Process, question: Question, policy: AnyPolicy, name: s
 def action_range(
     process: Process, question: Question, policy: AnyPolicy, action: Hashable, state: Hashable | None
 ) -> Range:
-    """Of what the action adds to the objective: in one state, or in all at once."""
+    """The range of what the action adds to the objective: in one state, or in all at once."""
     pairs = _pairs(process, action, state)
     objective = _objective(process, question)
     paid = Expression(objective.numerator)

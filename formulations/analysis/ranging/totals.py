@@ -27,7 +27,7 @@ from mdp.reductions.total import name_a_target
 
 
 def problem_to_vary(process: Process, question: Question, varied: Sequence[Expression]) -> ProcessProblem:
-    """With a target, if it is a shortest path problem that names none."""
+    """A shortest path problem that names no target is given one."""
     problem = problem_of(process, question, varied)
     if not problem.reduction.may_pay_for_ever or problem.is_ratio:
         return problem

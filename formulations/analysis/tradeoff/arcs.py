@@ -44,7 +44,7 @@ class Arc:
     high: Fraction
 
     def weights(self, level: Fraction) -> tuple[Fraction, Fraction]:
-        """Of `within` and `beyond`, up to a common factor."""
+        """The weights of `within` and `beyond`, up to a common factor."""
         under = -self.within.excess(level)
         over = self.beyond.excess(level)
         if over <= 0:
@@ -103,7 +103,7 @@ class Arc:
         ]
 
     def _mixed(self, level: Fraction, of_within: Fraction, of_beyond: Fraction) -> Fraction:
-        """Per unit of the objective's denominator."""
+        """The mix is per unit of the objective's denominator."""
         within, beyond = self.weights(level)
         denominator = within * self.within.denominator + beyond * self.beyond.denominator
         return (within * of_within + beyond * of_beyond) / denominator

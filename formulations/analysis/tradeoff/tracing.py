@@ -188,7 +188,7 @@ def _no_value(where: str) -> UnboundedError:
 
 
 def _simplified(arcs: list[Arc]) -> list[Arc]:
-    """Without the joints that are no corners, and without a flat end."""
+    """Leave out the joints that are no corners, and a flat end."""
     kept = arcs[:1]
     for arc in arcs[1:]:
         if joined := _joined(kept[-1], arc):
@@ -213,7 +213,7 @@ def _until_a_corner(arcs: Iterator[Arc]) -> Arc | None:
 
 
 def _joined(lower: Arc, upper: Arc) -> Arc | None:
-    """None if they meet at a corner."""
+    """The two as one arc, or None if they meet at a corner."""
     joined = Arc(lower.within, upper.beyond, lower.low, upper.high)
     tests = [(lower, (lower.low + lower.high) / 2), (lower, lower.high), (upper, (upper.low + upper.high) / 2)]
     return joined if all(_is_at(each, level, joined.objective(level)) for each, level in tests) else None

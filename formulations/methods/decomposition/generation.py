@@ -74,7 +74,7 @@ class ColumnGeneration:
         return RestrictedMaster(problem, self.oracle, self.pool.columns, leeway, simplex=simplex)
 
     def _solve_roughly(self, problem: Problem, enough: float) -> None:
-        """With the master in floating point. If that works to the end, only the last mix's columns are kept."""
+        """Solve with the master in floating point. If that works to the end, only the last mix's columns are kept."""
         from formulations.methods.decomposition.floating import FloatingSimplex  # It loads HiGHS.
 
         try:

@@ -163,7 +163,7 @@ def _weighted(mix: MasterSolution) -> Iterator[tuple[float, Column]]:
 
 
 def _trimmed(mix: MasterSolution) -> MasterSolution:
-    """Without the columns that no quantity feels."""
+    """The mix without the columns that no quantity feels."""
     felt = [(weight * each.sizes > NEGLIGIBLE * mix.sizes).any() for weight, each in _weighted(mix)]
     if all(felt) or not any(felt):
         return mix

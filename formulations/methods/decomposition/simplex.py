@@ -88,7 +88,7 @@ class ExactSimplex(Simplex):
         return self._artificial not in self._basis
 
     def _weights(self, amounts: dict[int, int], per: int) -> Floats:
-        """Of the columns that were added, from whole amounts of their scaled forms."""
+        """The weights of the columns that were added, from whole amounts of their scaled forms."""
         weights = np.zeros(len(self._scales))
         for column, amount in amounts.items():
             weights[column] = _quotient(amount * self._scales[column], per)

@@ -54,7 +54,7 @@ def _half_tossed(policy: Policy, occupancy: Floats, random: np.random.Generator)
 
 
 def _restored(problem: ProcessProblem, oracle: ProcessOracle, policy: Policy, target: Floats) -> Policy | None:
-    """With its chances changed as little as need be to have the target for its outcome."""
+    """The policy, with its chances changed as little as need be to have the target for its outcome."""
     vectors = problem.vectors.by_quantity
     dynamics = problem.reduction.dynamics
     for _ in range(MOST_STEPS):

@@ -30,7 +30,7 @@ RESCUES: tuple[dict[str, Any], ...] = ({}, {"presolve": "on", "simplex_scale_str
 
 class LinkedSolution(NamedTuple):
     amounts: Floats
-    """Of the variables, for a mass of 1."""
+    """These are the variables' values, for a mass of 1."""
     multipliers: Floats
     value: float
 

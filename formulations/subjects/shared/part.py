@@ -17,9 +17,9 @@ class Reply(NamedTuple):
     """Only the part can read it."""
     outcomes: Floats
     sizes: Floats
-    """Like `outcomes`, for the absolute values of what is paid."""
+    """This is like `outcomes`, for the absolute values of what is paid."""
     lower: float = -float("inf")
-    """On the part's least cost, in spite of rounding."""
+    """The part's least cost is no lower, in spite of rounding."""
     is_loop: bool = False
     """Whether it is a loop that may be run at will, on top of any plan."""
 
@@ -78,7 +78,7 @@ class FinitePart(Part):
     """Its horizon is finite. It has no loops, its replies are exact, and its LP has an entry for each decision."""
 
     transition_count: int
-    """Over all its members and stages, as a measure of its LP."""
+    """It counts all its members and stages, as a measure of its LP."""
 
     @abstractmethod
     def program(self) -> PartProgram: ...

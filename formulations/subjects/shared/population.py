@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from formulations.questions.question import Objective, Question
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from formulations.subjects.base import Subject, subject_of
 from formulations.subjects.shared.processes import ProcessesPosed
 from formulations.subjects.shared.solution import PopulationSolution
@@ -70,7 +70,7 @@ subject_of.register(Population, PopulationSubject)
 
 
 class PopulationPosed(ProcessesPosed[PopulationSolution]):
-    def result(self, answer: Answer) -> PopulationSolution:
+    def result(self, answer: CheckedAnswer) -> PopulationSolution:
         evaluations = self._evaluations(answer)
         return PopulationSolution(
             **answer.common, evaluations=evaluations, counts=self._counts, question=answer.question

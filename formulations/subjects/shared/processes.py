@@ -8,7 +8,7 @@ from formulations.questions.expressions import Expression
 from formulations.questions.parsing import as_expression
 from formulations.questions.question import Objective, Question, problem_for
 from formulations.questions.stages import is_staged, quantity_and_stage
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from formulations.solving.posed import AResult
 from formulations.subjects.shared.part import Part
 from formulations.subjects.shared.posed import SharedPosed
@@ -41,7 +41,7 @@ class ProcessesPosed(SharedPosed[AResult]):
         self._reductions = reductions
         self._counts = counts
 
-    def _evaluations(self, answer: Answer) -> dict[Hashable, Evaluation]:
+    def _evaluations(self, answer: CheckedAnswer) -> dict[Hashable, Evaluation]:
         by_kind = zip(self._reductions.items(), answer.measurement.results)
         return {kind: Evaluation(reduction, result.policy) for (kind, reduction), result in by_kind}
 
@@ -52,7 +52,7 @@ class ByStage(ProcessesPosed[Solution]):
     def __init__(self, process: Process, question: Question) -> None:
         super().__init__(question, {None: reduction_of(process, question.criterion, question.start)}, {None: 1.0})
 
-    def result(self, answer: Answer) -> Solution:
+    def result(self, answer: CheckedAnswer) -> Solution:
         (evaluation,) = self._evaluations(answer).values()
         # The limits stay as text, because no process has the quantities that they are parsed into.
         question = replace(answer.question, subject_to=self.question.subject_to, start=evaluation.start)

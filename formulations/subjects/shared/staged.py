@@ -45,7 +45,7 @@ class StagedPart(FinitePart):
         self.rounding = (horizon.stages + 1) * (self._rounding_of_a_stage + of_arrivals) + of_the_sums
 
     def best(self, cost: Cost, options: Options) -> Reply:
-        """By backward induction, in which every term is rounded down."""
+        """The plan is found by backward induction, in which every term is rounded down."""
         dynamics = self._dynamics
         prices = self._by_stage(cost.weights)
         allowance = self._by_stage(self._rounding_of_a_stage * np.abs(cost.weights))

@@ -17,7 +17,7 @@ from mdp.process import countable, expectation
 
 
 def cautions(problem: Problem, evaluation: Evaluation, objective: float) -> list[str]:
-    """For the policy of one process, which may be only a part of the problem."""
+    """The evaluation is of one process, which may be only a part of the problem."""
     names = [name for name in problem.names if name in countable(evaluation.process)]
     if not evaluation._reduction.is_rate:
         return _on_terminal_amounts(evaluation, names)

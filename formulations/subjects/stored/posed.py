@@ -11,7 +11,7 @@ from formulations.methods.howard import Howard
 from formulations.questions.expressions import Expression
 from formulations.questions.parsing import as_constraints, as_expression
 from formulations.questions.question import Objective, Question, objective_of
-from formulations.result import Answer
+from formulations.result import CheckedAnswer
 from formulations.solving.log import Log
 from formulations.solving.posed import Posed
 from formulations.solving.workspace import Workspace
@@ -50,7 +50,7 @@ class StoredPosed(Posed[ProcessOracle, Solution]):
         is_whole = self.problem.is_one_cost and self.problem.reduction.stages is None
         return log.last_step.policy if log.last_step and is_whole else None
 
-    def result(self, answer: Answer) -> Solution:
+    def result(self, answer: CheckedAnswer) -> Solution:
         reduction = self.problem.reduction
         question = replace(answer.question, criterion=reduction.criterion, start=reduction.start)
         return Solution(**answer.common, evaluation=answer.measurement.for_the_user(), question=question)
