@@ -48,7 +48,7 @@ def rough_decisions(chain: _Estimable, workspace: ChainWorkspace, by_state: Floa
     """The values if each decision cost 1. Their gain is the number of decisions for each unit of weight."""
     decisions = chain.values(by_state, workspace.decisions or Values.zeros(len(by_state)), SLACK_IN_DECISIONS)
     if decisions.gain.max() < 1 / EPSILON:  # A greater number would swamp the next policy's.
-        workspace.note_decisions(decisions)
+        workspace.decisions = decisions
     return decisions
 
 

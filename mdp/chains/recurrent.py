@@ -29,7 +29,7 @@ from mdp.kernels.graph import all_reach, closed_classes, distances, pieces, reac
 MOST_VISITS_IN_A_CYCLE = 100
 """A reference state is moved if another state is visited this much more often. It costs the bias two digits."""
 MOST_MOVES = 500
-"""Of the reference states. One move gains up to `LARGEST_RESULT` in visits, so a very steep chain takes many."""
+"""One move of the reference states gains up to `LARGEST_RESULT` in visits, so a very steep chain takes many."""
 FLOW_SLACK = 3e-14
 """The residual of an iterated stationary flow, as a share of its largest entry: about a hundred roundings."""
 LEAST_GUESSED_FLOW = 1e-6
@@ -49,7 +49,7 @@ class RecurrentChain:
             self.classes = closed_classes(dynamics.matrix, dynamics.may_end)
             self.class_count = int(self.classes.max()) + 1
             self.references = self._most_visited(1.0 + indicator(self.references, dynamics.size))
-            workspace.note_references(self.references)
+            workspace.references = self.references
 
     @cached_property
     def classes(self) -> Ints:
@@ -135,7 +135,7 @@ class RecurrentChain:
         return self.to_references.visits(inflow)
 
     def most_visited_states(self) -> Ints:
-        """One in each class."""
+        """There is one in each class."""
         return self._most_visited(self.stationary)
 
     def _has_the_last_chain_s_class(self) -> bool:
@@ -168,7 +168,7 @@ class RecurrentChain:
                 break
             self.references = better
             self._cut = None
-        self._workspace.note_references(self.references)
+        self._workspace.references = self.references
         return chain, visits
 
     def _better_references(self, visits: Floats) -> Ints:
@@ -229,7 +229,7 @@ class RecurrentChain:
         if self._is_swept and (guess := self._guessed_visits()) is not None:
             visits = spread_flow(self.dynamics, guess, FLOW_SLACK)
             if visits is not None:
-                self._workspace.note_occupancy(visits)
+                self._workspace.occupancy = visits
                 return visits
         if self._iteration:
             try:
@@ -259,7 +259,7 @@ class RecurrentChain:
 
         jumps = np.abs(corrected(guess, residual, iteration.balance, FLOW_SLACK * guess.max()))
         visits: Floats = jumps * is_recurrent / embedded.outflow / jumps.mean()
-        self._workspace.note_occupancy(visits)
+        self._workspace.occupancy = visits
         return visits
 
     def _class_gains(self, cost: Floats, guess: Values | None, slack: float) -> tuple[Floats, Floats]:
@@ -321,7 +321,7 @@ class RecurrentChain:
         return by_class[self._destinies]
 
     def _sum_by_class(self, values: Floats) -> Floats:
-        """Of values that are 0 in the transient states."""
+        """The values must be 0 in the transient states."""
         if self.class_count == 1:
             return np.array([values.sum()])
         return sum_by(self.classes[self._recurrent], values[self._recurrent], self.class_count)

@@ -80,7 +80,7 @@ class TransientChain:
     def occupancy(self, start: Floats) -> Floats:
         """The visits from a distribution, starting from the last policy's."""
         occupancy = np.maximum(self.visits(start, self._workspace.occupancy), 0)
-        self._workspace.note_occupancy(occupancy)
+        self._workspace.occupancy = occupancy
         return occupancy
 
     def sensitivity(self, inflow: Floats) -> Floats:

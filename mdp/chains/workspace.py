@@ -57,46 +57,26 @@ class ChainWorkspace:
 
     def __init__(self, direct: bool = False) -> None:
         self.direct = direct
-        self._kind = SolverKind.SUBSTITUTION
+        self.kind = SolverKind.SUBSTITUTION
+        """The solver that the next chain tries first."""
+        self.is_deep = False
+        """Whether some states are known to be many steps from the others, as on a grid."""
+        self.references: Ints = np.zeros(1, int)
+        """The last chain's reference states."""
+        self.occupancy: Floats | None = None
+        """The last occupancy that was worked out, as a guess at the next."""
+        self.decisions: Values | None = None
+        """Likewise, the last number of decisions."""
         self._mixes_fast = False
-        self._is_deep = False
         self._steps_allowed = 0.0
         self._reorders = False
         self._neglected = 0.0
         self._fronts: Fronts | None = None
-        self._references: Ints = np.zeros(1, int)
-        self._occupancy: Floats | None = None
-        self._decisions: Values | None = None
-
-    @property
-    def kind(self) -> SolverKind:
-        """The solver that the next chain tries first."""
-        return self._kind
 
     @property
     def mixes_fast(self) -> bool:
-        """False says nothing."""
-        return self._mixes_fast and self._kind is SolverKind.ITERATION
-
-    @property
-    def is_deep(self) -> bool:
-        """Whether some states are known to be many steps from the others, as on a grid."""
-        return self._is_deep
-
-    @property
-    def references(self) -> Ints:
-        """The last chain's reference states."""
-        return self._references
-
-    @property
-    def occupancy(self) -> Floats | None:
-        """The last occupancy that was worked out, as a guess at the next."""
-        return self._occupancy
-
-    @property
-    def decisions(self) -> Values | None:
-        """Likewise, the last number of decisions."""
-        return self._decisions
+        """Whether the chains are known to mix fast. They may do so without its being known."""
+        return self._mixes_fast and self.kind is SolverKind.ITERATION
 
     @property
     def factorisation_work(self) -> int:
@@ -104,54 +84,45 @@ class ChainWorkspace:
         return self._fronts.work if self._fronts else 0
 
     def solver_for(self, chain: EmbeddedChain) -> LinearSolver:
-        if self._kind is SolverKind.RELAXATION:
+        if self.kind is SolverKind.RELAXATION:
             self.note_stagnation()
-        if self._kind is SolverKind.SUBSTITUTION:
+        if self.kind is SolverKind.SUBSTITUTION:
             if found := Substitution.within(chain, _allowance(chain)):
                 return found
             is_direct = self.direct or chain.size <= FEWEST_ITERATED
-            self._kind = SolverKind.FACTORISATION if is_direct else SolverKind.ITERATION
-        if self._kind is SolverKind.FACTORISATION:
+            self.kind = SolverKind.FACTORISATION if is_direct else SolverKind.ITERATION
+        if self.kind is SolverKind.FACTORISATION:
             if self._fronts or _is_within_reach(chain):
                 self._fronts = Fronts.planned(chain.matrix, self._fronts)
             if self._fronts:
                 return Factorisation.of(chain, self._fronts)
-            self._kind = SolverKind.ITERATION_TO_THE_END
+            self.kind = SolverKind.ITERATION_TO_THE_END
         return self.iteration_for(chain)
 
     def iteration_for(self, chain: EmbeddedChain) -> IterativeSolver:
-        return IterativeSolver(chain, self._split, self._most_steps if self._kind is SolverKind.ITERATION else None)
+        return IterativeSolver(chain, self._split, self._most_steps if self.kind is SolverKind.ITERATION else None)
 
     def note_quick_mixing(self) -> None:
         """Sweeps have closed their bounds fast, so iteration will too."""
         self._mixes_fast = True
-        if self._kind is SolverKind.SUBSTITUTION:
-            self._kind = SolverKind.ITERATION
+        if self.kind is SolverKind.SUBSTITUTION:
+            self.kind = SolverKind.ITERATION
 
     def note_depth(self) -> None:
-        self._is_deep = True
+        self.is_deep = True
 
     def note_settling(self) -> None:
         """Relaxation has settled for the whole process, so it will for its chains."""
-        self._kind = SolverKind.RELAXATION
+        self.kind = SolverKind.RELAXATION
 
     def note_stagnation(self) -> None:
-        self._kind = SolverKind.SUBSTITUTION if self._kind is SolverKind.RELAXATION else SolverKind.FACTORISATION
-
-    def note_references(self, states: Ints) -> None:
-        self._references = states
-
-    def note_decisions(self, decisions: Values) -> None:
-        self._decisions = decisions
+        self.kind = SolverKind.SUBSTITUTION if self.kind is SolverKind.RELAXATION else SolverKind.FACTORISATION
 
     def note_like(self, other: "ChainWorkspace") -> None:
         """The chains to come are like the other's, so substitution would fill in here if it did there."""
-        self._is_deep = other.is_deep
-        if self._kind is SolverKind.SUBSTITUTION:
-            self._kind = other.kind
-
-    def note_occupancy(self, occupancy: Floats) -> None:
-        self._occupancy = occupancy
+        self.is_deep = other.is_deep
+        if self.kind is SolverKind.SUBSTITUTION:
+            self.kind = other.kind
 
     def _most_steps(self, chain: EmbeddedChain) -> float:
         """The first chain's must do for all, since working it out costs as much as a round of steps."""
@@ -161,11 +132,11 @@ class ChainWorkspace:
     def _split(self, chain: EmbeddedChain) -> Splitting:
         """Once following the likely transitions has paid, it is kept to. Until then it is tried if things get worse."""
         if self._reorders:
-            return Splitting.along_likely(chain, self._is_deep)
-        own = Splitting.in_own_order(chain, self._is_deep)
+            return Splitting.along_likely(chain, self.is_deep)
+        own = Splitting.in_own_order(chain, self.is_deep)
         if self._mixes_fast or WORTH_REORDERING * own.neglected <= self._neglected:
             return own
-        other = Splitting.along_likely(chain, self._is_deep)
+        other = Splitting.along_likely(chain, self.is_deep)
         self._neglected = own.neglected
         self._reorders = other.neglected < WORTH_REORDERING * own.neglected
         return other if self._reorders else own

@@ -109,7 +109,7 @@ class Quotient:
         own = self.solver.workspace.chains
         chains.note_like(own)
         if own.decisions is not None:
-            chains.note_decisions(Values.of_totals(np.append(own.decisions.gain, 0)[self._node] + self._skipped))
+            chains.decisions = Values.of_totals(np.append(own.decisions.gain, 0)[self._node] + self._skipped)
 
     def _by_state(self, values: Floats) -> Floats:
         return np.append(values, np.nan)[self._node]
