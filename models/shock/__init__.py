@@ -1,4 +1,4 @@
-"""The shock model: `model` has the parameters and the rule, `damage` the grid, and `paths` its range.
+"""The shock model: `model` has the parameters and the rule, and `damage` the grid and its range.
 
 The direct route is in `limit`, which finds the best limit, and `equation`, which prices one.
 """

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Ints, Sparse, owners, sum_by
-from models.shock.paths import JUST_BEFORE, Paths
 from models.support.discretisation import UNSEEN, cells_between, jumps, tidy
 from models.support.formulas import FAR_PROBES, FARTHEST, Formula, where_defined
 from models.support.laws import Continuous, Discrete, Law
@@ -44,17 +43,27 @@ JUST_AFTER = 1 + 1e-13
 SAME_EDGE = 1e-9
 """Two edges within this share of the usual range are one."""
 
+PATHS = 256
+"""The usual range is found from this many simulated units."""
+SHOCKS_AT_ONCE = 256
+"""Each is followed through this many shocks in a round."""
+MOST_ROUNDS = 100
+"""And for at most this many rounds."""
+UNLIKELY = 1e-7
+"""Or until its discounted chance of having survived is no more than this."""
+JUST_BEFORE = 1 - 1e-9
+"""Moves a damage inside the range, where the model's functions must have values."""
 USUAL_QUANTILE = 0.98
 """The usual range takes in this share of the damages at which the simulated paths stop."""
 NEAR_END = 1.5
 """It runs on to the failure level if that is under this many times as far."""
 LARGEST_SHOCK = 100
-"""In typical shocks: a larger one counts as this in the mean size."""
+"""In the mean size, no shock counts as more than this many typical ones."""
 
 COARSE_CELLS = 32
-"""For a grid whose edges only mark out the range."""
+"""These are enough for a grid whose edges only mark out the range."""
 PROBE_CELLS = 128
-"""For a grid that only shows roughly where something happens."""
+"""These are enough to show roughly where something happens."""
 JUMP_CELLS = 1_024
 """Jumps are looked for in this many cells, one in each."""
 TAIL_REACH = 1e3
@@ -122,7 +131,7 @@ class Damage:
     @cached_property
     def usual(self) -> float:
         """A damage that hardly a unit passes while it matters."""
-        paths = [self._paths.followed(each, self.discount_rate) for each in self._origins]
+        paths = [self._followed(each, self.discount_rate) for each in self._origins]
         usual = max(float(np.quantile(damage, USUAL_QUANTILE)) for damage, _ in paths)
         can_span = isinstance(self.size, Continuous) or self.end < MOST_LEVELS * self._typical
         if can_span and self.end < np.inf and not all(have_ended for _, have_ended in paths):
@@ -132,7 +141,7 @@ class Damage:
     @cached_property
     def typical_life(self) -> float:
         """The median damage at which a unit that is left alone fails."""
-        damage, have_ended = self._paths.followed(0.0, discount_rate=0.0, unlikely=0.5)
+        damage, have_ended = self._followed(0.0, discount_rate=0.0, unlikely=0.5)
         median = float(np.median(damage))
         return median if have_ended else max(median, self.usual)
 
@@ -160,9 +169,26 @@ class Damage:
             return self.end
         return min(self.end, LATTICE_REACH * self.usual)
 
-    @property
-    def _paths(self) -> Paths:
-        return Paths(self.rate, self.size, self.survival, self.end)
+    def _followed(self, origin: float, discount_rate: float, unlikely: float = UNLIKELY) -> tuple[Floats, bool]:
+        """For seeded units that are never replaced, the damage at which discounted survival becomes unlikely.
+
+        With it comes whether that happened to all of them, in the number of shocks that are followed.
+        """
+        random = np.random.default_rng(0)
+        damage = np.full(PATHS, origin)
+        weight = np.ones(PATHS)
+        for _ in range(MOST_ROUNDS):
+            sizes = self.size.sample(random, np.zeros(SHOCKS_AT_ONCE * PATHS)).reshape(SHOCKS_AT_ONCE, PATHS)
+            path = np.minimum(damage + sizes.cumsum(axis=0), self.end)
+            rates = self.rate(np.minimum(path, self.end * JUST_BEFORE))
+            surviving = np.where(path < self.end, self.survival(path), 0)
+            weights = weight * np.cumprod(surviving * rates / (rates + discount_rate), axis=0)
+            last = np.minimum((weights > unlikely).sum(axis=0), SHOCKS_AT_ONCE - 1)
+            damage = np.where(weight > unlikely, path[last, np.arange(PATHS)], damage)
+            weight = weights[-1]
+            if weight.max() <= unlikely:
+                return damage, True
+        return damage, False
 
     @property
     def _origins(self) -> tuple[float, ...]:
@@ -214,6 +240,10 @@ class Damage:
     @cached_property
     def _is_skewed(self) -> bool:
         return 0 < SKEWED * self.typical_life < self.usual
+
+    def steps(self, cells: int) -> ShockSteps:
+        """Shocks of a few sizes have their lattice, and need no cells."""
+        return self.on_grid(self.edges(cells)) if isinstance(self.size, Continuous) else self.on_lattice
 
     def on_grid(self, edges: Floats) -> ShockSteps:
         """A new unit, a barely used one, the middle of each cell, and the starts.
@@ -297,7 +327,7 @@ class Damage:
         """The share of its discounted time that a unit that is left alone spends at the end of the range."""
         from scipy.sparse.linalg import spsolve_triangular
 
-        steps = self.on_grid(self.edges(PROBE_CELLS)) if isinstance(self.size, Continuous) else self.on_lattice
+        steps = self.steps(PROBE_CELLS)
         leaving = sp.diags_array(steps.rate + self.discount_rate) - sp.diags_array(steps.rate) @ steps.surviving
         if not leaving.diagonal().min() > 0:
             return 1.0
@@ -307,7 +337,7 @@ class Damage:
 
     @cached_property
     def mean_size(self) -> float:
-        """Of a shock, counting one that is far out as less than it is."""
+        """A shock that is far out counts as less than it is."""
         return float(self.size.limited_mean(LARGEST_SHOCK * self._typical))
 
     @cached_property

@@ -12,7 +12,7 @@ from mdp.errors import InputError
 from mdp.kernels.arrays import TINY, Floats, Sparse
 from models.shock.damage import COARSE_CELLS, LATTICE_ROUNDING, Beyond, Damage, ShockSteps
 from models.support.discretisation import tidy
-from models.support.laws import Continuous, Discrete, Law
+from models.support.laws import Continuous, Discrete
 from models.support.quadrature import gauss, radau_nodes
 
 NODES = 8
@@ -52,20 +52,16 @@ class TooRough(InputError):
 class DamageEquation:
     damage: Damage
 
-    @cached_property
-    def _size(self) -> Law:
-        return self.damage.size
-
     def failure_rate(self, at: Floats) -> Floats:
         """λ(x) (1 - R(x))."""
         damage = self.damage
-        if isinstance(self._size, Discrete):
-            failing = (1 - damage.survival(tidy(at[:, None] + self._size.values))) @ self._size.chances
+        if isinstance(damage.size, Discrete):
+            failing = (1 - damage.survival(tidy(at[:, None] + damage.size.values))) @ damage.size.chances
         else:
             edges = damage.edges(COARSE_CELLS)
             arrival, weight = self._arrivals(at, edges)
             failing_beyond = 1 if edges[-1] == damage.end else 1 - damage.survival(edges[-1])
-            fatal = self._size.sf(edges[-1] - at) * failing_beyond
+            fatal = damage.size.sf(edges[-1] - at) * failing_beyond
             failing = ((1 - damage.survival(arrival)) * weight).sum(axis=(1, 2)) + fatal
         return np.asarray(damage.rate(at) * failing)
 
@@ -76,7 +72,7 @@ class DamageEquation:
         """
         from scipy.sparse.linalg import spsolve
 
-        if isinstance(self._size, Continuous):
+        if isinstance(self.damage.size, Continuous):
             steps, planned = self._collocation(limit, fineness, origin)
             place = 0
         else:
@@ -107,17 +103,17 @@ class DamageEquation:
         If shocks are nearly all alike, the solution is also rough one mean size before such a point, and two, and so
         on. These *echoes* go on until the spread of the sizes smooths them out.
         """
-        assert isinstance(self._size, Continuous)
         damage = self.damage
+        assert isinstance(damage.size, Continuous)
         rough = np.r_[damage.breaks[damage.breaks < limit], limit]
         top = min(limit, damage.usual)
-        spread = float(np.ptp(self._size.at_odds(SPREAD_ODDS))) / fineness
+        spread = float(np.ptp(damage.size.at_odds(SPREAD_ODDS))) / fineness
         echo_count = max(FEWEST_ECHOES, BLURRING * (damage.mean_size / spread / fineness) ** 2)
         echo_span = min(echo_count * damage.mean_size, top)
         if echo_span / spread > MOST_PANELS * fineness:
             raise TooRough
 
-        extreme_sizes = np.array(self._size.span())
+        extreme_sizes = np.array(damage.size.span())
         one_or_two_shocks = np.r_[extreme_sizes, 2 * extreme_sizes, extreme_sizes.sum()]
         echoes = np.r_[damage.breaks[:ECHOED_BREAKS], damage.end, limit][:, None] - one_or_two_shocks
         distances = np.r_[np.arange(0, echo_span, spread / 2), top / FIRST_GRADED * GRADING]
@@ -139,7 +135,7 @@ class DamageEquation:
         arrival, weight = self._arrivals(levels, edges)
         lives = self.damage.survival(arrival)
         kernel = _kernel(edges, nodes, arrival, weight * lives)
-        passing = self._size.sf(edges[-1] - levels)
+        passing = self.damage.size.sf(edges[-1] - levels)
         failing_within = (weight * (1 - lives)).sum(axis=(1, 2))
         if limit > self.damage.top and self.damage.top < self.damage.end:
             steps = self._with_overflow(ShockSteps(levels, self.damage.rate(levels), kernel, failing_within), passing)
@@ -163,7 +159,7 @@ class DamageEquation:
 
     def _arrivals(self, at: Floats, edges: Floats) -> tuple[Floats, Floats]:
         """Nodes and weights for the damage after one more shock, by pieces that each hold exactly their mass."""
-        assert isinstance(self._size, Continuous)
+        assert isinstance(self.damage.size, Continuous)
         own = np.broadcast_to(self._quantiles, (len(at), len(self._quantiles)))
         begin = np.searchsorted(edges, at + self._quantiles[0])
         end = np.searchsorted(edges, at + self._quantiles[-1])
@@ -172,17 +168,17 @@ class DamageEquation:
         to_last_edge = np.maximum(edges[-1] - at[:, None], 0)
         cuts = np.sort(np.c_[own, to_edges].clip(0, to_last_edge), axis=1)
         sizes, weights = gauss(cuts[:, :-1], cuts[:, 1:], PIECE_NODES)
-        weights = weights * np.nan_to_num(self._size.pdf(sizes), posinf=0)
+        weights = weights * np.nan_to_num(self.damage.size.pdf(sizes), posinf=0)
         total = weights.sum(axis=-1)
-        mass = -np.diff(self._size.sf(cuts))
+        mass = -np.diff(self.damage.size.sf(cuts))
         scale = np.divide(mass, total, out=np.zeros_like(total), where=total > TINY)
         return at[:, None, None] + sizes, weights * scale[..., None]
 
     @cached_property
     def _quantiles(self) -> Floats:
-        assert isinstance(self._size, Continuous)
-        least, _ = self._size.span()
-        return np.asarray(np.r_[least, self._size.at_odds(PIECE_ODDS)])
+        assert isinstance(self.damage.size, Continuous)
+        least, _ = self.damage.size.span()
+        return np.asarray(np.r_[least, self.damage.size.at_odds(PIECE_ODDS)])
 
 
 def _kernel(edges: Floats, nodes: Floats, arrival: Floats, weight: Floats) -> Sparse:

@@ -135,7 +135,7 @@ class Shock(ContinuousModel):
         return cost
 
     def process(self, grid: int | None = None) -> Process:
-        return self._process_of(self._damage(), grid)
+        return self._process_on(self._damage().steps(grid or DEFAULT_GRID))
 
     def approximation(self) -> Approximation:
         finest_grid = FINEST_GRID if self._is_discretised else None
@@ -151,11 +151,6 @@ class Shock(ContinuousModel):
         limit = np.searchsorted(edges, replaced[:1]) - 1
         return self._process_on(damage.on_grid(divided_near(edges, limit, first_cell=0)))
 
-    def _process_of(self, damage: Damage, grid: int | None) -> Process:
-        if self._is_discretised:
-            return self._process_on(damage.on_grid(damage.edges(grid or DEFAULT_GRID)))
-        return self._process_on(damage.on_lattice)
-
     def _process_on(self, steps: ShockSteps) -> Process:
         kept = sp.hstack([steps.surviving, steps.failing[:, None]])
         costs = {"cost": replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
@@ -168,7 +163,7 @@ class Shock(ContinuousModel):
         extremes = damage.extremes()
         if not extremes:
             return None
-        return Cut(_depends_on_cut(damage), [self._process_of(each, grid) for each in extremes])
+        return Cut(_depends_on_cut(damage), [self._process_on(each.steps(grid or DEFAULT_GRID)) for each in extremes])
 
     def _typical_level(self) -> float:
         return self._damage().typical_life
