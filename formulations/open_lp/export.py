@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,12 @@ from formulations.solving.tolerances import LEAST_ENTRY
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.display import counted
 from mdp.errors import InputError, warn
-from mdp.kernels.arrays import Floats, Sparse
+from mdp.kernels.arrays import Floats
 from mdp.process import Process
 from mdp.reductions.balance import Balance
 
 MOST_SHOWN = 200
-"""Variables, in an LP that is printed."""
+"""An LP with more variables is not printed."""
 _TOO_LARGE = "the LP has numbers too large for a solver's file; rescale the quantities"
 SAFE_ENTRY = 1e-7
 """A row with an entry smaller than this is scaled in a file, because solvers drop entries near 1e-9."""
@@ -31,17 +31,10 @@ LARGEST_ENTRY = 1e15
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
-    """Optimise `cost @ x + offset` over x ≥ 0, where each row of `matrix @ x` has its relation to `right`."""
+class Program(PortableProgram):
+    """A problem's LP, whose objective has a constant `offset`."""
 
-    sign: int
-    cost: Floats
     offset: float
-    matrix: Sparse
-    relations: list[str]
-    right: Floats
-    columns: list[str]
-    rows: list[str]
 
     @classmethod
     def of(cls, problem: ProcessProblem) -> "Program":
@@ -64,13 +57,13 @@ class Program:
             matrix = sp.csr_array(sp.vstack([*blocks, line(problem.denominator)[None]]))
             right = np.r_[np.zeros(len(rows)), 1]
             names = [*columns, "scale"], [*rows, "denominator"]
-            return cls(problem.sign, cost, 0.0, matrix, [*relations, "=="], right, *names)
+            return cls(problem.sign, cost, matrix, [*relations, "=="], right, *names, offset=0.0)
         matrix = sp.csr_array(sp.vstack(blocks))
         right = -matrix[:, [-1]].toarray().ravel() + 0.0
-        return cls(problem.sign, cost[:-1], cost[-1], matrix[:, :-1], relations, right, columns, rows)
+        return cls(problem.sign, cost[:-1], matrix[:, :-1], relations, right, columns, rows, offset=cost[-1])
 
     def write(self, path: Path) -> None:
-        """In MPS or LP format, by the suffix."""
+        """The suffix chooses between the MPS and LP formats."""
         has_tiny_entry = sp.csr_array(abs(self.matrix) >= SAFE_ENTRY).sum(axis=1) < np.diff(self.matrix.indptr)
         scales = np.where(has_tiny_entry, row_scales(self.matrix), 1)
         matrix = sp.csr_array(sp.diags_array(scales) @ self.matrix)
@@ -83,9 +76,7 @@ class Program:
                 f"even after scaling, the LP has {counted(int(count), 'coefficient')} as small as {sizes.min():.1e}; "
                 "a solver may take that for 0, and give another answer"
             )
-        program = PortableProgram(
-            self.sign, self.cost, matrix, self.relations, scales * self.right, self.columns, self.rows
-        )
+        program: PortableProgram = replace(self, matrix=matrix, right=scales * self.right)
         if self.offset:
             program = program.with_constant(self.offset)
         with path.open("w", encoding="ascii") as stream:

@@ -22,6 +22,8 @@ _ROW_KINDS = {"<=": "L", ">=": "G", "==": "E"}
 
 @dataclass(frozen=True, eq=False)
 class PortableProgram:
+    """Optimise `cost @ x` over x ≥ 0, where each row of `matrix @ x` has its relation to `right`."""
+
     sign: int
     cost: Floats
     matrix: Sparse
@@ -42,7 +44,7 @@ class PortableProgram:
         )
 
     def as_mps(self) -> Iterator[str]:
-        """In the free format."""
+        """It writes the free format, and not the fixed one."""
         rows = _portable(self.rows)
         if self.sign < 0:
             yield "* The objective is negated: the greatest value of the problem is minus the least of this one."
