@@ -37,17 +37,15 @@ def combined(terms: Iterable[tuple[Fraction | int, Functional]]) -> Functional:
 
 @dataclass(frozen=True)
 class ExactProblem:
-    """As `Problem`, whose docstring has the form."""
+    """It is a `Problem` in fractions, and that module has the form."""
 
     numerator: Functional
     denominator: Functional
     limited: list[Functional]
     limited_per: list[Functional]
     inequalities: list[Functional]
-    owners: list[int]
-    """The constraint that each inequality is of."""
-    directions: list[int]
-    """1 where an inequality is a cap, and -1 where it is a floor."""
+    sides: list[tuple[int, int]]
+    """For each inequality: the constraint that it is of, and 1 for a cap or -1 for a floor."""
 
     @classmethod
     def of(cls, problem: Problem, decisions: ExactDecisions, read: Reader) -> "ExactProblem":
@@ -68,8 +66,7 @@ class ExactProblem:
             limited=limited,
             limited_per=per,
             inequalities=rows,
-            owners=[at for at, _ in sides],
-            directions=[way for _, way in sides],
+            sides=sides,
         )
 
 

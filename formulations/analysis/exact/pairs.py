@@ -37,11 +37,11 @@ def pairs_of(process: Process, read: Reader) -> Pairs:
     moves = process._written or _moves_of(process)
     read.learn(moves.literals)
     written = _Written(moves, process, read)
-    return written.in_continuous_time() if written.is_continuous else written.in_steps()
+    return written.in_continuous_time() if moves.is_continuous else written.in_steps()
 
 
 def _moves_of(process: Process) -> Moves:
-    """Of one that was built from its pairs."""
+    """A process that was built from its pairs has no moves as written, so they are read from its arrays."""
     matrix = process.transitions
     pair = owners(matrix.indptr)
     found = process.outcomes or Outcomes(pair, matrix.indices, matrix.data, process.duration[pair])
@@ -62,22 +62,21 @@ class _Written:
     """The arithmetic of `Moves.arguments`. Chances are rescaled to sum to 1, as the floats were."""
 
     def __init__(self, moves: Moves, process: Process, read: Reader) -> None:
-        self.is_continuous = moves.is_continuous
         self._moves = moves
         self._process = process
         self._read = read
         self._order = np.argsort(moves.state_of_pair, kind="stable")
         self._weights: list[dict[int, Fraction]] = [{} for _ in self._order]
-        pair_of_move = np.argsort(self._order)[moves.pair]
+        self._pair_of_move = np.argsort(self._order)[moves.pair]
         for move in np.flatnonzero(moves.weight > 0).tolist():
-            self._weights[pair_of_move[move]][move] = read(moves.weight[move])
+            self._weights[self._pair_of_move[move]][move] = read(moves.weight[move])
         self._totals = [sum(each.values(), ZERO) for each in self._weights]
 
     def in_steps(self) -> Pairs:
         given = self._moves
         duration = given.duration
         if not isinstance(duration, ByMove):
-            duration = ByMove(self._process.duration[np.argsort(self._order)[given.pair]])
+            duration = ByMove(self._process.duration[self._pair_of_move])
         durations = self._read.all(duration.values)
         moves = [
             [Move(int(given.target[move]), each / total, durations[move]) for move, each in row.items()]

@@ -44,7 +44,7 @@ class ExactSolver:
         self._exact = ExactProblem.of(problem, self._decisions, self._read)
 
     def proven(self, solution: Solution) -> Solution:
-        """With `exact`, and with the floats made to agree with it."""
+        """The solution gains `exact`, and its floats are made to agree with that."""
         mix = self._best_mix(solution)
         evaluated = self._attaining(mix)
         exact = self._result(mix, evaluated, has_bias=solution.bias is not None)
@@ -119,8 +119,7 @@ class ExactSolver:
     def _constraint(self, at: int, mix: Mix, evaluated: Evaluated) -> ExactConstraint:
         """`formulations.solving.prices` has the formula."""
         exact = self._exact
-        sides = zip(mix.multipliers, exact.directions, exact.owners)
-        multiplier = sum((way * each for each, way, owner in sides if owner == at), ZERO)
+        multiplier = sum((way * each for each, (owner, way) in zip(mix.multipliers, exact.sides) if owner == at), ZERO)
         per = evaluated.from_start(exact.limited_per[at])
         leverage = _ratio(per, evaluated.from_start(exact.denominator)) or ZERO
         value = _ratio(evaluated.from_start(exact.limited[at]), per)
@@ -128,7 +127,7 @@ class ExactSolver:
         return ExactConstraint(self._problem.constraints[at].text, value, price)
 
     def _by_state(self, by_node: Sequence[_Value]) -> dict[Hashable, _Value]:
-        """Over a horizon, at the first stage."""
+        """Over a horizon, it takes the first stage."""
         process = self._problem.process
         return {process.states[at]: by_node[at] for at in order_of(process).positions.tolist()}
 
