@@ -1,20 +1,21 @@
 """A random fleet in which every asset differs, for the bar "fleet"."""
 
-import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.linalg import expm
 
 from models import Fleet
 from sojourn.bench.isolation import SOLVING, Announce, peak_gigabytes
+from sojourn.bench.timing import seconds_for
 from sojourn.verbs import solve
 
 TOLERANCE = 1e-4
 YEARS = 20
 BUDGET_FOR_EACH = 2_000
 RATES = (0.25, 0.12, 0.03, 0.03, 0.02, 0.015, 0.05, 0.13, 0.12)
-"""Of dropping from each rating to the next, as for bridge decks."""
+"""An asset drops from each rating to the next at these rates, as bridge decks do."""
 SHARES = (0.01, 0.08, 0.42, 0.3, 0.14, 0.03, 0.005, 0.005, 0.005, 0.005)
 WARM_UP_ASSETS = 500
 
@@ -49,7 +50,5 @@ def seconds_and_gigabytes(counts: tuple[int, ...], announce: Announce) -> Iterat
     for count in (WARM_UP_ASSETS, *counts):
         fleet = decks(count)
         announce(SOLVING)
-        began = time.perf_counter()
-        solve(fleet, tolerance=TOLERANCE)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(seconds_for(partial(solve, fleet, tolerance=TOLERANCE)))
     yield seconds[1:], peak_gigabytes()

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,7 @@ from sojourn.bench.cases import DISCOUNT, generated, posed
 from sojourn.bench.isolation import SOLVING, Announce
 from sojourn.bench.peers.own import sojourn
 from sojourn.bench.tasks import Task
-from sojourn.bench.timing import Stopwatch, load_compiled_loops
+from sojourn.bench.timing import Stopwatch, load_compiled_loops, seconds_for
 from sojourn.files import save
 
 REPEATS = 15
@@ -35,7 +34,7 @@ def sweep_and_read(call: str, announce: Announce) -> Iterator[tuple[float, float
     sweeping = partial(dynamics.sweep, process.amount("cost"), Values(values, values))
     works: list[Callable[[], object]] = [sweeping, *_reads(dynamics.matrix)]
     # They take turns, so that a busy spell on the machine falls on all alike.
-    sweep, *reads = np.min([[_seconds(work) for work in works] for _ in range(REPEATS)], axis=0).tolist()
+    sweep, *reads = np.min([[seconds_for(work) for work in works] for _ in range(REPEATS)], axis=0).tolist()
     yield sweep, min(reads)
 
 
@@ -61,7 +60,7 @@ def first_and_second_command(call: str, announce: Announce) -> Iterator[tuple[fl
 
         def commanded() -> float:
             announce(SOLVING)
-            return _seconds(partial(_run_to_the_end, command, variables))
+            return seconds_for(partial(_run_to_the_end, command, variables))
 
         first = commanded()
         second = commanded()
@@ -79,12 +78,6 @@ def _solve_seconds(call: str, kind: str, tolerance: float) -> float:
     sojourn("auto", Task(*posed(generated(call), kind), tolerance, tolerance, watch.building))
     watch.switch("checking")
     return watch.seconds["solving"]
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def _reads(matrix: Sparse) -> list[Callable[[], object]]:

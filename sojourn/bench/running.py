@@ -33,7 +33,7 @@ _SHORTEST_TRY = 3.0
 _FINEST_TOLERANCE = 1e-10
 """The referee must certify the optimum more closely still."""
 _REHEARSAL_TOLERANCE = 0.01
-"""Loose, because a rehearsal only has to load code."""
+"""It is loose, because a rehearsal only has to load code."""
 
 Progress = Callable[[Row], None]
 
@@ -84,16 +84,13 @@ def run(
     rules = Rules.of(time_limit, memory_limit, tolerance, exhaustive)
     cases = cases_of(named(problems), [tasks] if isinstance(tasks, str) else tasks)
     entrants = entrants_of(solvers)
-    return Results(_collected((row for case in cases for row in _contested(case, entrants, rules)), progress))
-
-
-def _collected(rows: Iterable[Row], progress: Progress | None) -> tuple[Row, ...]:
-    kept = []
-    for row in rows:
-        kept.append(row)
-        if progress:
-            progress(row)
-    return tuple(kept)
+    rows = []
+    for case in cases:
+        for row in _contested(case, entrants, rules):
+            rows.append(row)
+            if progress:
+                progress(row)
+    return Results(tuple(rows))
 
 
 @dataclass(frozen=True)

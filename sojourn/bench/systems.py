@@ -1,13 +1,14 @@
 """Systems whose components wear by Poisson steps, for the bar "system"."""
 
-import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.linalg import expm
 
 from models import System
 from sojourn.bench.isolation import SOLVING, Announce, peak_gigabytes
+from sojourn.bench.timing import seconds_for
 from sojourn.verbs import solve
 
 LIMIT = "downtime <= 0.001"
@@ -37,7 +38,5 @@ def seconds_by_size(levels: int, announce: Announce) -> Iterator[tuple[list[floa
     seconds = []
     for model, limits in (warm_up, *runs):
         announce(SOLVING)
-        began = time.perf_counter()
-        solve(model, subject_to=limits)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(seconds_for(partial(solve, model, subject_to=limits)))
     yield seconds[1:], peak_gigabytes()

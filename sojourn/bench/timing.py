@@ -3,7 +3,7 @@
 import gc
 import pickle
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Real
@@ -73,6 +73,12 @@ def timed(packed_solver: bytes, rehearsal: Task, task: Task, is_sojourn: bool, a
         building += build
         best = Timing(min(build, best.build_seconds), min(solve, best.solve_seconds), best.repeats + 1, *best[3:])
         yield best
+
+
+def seconds_for(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
 
 def load_compiled_loops() -> None:

@@ -1,7 +1,7 @@
 """Storm, through stormpy 2. It is under the GPL, so it is optional, and only a run's own process imports it."""
 
 import warnings
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -43,15 +43,12 @@ def storm(method: str, task: Task) -> Answer:
         options = {"environment": _environment(method, task), "extract_scheduler": posed.gives_policy}
     result = stormpy.model_checking(posed.model, query, only_initial_states=True, **options)
     cost = posed.sign * result.get_value(posed.model.initial_states[0]) + posed.offset
-    return Answer(cost, _policy(result, len(task.process.states)) if posed.gives_policy else None)
+    return Answer(cost, partial(_policy, result, len(task.process.states)) if posed.gives_policy else None)
 
 
-def _policy(result: Any, states: int) -> Callable[[], list[int]]:
-    def read() -> list[int]:
-        scheduler = result.get_scheduler()
-        return [scheduler.get_choice(state).get_deterministic_choice() for state in range(states)]
-
-    return read
+def _policy(result: Any, states: int) -> list[int]:
+    scheduler = result.get_scheduler()
+    return [scheduler.get_choice(state).get_deterministic_choice() for state in range(states)]
 
 
 def _posed(method: str, task: Task) -> _StormTask:
@@ -143,7 +140,7 @@ def _is_automaton(arrays: Arrays) -> bool:
 
 
 def _automaton(arrays: Arrays, target: Mask | None = None) -> Any:
-    """By way of a DRN file, whose writer adds the states that a choice between delays needs."""
+    """It goes by way of a DRN file, whose writer adds the states that a choice between delays needs."""
     import stormpy
 
     is_delay = arrays.duration > 0
