@@ -24,7 +24,7 @@ from sojourn.bench.results import Bar, Results
 from sojourn.bench.running import Progress, Rules, named
 
 FAMILIES = ("random", "wear", "components", "tandem")
-"""Those of the bars "constrained" and "unconstrained"."""
+"""The bars "constrained" and "unconstrained" run these by default."""
 _SMALL_FAMILIES = (*FAMILIES, "bruns")
 _FIRST_SOLVE = "random(300)"
 _FLEET_SIZES = (10_000, 100_000)
@@ -246,10 +246,8 @@ def _fleet(meeting: Meeting) -> Iterator[Bar]:
         yield Bar("fleet", many, None, in_time, False, found.message)
         return
     (small, large), peak = found
-    most = _MOST_FOR_TEN_TIMES_THE_STATES
-    times = f"{large:.3g} s and {small:.3g} s"
     yield Bar("fleet", many, large, in_time, large <= _MOST_FLEET_SECONDS, "with the jobs and their gap")
-    yield Bar("fleet", f"{many} over {few}", large / small, f"at most {most}×", large <= most * small, times)
+    yield verdicts.time_ratio("fleet", f"{many} over {few}", large, small, _MOST_FOR_TEN_TIMES_THE_STATES)
     memory = f"under {_MOST_GIGABYTES} GB"
     yield Bar("fleet", f"{many}: peak memory", peak, memory, peak < _MOST_GIGABYTES, "the whole process")
 
@@ -262,12 +260,9 @@ def _system(meeting: Meeting) -> Iterator[Bar]:
         yield Bar("system", "ten million states", None, f"under {_MOST_GIGABYTES} GB", False, found.message)
         return
     (alike, plain, limited, large), peak = found
-    for what, seconds, most in (
-        ("ten million states over one million", large, _MOST_FOR_TEN_TIMES_THE_STATES),
-        ("a million states: a limit over none", limited, _MOST_FOR_ONE_LIMIT),
-    ):
-        times = f"{seconds:.3g} s and {plain:.3g} s"
-        yield Bar("system", what, seconds / plain, f"at most {most}×", seconds <= most * plain, times)
+    what = "ten million states over one million"
+    yield verdicts.time_ratio("system", what, large, plain, _MOST_FOR_TEN_TIMES_THE_STATES)
+    yield verdicts.time_ratio("system", "a million states: a limit over none", limited, plain, _MOST_FOR_ONE_LIMIT)
     memory = f"under {_MOST_GIGABYTES} GB"
     yield Bar("system", "ten million states: peak memory", peak, memory, peak < _MOST_GIGABYTES, "the whole process")
     in_time = f"at most {_MOST_ALIKE_SECONDS} s"
@@ -278,12 +273,11 @@ def _probed(
     meeting: Meeting, name: str, what: str, probe: Callable[[Announce], Iterator[tuple[float, float]]], most: float
 ) -> Bar:
     """The first of a probe's two times over the second."""
-    target = f"at most {most}×"
     found = isolated(probe, meeting.rules.caps)
     if isinstance(found, Failure):
-        return Bar(name, what, None, target, False, found.message)
+        return Bar(name, what, None, f"at most {most}×", False, found.message)
     first, second = found
-    return Bar(name, what, first / second, target, first <= most * second, f"{first:.3g} s and {second:.3g} s")
+    return verdicts.time_ratio(name, what, first, second, most)
 
 
 def _of(tool: str, entrants: Iterable[Entrant]) -> list[Entrant]:

@@ -38,12 +38,14 @@ def mean_speed_up(name: str, what: str, parts: Sequence[Bar], least: float) -> B
 
 
 def slowdown(name: str, what: str, hard: Row, easy: Row, most: float, spare_seconds: float = 0.0) -> Bar:
-    target = f"at most {most:g}× + {spare_seconds:g} s" if spare_seconds else f"at most {most:g}×"
     if not (hard.is_right and easy.is_right and hard.solve_seconds and easy.solve_seconds):
-        return Bar(name, what, None, target, False, _why_not([hard, easy]))
-    ratio = hard.solve_seconds / easy.solve_seconds
-    met = hard.solve_seconds <= most * easy.solve_seconds + spare_seconds
-    return Bar(name, what, ratio, target, met, f"{hard.solve_seconds:.3g} s and {easy.solve_seconds:.3g} s")
+        return Bar(name, what, None, _at_most(most, spare_seconds), False, _why_not([hard, easy]))
+    return time_ratio(name, what, hard.solve_seconds, easy.solve_seconds, most, spare_seconds)
+
+
+def time_ratio(name: str, what: str, hard: float, easy: float, most: float, spare_seconds: float = 0.0) -> Bar:
+    met = hard <= most * easy + spare_seconds
+    return Bar(name, what, hard / easy, _at_most(most, spare_seconds), met, f"{hard:.3g} s and {easy:.3g} s")
 
 
 def memory(name: str, row: Row, most: float) -> Bar:
@@ -51,6 +53,10 @@ def memory(name: str, row: Row, most: float) -> Bar:
     peak = row.peak_gigabytes
     detail = "the whole process" if peak else _why_not([row])
     return Bar(name, what, peak, f"under {most:g} GB", peak is not None and peak < most, detail)
+
+
+def _at_most(most: float, spare_seconds: float) -> str:
+    return f"at most {most:g}× + {spare_seconds:g} s" if spare_seconds else f"at most {most:g}×"
 
 
 def _told(best: Row, peers: Sequence[Row]) -> str:
