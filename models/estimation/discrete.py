@@ -4,11 +4,9 @@ Each round counts the one-period moves that the records imply under the current 
 next one. Where every interval is one period the moves are seen, and the first round gives the answer.
 """
 
-import warnings
-
 import numpy as np
 
-from mdp.errors import SojournWarning
+from mdp.errors import warn
 from mdp.kernels.arrays import Floats, Mask
 from models.estimation.likelihood import Likelihood, Observations
 from models.estimation.result import NEVER_LEFT, NEVER_SEEN, NOT_TOLD_APART, ChainEstimate, blanked
@@ -22,7 +20,7 @@ _NEGLIGIBLE_RISE = 1e-9
 _NEGLIGIBLE_MOVES = 1e-3
 """A move that is expected fewer times than this in all the records gets the chance 0."""
 _MOST_PERIODS = 2**30
-"""In one interval. Each binary digit of the count costs a squaring."""
+"""An interval has fewer periods than this. Each binary digit of the count costs a squaring."""
 _WHOLE_PERIODS = 1e-4
 """An interval within this share of a whole number of periods counts as that number."""
 _FIRST_CHANCES = (1e-6, 0.5)
@@ -46,7 +44,7 @@ class LikeliestMatrix:
 
     def estimate(self) -> ChainEstimate:
         if not self.settled:
-            warnings.warn(f"the fit was still moving after {_MOST_ROUNDS:,} rounds", SojournWarning, stacklevel=2)
+            warn(f"the fit was still moving after {_MOST_ROUNDS:,} rounds")
         uncertainty = Spread.at(np.log(self.matrix[self._free]), self._gradient)
         loose = np.nonzero(self._free)[0][uncertainty.is_loose].tolist()
         reasons = self._certain_rows() | dict.fromkeys(loose, NOT_TOLD_APART)

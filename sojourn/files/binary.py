@@ -174,7 +174,7 @@ def _sojourns(archive: zipfile.ZipFile, stored: list[Any], default: Shape | None
 
 
 def _outcomes(archive: zipfile.ZipFile, process: Process) -> Outcomes | None:
-    if "outcome_pair.npy" not in archive.namelist():
+    if not npz.has(archive, "outcome_pair"):
         return None
     outcomes = Outcomes(*(npz.array(archive, f"outcome_{part}").copy() for part in _OUTCOME_PARTS))
     implied = Process.from_pairs(process.state_of_pair, outcomes, states=range(len(process.states)))

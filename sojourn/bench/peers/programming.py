@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from mdp.kernels.arrays import Floats, sum_by
+from mdp.kernels.arrays import Floats, placement, sum_by
 from sojourn.bench.tasks import Answer, Arrays, Task
 
 _ENDLESS = 10**7
-"""For iteration limits, so that it is the time limit that stops a solver."""
+"""Iteration limits are set to this, so that it is the time limit that stops a solver."""
 
 
 def highs(algorithm: str, task: Task) -> Answer:
@@ -40,9 +39,8 @@ def _solved(task: Task, solver: str, options: dict[str, Any]) -> Answer:
 def _program(arrays: Arrays) -> tuple[Any, Any]:
     import cvxpy as cp
 
-    pairs = len(arrays.cost)
-    flow = cp.Variable(pairs, nonneg=True)
-    leaving = sp.csr_array((np.ones(pairs), (arrays.state_of_pair, np.arange(pairs))))
+    flow = cp.Variable(len(arrays.cost), nonneg=True)
+    leaving = placement(arrays.state_of_pair, len(arrays.start))
     if arrays.discount is None:
         rows = [(leaving - arrays.transitions.T) @ flow == 0, arrays.duration @ flow == 1]
     else:
@@ -52,7 +50,7 @@ def _program(arrays: Arrays) -> tuple[Any, Any]:
 
 
 def _policy(arrays: Arrays, flow: Floats) -> Floats:
-    """In proportion to the flow. The LP is silent on states without any, so there every action is as likely."""
+    """Chances follow the flow. The LP is silent on states without any, so there every action is as likely."""
     state = arrays.state_of_pair
     size = len(arrays.start)
     flow = np.maximum(flow, 0)
