@@ -33,7 +33,7 @@ from models.repair_limit.grid import (
     sharper_process,
 )
 from models.repair_limit.simulation import simulated_lives
-from models.repair_limit.tail import SETTLED, Endless, Tail
+from models.repair_limit.tail import SETTLED, Tail
 from models.support.continuous import ContinuousModel
 from models.support.discretisation import UNSEEN, read_limit
 from models.support.formulas import HUGE, Formula, function_of
@@ -207,7 +207,7 @@ class RepairLimit(ContinuousModel):
 
     def process(self, grid: int | None = None) -> Process:
         unit = self._unit()
-        return repair_process(unit, grid or DEFAULT_GRID, self._endless(Tail(unit)))
+        return repair_process(unit, grid or DEFAULT_GRID, Tail(unit).endless)
 
     def approximation(self) -> Approximation:
         return Approximation(finest_grid=FINEST_GRID, sharper=self._sharper, cut=self._cut)
@@ -215,11 +215,7 @@ class RepairLimit(ContinuousModel):
     def _sharper(self, solution: Solution, grid: int) -> Process | None:
         """An action can change only at an edge, and several grids in a row may share the edge that is nearest."""
         unit = self._unit()
-        return sharper_process(unit, grid, self._endless(Tail(unit)), solution)
-
-    def _endless(self, tail: Tail) -> Endless | None:
-        """On average, a unit that is kept for ever has the limiting rates, if there are any."""
-        return None if self.discount_rate or tail.is_flat else tail.limit
+        return sharper_process(unit, grid, Tail(unit).endless, solution)
 
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         """The best case has the least rates of any later age. The worst replaces where the grid ends."""
@@ -231,12 +227,11 @@ class RepairLimit(ContinuousModel):
         tail = Tail(unit)
         if tail.is_flat:
             return None
-        endless = self._endless(tail)
         alternatives = []
-        if tail.can_fall_below(endless):
+        if tail.can_fall_further:
             alternatives.append(repair_process(unit, grid or DEFAULT_GRID, tail.least))
         if solution:
-            resting = resting_on_last_cell(solution.process, endless)
+            resting = resting_on_last_cell(solution.process, tail.endless)
             if any(_share(solution, name, resting) > UNSEEN for name in ("duration", "cost")):
                 alternatives.append(restricted(solution.process, ~resting))
         reason = (
@@ -247,7 +242,7 @@ class RepairLimit(ContinuousModel):
     def cautions(self, solution: Solution, question: Question) -> list[str]:
         cautions = super().cautions(solution, question)
         unit = self._unit()
-        if self._endless(Tail(unit)) and np.asarray(solution.time_shares)[-1] > UNSEEN:
+        if Tail(unit).endless and np.asarray(solution.time_shares)[-1] > UNSEEN:
             cautions.append(
                 "a unit is kept for ever, and the average counts only the rates that it tends to, which it has not "
                 f"reached even at age {unit.scales[1]:.3g}; a discount_rate would count the ages before"
@@ -328,7 +323,7 @@ class RepairLimit(ContinuousModel):
 
 
 def _never_falls(values: Floats) -> bool:
-    """Along the last axis."""
+    """It looks along the last axis."""
     size = np.abs(values).max(axis=-1, keepdims=True)
     return bool((np.diff(values) >= -ORDER_ROUNDING * size).all())
 

@@ -31,8 +31,10 @@ class Tail:
     unit: Ageing
 
     @cached_property
-    def limit(self) -> Endless | None:
-        """What the rates tend to with age, or None unless both settle."""
+    def endless(self) -> Endless | None:
+        """On average, a unit that is kept for ever has the rates that it tends to, if they settle."""
+        if self.unit.rate or self.is_flat:
+            return None
         cost, repairs = map(limit_of, self._rates)
         if cost is None or repairs is None:
             return None
@@ -48,9 +50,10 @@ class Tail:
         """Whether nothing changes any more, so that the last cell may repeat for ever."""
         return all(map(_is_constant, (*self._rates, self.unit.replacement_cost(self._ages))))
 
-    def can_fall_below(self, rates: Endless | None) -> bool:
-        """Whether some later age has lower rates than these, or by default than the last cell."""
-        own = rates or Endless(*(float(each[0]) for each in self._rates))
+    @property
+    def can_fall_further(self) -> bool:
+        """Whether some later age has lower rates than the endless ones, or if there are none, than the last cell."""
+        own = self.endless or Endless(*(float(each[0]) for each in self._rates))
         return any(least < rate * (1 - SETTLED) for least, rate in zip(self.least, own))
 
     @cached_property
