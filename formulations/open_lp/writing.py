@@ -60,7 +60,7 @@ class PortableProgram:
         yield "ENDATA"
 
     def as_lp(self) -> Iterator[str]:
-        """With a term on each line, for some readers limit a line's length."""
+        """Each term has a line of its own, for some readers limit a line's length."""
         columns = _portable(self.columns)
         yield from ("Minimize" if self.sign > 0 else "Maximize", f" {OBJECTIVE}:")
         yield from map(_term, self.cost.tolist(), columns)

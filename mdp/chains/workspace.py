@@ -66,7 +66,7 @@ class ChainWorkspace:
         self.occupancy: Floats | None = None
         """The last occupancy that was worked out, as a guess at the next."""
         self.decisions: Values | None = None
-        """Likewise, the last number of decisions."""
+        """The last number of decisions, as a guess at the next."""
         self._mixes_fast = False
         self._steps_allowed = 0.0
         self._reorders = False

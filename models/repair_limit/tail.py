@@ -58,7 +58,7 @@ class Tail:
 
     @cached_property
     def _ages(self) -> Floats:
-        """From the last cell of the coarsest grid, as far as the model's functions have values."""
+        """They run from the last cell of the coarsest grid, as far as the model's functions have values."""
         ages = np.geomspace(self.unit.ages(COARSEST)[-2], FARTHEST, FAR_PROBES)
         return where_defined(lambda age: self._rates_at(age)[0] + self.unit.replacement_cost(age), ages)
 

@@ -48,9 +48,9 @@ PATHS = 256
 SHOCKS_AT_ONCE = 256
 """Each is followed through this many shocks in a round."""
 MOST_ROUNDS = 100
-"""And for at most this many rounds."""
+"""There are at most this many rounds."""
 UNLIKELY = 1e-7
-"""Or until its discounted chance of having survived is no more than this."""
+"""A unit is left once its discounted chance of having survived is no more than this."""
 JUST_BEFORE = 1 - 1e-9
 """Moves a damage inside the range, where the model's functions must have values."""
 USUAL_QUANTILE = 0.98

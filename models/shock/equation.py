@@ -145,7 +145,7 @@ class DamageEquation:
         return ShockSteps(levels, rate, kernel, failing), passing + failing_within - failing
 
     def _with_overflow(self, within: ShockSteps, passing: Floats) -> ShockSteps:
-        """With one more level, for every damage past the range."""
+        """It adds one level, which stands for every damage past the range."""
         top = self.damage.top
         rate, survival = self.damage.beyond or Beyond(float(self.damage.rate(top)), float(self.damage.survival(top)))
         arriving = np.r_[passing, 1]
