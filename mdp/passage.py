@@ -103,7 +103,7 @@ def _product(left: Sparse, right: Sparse) -> Sparse:
 def counting_arrivals(process: Process, target: Mask, ends: Mask) -> Process:
     """The process, held still in the target and where it ends. It counts the chance of entering the target."""
     moves_on = ~(target | ends)[process.state_of_pair]
-    staying = placement(process.state_of_pair, len(target), 1.0 * ~moves_on).T
+    staying = placement(process.state_of_pair, len(target), (~moves_on).astype(float)).T
     transitions = compact(sp.diags_array(1.0 * moves_on) @ process.transitions + staying)
     transitions.eliminate_zeros()
     arrivals = moves_on * (process.transitions @ target.astype(float))

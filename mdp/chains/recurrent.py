@@ -48,7 +48,7 @@ class RecurrentChain:
         if not self._has_the_last_chain_s_class():
             self.classes = closed_classes(dynamics.matrix, dynamics.may_end)
             self.class_count = int(self.classes.max()) + 1
-            self.references = self._most_visited(1.0 + indicator(self.references, dynamics.size))
+            self.references = self._most_visited(np.where(indicator(self.references, dynamics.size), 2.0, 1.0))
             workspace.references = self.references
 
     @cached_property
@@ -62,7 +62,7 @@ class RecurrentChain:
         """Whether its results come from elimination, and so are right to a few last digits."""
         if self._is_swept or self._iteration:
             return False
-        return self.to_references.accurate and self._cycle[1].max() < LARGEST_RESULT
+        return self.to_references.accurate and float(self._cycle[1].max()) < LARGEST_RESULT
 
     @property
     def to_references(self) -> TransientChain:
@@ -300,7 +300,7 @@ class RecurrentChain:
 
     def _is_certain(self, by_class: Floats) -> bool:
         """Whether each state already tells which of these values the chain will settle on."""
-        return bool(np.ptp(by_class) == 0) or self._destinies.min() >= 0
+        return bool(np.ptp(by_class) == 0 or self._destinies.min() >= 0)
 
     @cached_property
     def _destinies(self) -> Ints:

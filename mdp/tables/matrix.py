@@ -101,7 +101,7 @@ def _are_labels(cells: list[str]) -> bool:
 
 def _sum_to_one(cells: list[str]) -> bool:
     marks = {".": ".", ",": ","}
-    return all(map(is_number, cells)) and abs(numerals.parse(cells, marks, str).sum() - 1) < _ROUGHLY_ONE
+    return all(map(is_number, cells)) and abs(float(numerals.parse(cells, marks, str).sum()) - 1) < _ROUGHLY_ONE
 
 
 def _labelled(grid: Grid) -> tuple[tuple[str, ...], Grid]:

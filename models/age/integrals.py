@@ -74,7 +74,7 @@ class Integrals:
         failing_later = self._failing_between(at, finite[1:, None], is_early[: len(spans), None])
         time = (failing_later * np.exp(-rate * delay) * weights).sum(axis=1)
         if len(finite) < len(ages):
-            time_before = time.sum() + alive[1:-1] @ spans
+            time_before = float(time.sum() + alive[1:-1] @ spans)
             time = np.r_[time, self._time_beyond(finite[-1], time_before)]
         return Cells(alive[1:] / alive[:-1], failing / alive[:-1], time / np.where(failing > 0, failing, 1))
 

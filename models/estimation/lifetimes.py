@@ -89,7 +89,7 @@ class Lifetimes:
         otherwise = _from_each_on(by_step(survived, "right") - entering)[1:]
         lower = np.searchsorted(ages, between.columns[0], "right")
         upper = np.searchsorted(ages, between.columns[1], "left")
-        spans = Sample.of(between.counts, np.minimum(lower, upper).astype(float), upper + 1.0)
+        spans = Sample.of(between.counts, np.minimum(lower, upper).astype(float), (upper + 1).astype(float))
         first, past = (each.astype(int) for each in spans.columns)
         surviving = np.linspace(1, 0, len(ages) + 2)[1:-1]
         for _ in range(MOST_ROUNDS):

@@ -88,7 +88,7 @@ def _reopened(choices: FirstYear, choice: Ints, harm: Floats, priced: Floats) ->
     members, actions = np.nonzero(is_possible[core])
     assets = core[members]
 
-    limits = [
+    limits: list[tuple[Floats, float]] = [
         (change(amounts, choice)[assets, actions] / limit, 1 - taken(amounts, choice).sum() / limit)
         for amounts, limit in ((choices.cost, choices.budget), (choices.poor, choices.target))
         if 0 < limit < np.inf

@@ -52,7 +52,7 @@ def lives(unit: Unit, costs: Costs, count: int) -> Cycles:
 def wearing(wear: GammaWear, failure_level: float, rule: Schedule, random: np.random.Generator) -> Unit:
     def deciding(level: Floats, is_new: bool) -> Floats:
         if is_new:
-            return random.choice(list(rule.first_interval), len(level), p=list(rule.first_interval.values()))
+            return random.choice(np.array([*rule.first_interval]), len(level), p=[*rule.first_interval.values()])
         is_kept = level < (np.inf if rule.wear_limit is None else rule.wear_limit)
         interval = np.zeros(len(level))
         interval[is_kept] = rule.interval_at(level[is_kept])
@@ -88,6 +88,6 @@ def rated(
             stays = random.exponential(1, (len(level), working)) / chain.rates[:working]
         leaving = np.where(np.arange(working) >= level[:, None], stays, 0).cumsum(axis=1)
         has_left = leaving <= interval[:, None]
-        return has_left.sum(axis=1), np.where(has_left[:, -1], leaving[:, -1], np.inf)
+        return has_left.sum(axis=1, dtype=float), np.where(has_left[:, -1], leaving[:, -1], np.inf)
 
     return Unit(deciding, advancing)

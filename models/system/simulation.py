@@ -107,8 +107,8 @@ class _Futures:
             members.renew(replaced)
             own = {"replacements": replaced.sum(axis=1), "failures": (replaced & failed[name]).sum(axis=1)}
             cost = component.replacement_cost * own["replacements"] + component.failure_cost * own["failures"]
-            own = {"cost": cost + members.kind.running_cost[members.levels].sum(axis=1)} | own
-            for quantity, amount in own.items():
+            running = members.kind.running_cost[members.levels].sum(axis=1)
+            for quantity, amount in {"cost": cost + running, **own}.items():
                 paid[quantity] = paid[quantity] + amount
                 paid[f"{quantity}_{name}"] = amount
             paid[f"downtime_{name}"] = failed[name].sum(axis=1)

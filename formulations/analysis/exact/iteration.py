@@ -98,7 +98,7 @@ class TotalIteration(Iteration):
         safe = dynamics.safe_pairs(goal)
         self._is_live = reachable(dynamics.between_states(safe), wanted)
         super().__init__(decisions, choice, safe & self._is_live[dynamics.state_of_pair])
-        self._resting_pair = dynamics.cheapest(1.0 * ~self._is_resting)
+        self._resting_pair = dynamics.cheapest(np.where(self._is_resting, 0.0, 1.0))
         heading = np.where(goal, self._resting_pair, dynamics.toward(goal, safe))
         chain = ExactChain(decisions, certain(choice))
         is_astray = chain.reaching(self._endless(choice, chain)) & (heading >= 0) & self._is_live

@@ -107,6 +107,6 @@ def _holding(table: Floats, row: int) -> Floats:
     if not table[row].any():
         return table
     pivot = int(np.abs(table[row]).argmax())
-    table = np.delete(table - np.outer(table[:, pivot], table[row] / table[row, pivot]), pivot, axis=1)
-    table[row] = 0
-    return table
+    held: Floats = np.delete(table - np.outer(table[:, pivot], table[row] / table[row, pivot]), pivot, axis=1)
+    held[row] = 0
+    return held

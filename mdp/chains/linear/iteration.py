@@ -151,7 +151,7 @@ class IterativeSolver:
 
 def _has_stalled(left: list[float]) -> bool:
     """An eigenvalue near 0 shows as a residual that stays level for whole rounds. A slow chain's goes up and down."""
-    return len(left) > 2 and np.ptp(left[-3:]) < LEVEL * left[-1]
+    return len(left) > 2 and float(np.ptp(left[-3:])) < LEVEL * left[-1]
 
 
 def cost_of_a_factorisation(chain: EmbeddedChain) -> float:
