@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK := tests/sojourn/test_command.py tests/sojourn/test_verbs.py tests/sojourn/test_report.py tests/sojourn/files \
 	tests/formulations/test_open_lp.py tests/models/system/test_use.py tests/models/test_condition.py
 
-.PHONY: demo test test-lowest test-bounds lint wheel clean
+.PHONY: demo test test-lowest test-bounds lint types wheel clean
 
 demo: $(VENV)/.core
 	$(BIN)/sojourn solve examples/bruns.toml
@@ -24,11 +24,13 @@ test-bounds: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist worksteal tests/mdp tests/formulations \
 		tests/models/fleet tests/models/system
 
-lint: $(VENV)/.lint
+lint: types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+types: $(VENV)/.lint
+	$(BIN)/mypy --cache-dir $(VENV)/mypy
 
 # Install the built wheel into a clean environment outside the checkout, and run the main job there.
 wheel:

@@ -1,4 +1,4 @@
-"""What release c5e7967 promised: its names, arguments and flags, and the files that it wrote."""
+"""What the releases c5e7967 and 7bd0782 promised: their names, arguments and flags, and the files that they wrote."""
 
 import importlib
 import inspect
