@@ -1,7 +1,7 @@
 """Labels and numbers for people. A user's text stays text, in a terminal and in a page."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 from itertools import islice
 
@@ -55,14 +55,3 @@ def first_few(texts: Iterable[str], most: int = MOST_ITEMS) -> str:
 def some_of(texts: Iterable[str], count: int, most: int) -> str:
     """The first few of so many texts, joined by commas, and the number of the rest."""
     return ", ".join(islice(texts, most)) + (f", and {count - most:,} more" if count > most else "")
-
-
-def aligned(header: Sequence[object], rows: Iterable[Sequence[object]]) -> list[str]:
-    """The lines of a plain table, indented."""
-    cells = [list(map(shown, row)) for row in [header, *rows] if row]
-    return [f"  {line}" for line in in_columns(cells)]
-
-
-def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from mdp.describing.html import html_table
-from mdp.display import MOST_ROWS, aligned
+from mdp.describing.sections import Rows, Section
+from mdp.display import MOST_ROWS
 from mdp.errors import InputError
 from mdp.kernels.arrays import Floats, Mask, Sparse, compact, placement
 from mdp.policy import AnyPolicy, Policy, Staged, parts_of
@@ -49,7 +50,10 @@ class TransitionMatrix(Mapping[Hashable, dict[Hashable, float]]):
         return html_table(self._caption, *corner_of(self, self._process, MOST_ROWS))
 
     def __repr__(self) -> str:
-        return "\n".join([self._caption, *aligned(*corner_of(self, self._process, MOST_ROWS))])
+        from mdp.describing.text import lines_of  # It loads rich.
+
+        table = Rows(self._caption, *corner_of(self, self._process, MOST_ROWS))
+        return "\n".join(lines_of([Section(tables=[table])])).lstrip("\n")
 
     @property
     def _caption(self) -> str:

@@ -12,8 +12,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdp.describing.html import html_table
-from mdp.display import MOST_ITEMS, first_few, shown
+from mdp.describing.html import fragment
+from mdp.describing.sections import Rows, Section
+from mdp.display import MOST_ITEMS, shown, some_of
 from mdp.errors import MOST_COMPARED, InputError, listing, unknown
 from mdp.input import environments, functions, validation
 from mdp.input import table as tables
@@ -28,7 +29,7 @@ from mdp.ordering import Order
 Start: TypeAlias = Hashable | Mapping[Any, float] | Sequence[float] | Floats
 """A state, or a distribution over states as a mapping or an array."""
 
-MOST_TARGETS_SHOWN = 4
+MOST_STATES_IN_A_CELL = 8
 MOST_EXACT_STATES = 1_000
 """A process of up to this many states can be solved in fractions, so it keeps its numbers as they were written."""
 
@@ -403,14 +404,7 @@ class Process:
         return {str(state): position for position, state in enumerate(self.states)}
 
     def _repr_html_(self) -> str:
-        def row(pair: int) -> list[object]:
-            moves = self.transitions[[pair]]
-            targets = (f"{shown(self.states[at])} ({chance:.3g})" for at, chance in zip(moves.indices, moves.data))
-            amounts = [self.amount(name)[pair] for name in ("duration", *self.names)]
-            return [*self.pair_label(pair), first_few(targets, MOST_TARGETS_SHOWN), *amounts]
-
-        header = ["state", "action", "next states", "duration", *self.names]
-        return html_table(repr(self)[1:-1], header, map(row, pairs_in_order(self)))
+        return fragment([Section(tables=[process_table(repr(self)[1:-1], self)])])
 
     def __repr__(self) -> str:
         sizes = f"{len(self.states):,} states, {len(self.state_of_pair):,} pairs"
@@ -516,3 +510,22 @@ def states_in_words(process: Process, states: Mask) -> str:
 def pair_in_words(process: Process, pair: int) -> str:
     state, action = process.pair_label(pair)
     return f"state {state!r}, action {action!r}"
+
+
+def process_table(title: str, process: Process) -> Rows:
+    amounts = [process.amount(name) for name in ("duration", *process.names)]
+
+    def row(pair: int) -> list[object]:
+        moves = process.transitions[[pair]]
+        targets = spread_in_words(process, moves.indices, moves.data)
+        return [*map(shown, process.pair_label(pair)), targets, *(float(amount[pair]) for amount in amounts)]
+
+    return Rows(title, ["state", "action", "next state", "duration", *process.names], map(row, pairs_in_order(process)))
+
+
+def spread_in_words(process: Process, positions: Ints, chances: Floats) -> str:
+    """Say a distribution over states, briefly enough for one cell."""
+    if len(positions) == 1:
+        return shown(process.states[positions[0]])
+    texts = (f"{shown(process.states[at])} ({chance:.4g})" for at, chance in zip(positions, chances))
+    return some_of(texts, len(chances), MOST_STATES_IN_A_CELL)

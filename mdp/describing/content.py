@@ -19,10 +19,8 @@ def dumps(content: Mapping[str, Any]) -> str:
 
 def policy_content(policy: AnyPolicy | None) -> dict[str, Any]:
     if isinstance(policy, Mixture):
-        return {
-            "policy": None,
-            "mixture": [{"weight": weight, "policy": each} for weight, each in zip(policy.weights, policy.policies)],
-        }
+        parts = [{"weight": weight, "policy": part} for weight, part in zip(policy.weights, policy.policies)]
+        return {"policy": None, "mixture": parts}
     return {"policy": policy, "mixture": None}
 
 

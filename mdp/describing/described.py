@@ -17,7 +17,6 @@ from mdp.tables.disk import PathLike, atomic
 from mdp.tables.table import write_table
 
 Tabulated = tuple[Sequence[str], Sequence[Sequence[Any]]]
-"""A header and its rows, for a file."""
 
 
 @dataclass(frozen=True)

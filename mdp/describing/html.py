@@ -25,7 +25,6 @@ def fragment(sections: Iterable[Section]) -> str:
 
 
 def html_table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    """The first rows of one table, for a notebook."""
     return fragment([Section(tables=[Rows(title, header, rows, most=MOST_ROWS)])])
 
 

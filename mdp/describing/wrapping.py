@@ -1,6 +1,5 @@
 """Fitting text to the width of a terminal, which would otherwise break its lines inside words."""
 
-import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -12,8 +11,6 @@ GAP = "  "
 NARROWEST = 16
 """Text is not wrapped into a column narrower than this."""
 UNLIMITED = 10**9
-_CELL = re.compile(r"\S+(?: \S+)*")
-_GLUE = "\N{NO-BREAK SPACE}"
 
 
 def terminal_width() -> int:
@@ -22,13 +19,8 @@ def terminal_width() -> int:
 
 
 def wrapped(line: str, width: int) -> list[str]:
-    """Later lines hang under the first. A row that was laid out in columns breaks between them where it can."""
-    cells = list(_CELL.finditer(line))
-    if len(cells) < 2:
-        return _lines(line, width, " " * (len(line) - len(line.lstrip())) + GAP)
-    indent = max((each.start() for each in cells if each.start() <= width // 2), default=0)
-    glued = _CELL.sub(lambda cell: cell[0].replace(" ", _GLUE) if len(cell[0]) <= width - indent else cell[0], line)
-    return [each.replace(_GLUE, " ") for each in _lines(glued, width, " " * indent)]
+    """Later lines hang under the first."""
+    return _lines(line, width, " " * (len(line) - len(line.lstrip())) + GAP)
 
 
 def table_lines(rows: Sequence[Sequence[str]], width: int) -> Iterator[str]:

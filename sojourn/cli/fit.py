@@ -1,6 +1,5 @@
 """`sojourn fit`: a deterioration matrix, a lifetime or a gamma process from records."""
 
-import json
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -73,7 +72,7 @@ def fit(
 def _deliver(
     result: Any, records: list[Path], to: Path | None, plot: Path | None, as_json: bool, is_grouped: bool
 ) -> None:
-    from sojourn.cli.terminal import say
+    from sojourn.cli.terminal import say, show
 
     written = [] if to is None else list(result.paths(to).values()) if is_grouped else [to]
     for each in written:
@@ -83,11 +82,8 @@ def _deliver(
         result.save(to)
     if plot:
         _draw(result, plot)
-    if as_json:
-        typer.echo(json.dumps(result.to_dict(), allow_nan=False))
-        return
-    say(*str(result).split("\n"))
-    if to:
+    show(as_json, result)
+    if to and not as_json:
         what = "fit" if to.suffix.lower() == ".json" else "matrix"
         say("", *(f"The {what} is in {str(each)!r}." for each in written))
 

@@ -1,13 +1,14 @@
 """An account of the records: how they were read, and which were set aside. Every kind of fit reports it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mdp.describing.content import plain
-from mdp.display import in_columns
+from mdp.describing.described import Described, View
+from mdp.describing.sections import Rows, Section
 from mdp.errors import InputError, listing
 from mdp.kernels.arrays import Floats, Mask
 from mdp.tables.table import Table
@@ -67,17 +68,22 @@ class Account:
         return "; ".join(f"{role}: {how}" for role, how in self.reading.items())
 
 
-def report(sections: Iterable[list[str]], fit: Any, reasons: Mapping[str, str]) -> str:
-    """A fit's own sections, and then what was set aside and how the records were read."""
+class Accounted(Described):
+    """A fit, whose description ends with what was set aside and how the records were read."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as strict JSON holds it, with None for a number that is not finite."""
+        content: dict[str, Any] = plain(self._content_(View()))
+        return content
+
+    def _content_(self, view: View) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+def account_of(fit: Any, reasons: Mapping[str, str]) -> Iterator[Section]:
     rows = [
-        [f"  {count:,} {reason}", f"{reasons[reason]}; first at {fit.set_aside_rows[reason][0]}"]
+        [f"{count:,} {reason}", f"{reasons[reason]}; first at {fit.set_aside_rows[reason][0]}"]
         for reason, count in fit.set_aside.items()
     ]
-    set_aside = ["Set aside", *in_columns(rows)] if rows else ["Nothing was set aside."]
-    reading = ["Read as", *in_columns([[f"  {role}", how] for role, how in fit.reading.items()])]
-    return "\n\n".join("\n".join(lines) for lines in (*sections, set_aside, reading) if lines)
-
-
-def as_json(fit: object) -> dict[str, Any]:
-    """Its public fields as strict JSON holds them, with None for a number that is not finite."""
-    return {name: plain(value) for name, value in vars(fit).items() if not name.startswith("_")}
+    yield Section("The records", [] if rows else ["Nothing was set aside."], [Rows("Set aside", [], rows)])
+    yield Section("The reading", tables=[Rows("Read as", [], fit.reading.items())])

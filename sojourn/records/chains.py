@@ -56,7 +56,6 @@ def _states(pairing: Pairing, order: Sequence[str], best: str | None) -> list[st
 
 
 def _worsening(pairing: Pairing, states: list[str]) -> list[Pair]:
-    """The pairs that did not get better."""
     rank = {state: position for position, state in enumerate(states)}
     kept = []
     for pair in pairing.pairs:

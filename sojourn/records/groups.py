@@ -1,19 +1,20 @@
 """A separate fit for each value of a column, and the likelihood-ratio test of whether the groups differ."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from mdp.display import counted, printable
+from mdp.describing.described import View
+from mdp.describing.sections import Section
+from mdp.display import counted
 from mdp.errors import InputError
 from mdp.tables.disk import PathLike
 from models.estimation import Observations
-from sojourn.records.account import as_json, report
+from sojourn.records.account import Accounted, account_of
 from sojourn.records.pairing import REASONS
 from sojourn.records.result import Fit, own_sections
 
@@ -22,7 +23,7 @@ SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupedFit:
+class GroupedFit(Accounted):
     """What `fit` returns with `by`. Print it for a report.
 
     Attributes:
@@ -64,22 +65,19 @@ class GroupedFit:
         for name, each in self.paths(path).items():
             self.groups[name].save(each)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Every field as strict JSON holds it."""
-        return as_json(self)
+    _save_ = save
 
-    def __str__(self) -> str:
+    def _sections_(self, view: View) -> Iterator[Section]:
         verdict = "They differ by more than chance." if self.p_value < SIGNIFICANT else "They may well be alike."
         summary = [
             f"{counted(len(self.groups), 'group')} by {self.by!r}. {verdict}",
             f"The likelihood ratio is {self.statistic:.1f} on {self.degrees_of_freedom} degrees of freedom: "
             f"p = {self.p_value:.2g}.",
         ]
-        sections = [summary]
-        for name, each in self.groups.items():
-            first, *rest = own_sections(each)
-            sections += [[f"{printable(self.by)}: {printable(name)}", *first], *rest]
-        return report(sections, self.pooled, REASONS)
+        yield Section(sentences=summary)
+        for name, group in self.groups.items():
+            yield from own_sections(group, f"{self.by}: {name}")
+        yield from account_of(self.pooled, REASONS)
 
     def __repr__(self) -> str:
         return f"<GroupedFit: {counted(len(self.groups), 'group')} by {self.by!r}, p = {self.p_value:.2g}>"

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from mdp.display import counted, in_columns, percent
+from mdp.describing.described import View
+from mdp.describing.sections import Rows, Section
+from mdp.display import counted, percent
 from mdp.errors import InputError, listing, unknown
 from mdp.tables.disk import PathLike
 from models.estimation import wear
@@ -15,7 +17,7 @@ from models.estimation.fitted import FitResult, Fitted
 from models.estimation.lifetimes import FAMILIES, Lifetimes
 from models.estimation.maximum import Maximum
 from sojourn.records import lives, measurements
-from sojourn.records.account import Account, as_json, report
+from sojourn.records.account import Account, Accounted, account_of
 
 CONFIDENCE = 0.9
 FEW_RECORDS = 20
@@ -35,7 +37,7 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _LawFit(FitResult):
+class _LawFit(FitResult, Accounted):
     standard_errors: Mapping[str, float]
     intervals: Mapping[str, tuple[float, float]]
     log_likelihood: float
@@ -53,17 +55,15 @@ class _LawFit(FitResult):
         """
         self._fitted.write(path)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Every field as strict JSON holds it."""
-        return as_json(self)
+    _save_ = save
 
-    def _report(self, summary: list[str], further: list[str], reasons: Mapping[str, str]) -> str:
-        rows = [["parameter", "estimate", f"{percent(CONFIDENCE)} interval"]]
+    def _report(self, summary: list[str], reasons: Mapping[str, str], *further: Rows) -> list[Section]:
+        rows = []
         for name, value in zip(self._fitted.names, self._fitted.values):
             lower, upper = self.intervals[name]
             rows.append([name, f"{value:.4g}", f"{lower:.4g} to {upper:.4g}"])
-        notes = [f"{each[0].upper()}{each[1:]}." for each in self.notes]
-        return report([summary, in_columns(rows), further, notes], self, reasons)
+        estimates = Rows("Estimates", ["parameter", "estimate", f"{percent(CONFIDENCE)} interval"], rows)
+        return [Section("", summary, [estimates, *further], notes=self.notes), *account_of(self, reasons)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,7 +93,7 @@ class LifetimeFit(_LawFit):
         """The non-parametric curve: some ages, and the share of units that outlives each."""
         return self._records.survival_curve()
 
-    def __str__(self) -> str:
+    def _sections_(self, view: View) -> list[Section]:
         units = self.units
         summary = [
             f"The {FAMILY_NAMES[self.lifetime['distribution']]} lifetime ({self.lifetime['distribution']}), fitted to "
@@ -101,11 +101,10 @@ class LifetimeFit(_LawFit):
             f"{units['failed']:,} failed at a known age, {units['failed_between']:,} failed between two, and "
             f"{units['survived']:,} survived. {units['entered_late']:,} came under observation late.",
         ]
-        rows = [["family", "AIC", "beyond the best"]]
-        for each in self.ranking:
-            name = FAMILY_NAMES[each.lifetime["distribution"]]
-            rows.append([name, f"{each.aic:.1f}", f"{each.aic - self.ranking[0].aic:.1f}"])
-        return self._report(summary, in_columns(rows) if len(self.ranking) > 1 else [], lives.REASONS)
+        best = self.ranking[0].aic
+        rows = [[FAMILY_NAMES[law["distribution"]], f"{aic:.1f}", f"{aic - best:.1f}"] for law, _, aic in self.ranking]
+        families = Rows("Families", ["family", "AIC", "beyond the best"], rows if len(rows) > 1 else [])
+        return self._report(summary, lives.REASONS, families)
 
     def __repr__(self) -> str:
         return f"<LifetimeFit: {self.lifetime['distribution']}, from {counted(self.used, 'unit')}>"
@@ -133,7 +132,7 @@ class WearFit(_LawFit):
     unseen: int
     assets: int
 
-    def __str__(self) -> str:
+    def _sections_(self, view: View) -> list[Section]:
         shape, scale = self._fitted.values
         summary = [
             f"A gamma process, fitted to {counted(self.used, 'rise')} of {counted(self.assets, 'asset')}. "
@@ -141,7 +140,7 @@ class WearFit(_LawFit):
             f"In one unit of time, wear rises by {shape * scale:.4g} on average, with a standard deviation of "
             f"{np.sqrt(shape) * scale:.4g}.",
         ]
-        return self._report(summary, [], measurements.REASONS)
+        return self._report(summary, measurements.REASONS)
 
     def __repr__(self) -> str:
         return f"<WearFit: a gamma process, from {counted(self.used, 'rise')}>"

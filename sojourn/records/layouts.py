@@ -72,7 +72,6 @@ def _before_and_after(source: Source, choices: Choices, pairing: Pairing) -> Non
 
 
 def _intervals(source: Source, choices: Choices, before: str, after: str) -> tuple[Floats, str]:
-    """Each row's interval, and where it came from."""
     rows = len(source.table.row_numbers)
     given = choices.interval
     if (fixed := _fixed_interval(given)) is not None:

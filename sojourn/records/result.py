@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from mdp.display import in_columns
+from mdp.describing.described import View
+from mdp.describing.sections import WHOLE, Rows, Section
 from mdp.errors import listing
 from mdp.kernels.arrays import Floats
 from mdp.tables.disk import PathLike
 from mdp.tables.table import write_table
 from models.estimation.fitted import SUFFIX, FitResult
-from sojourn.records.account import as_json, report
+from sojourn.records.account import Accounted, account_of
 from sojourn.records.pairing import REASONS
 from sojourn.records.ratings import MOST_RATINGS_LISTED
 
@@ -30,7 +31,7 @@ _FEW_RECORDS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(FitResult):
+class Fit(FitResult, Accounted):
     """What `fit` returns for ratings. Print it for a report.
 
     Attributes:
@@ -81,41 +82,41 @@ class Fit(FitResult):
         rows = ([state, *row] for state, row in zip(self.states, self.probabilities.tolist()))
         write_table(path, ["from", *self.states], rows)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Every field as strict JSON holds it, with None for a number that is not finite."""
-        return as_json(self) | {"used": self.used}
+    _save_ = save
 
-    def __str__(self) -> str:
-        return report(own_sections(self), self, REASONS)
+    def _sections_(self, view: View) -> list[Section]:
+        return [*own_sections(self), *account_of(self, REASONS)]
+
+    def _content_(self, view: View) -> dict[str, Any]:
+        return super()._content_(view) | {"used": self.used}
 
     def __repr__(self) -> str:
         return f"<Fit: {self.chain} chain on {len(self.states)} ratings, from {self.used:,} records>"
 
 
-def own_sections(fit: Fit) -> list[list[str]]:
+def own_sections(fit: Fit, *lead: str) -> list[Section]:
     summary = [
         f"{_CHAINS[fit.chain]}, fitted to {fit.used:,} records.",
-        f"Ratings run from {_shown(fit.states[0])} (best) to {_shown(fit.states[-1])} (worst, never left). "
+        f"Ratings run from {fit.states[0]} (best) to {fit.states[-1]} (worst, never left). "
         f"Log-likelihood {fit.log_likelihood:.3f}.",
     ]
-    return [summary, _estimates(fit), _doubts(fit)]
+    return [Section("The fit" if lead else "", [*lead, *summary], [_estimates(fit)]), Section("Doubts", _doubts(fit))]
 
 
-def _estimates(fit: Fit) -> list[str]:
+def _estimates(fit: Fit) -> Rows:
     rows = [["rating", "records", "rate out", f"chances after a period of {fit.period:g} (± one standard error)"]]
     for position, state in enumerate(fit.states[:-1]):
         rate = _with_error(fit.rates[state], fit.rate_errors[state], ".4g") if fit.rates and fit.rate_errors else ""
-        rows.append([_shown(state), f"{fit.records[state]:,}", rate, _moves(fit, position)])
-    return in_columns(rows if fit.rates else [[*row[:2], row[3]] for row in rows])
+        rows.append([state, f"{fit.records[state]:,}", rate, _moves(fit, position)])
+    header, *rows = rows if fit.rates else [[*row[:2], row[3]] for row in rows]
+    return Rows("Estimates", header, rows, most=WHOLE)
 
 
 def _moves(fit: Fit, state: int) -> str:
     chances = fit.probabilities[state]
     errors = fit.standard_errors[state]
     likely = [each for each in np.argsort(-chances)[:_MOST_MOVES_SHOWN] if chances[each] >= _LEAST_CHANCE_SHOWN]
-    return "   ".join(
-        f"{_shown(fit.states[each])}: {_with_error(chances[each], errors[each], '.4f')}" for each in sorted(likely)
-    )
+    return "   ".join(f"{fit.states[to]}: {_with_error(chances[to], errors[to], '.4f')}" for to in sorted(likely))
 
 
 def _with_error(value: float, error: float, form: str) -> str:
@@ -133,7 +134,3 @@ def _doubts(fit: Fit) -> list[str]:
         named = listing(thin, MOST_RATINGS_LISTED)
         lines.append(f"Under {_FEW_RECORDS} records start in {named}, so the standard errors are rough.")
     return lines
-
-
-def _shown(label: str) -> str:
-    return label if label.isprintable() else repr(label)

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import sojourn as sj
-from mdp.describing.wrapping import table_lines, wrapped
+from mdp.describing.wrapping import table_lines
 from sojourn.cli import app
 from tests.cases import EXAMPLES, hillier
 
@@ -106,11 +106,4 @@ def test_columns_that_do_not_fit_follow_in_a_block_of_their_own():
         "",
         "  state  second",
         "  s      2.345678",
-    ]
-
-
-def test_a_row_that_is_already_laid_out_breaks_between_its_cells():
-    assert wrapped("9   57   8: 0.25 ± 0.04   7: 0.02 ± 0.01", 34) == [
-        "9   57   8: 0.25 ± 0.04",
-        "         7: 0.02 ± 0.01",
     ]

@@ -11,13 +11,14 @@ from typing import Any
 from formulations.questions.question import Question
 from formulations.result import Result, headline
 from formulations.solving.steps import Step
-from formulations.subjects.stored.description import policy_table, policy_tables, process_table
+from formulations.subjects.stored.description import policy_table, policy_tables
 from mdp.describing.content import policy_content
 from mdp.describing.described import Tabulated, View
 from mdp.describing.sections import Picture, Rows, Section
 from mdp.display import shown
 from mdp.evaluation import Evaluation
 from mdp.policy import AnyPolicy
+from mdp.process import process_table
 
 MOST_KINDS = 6
 """So many have their policies and their processes shown."""

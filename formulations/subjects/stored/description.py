@@ -16,14 +16,13 @@ from formulations.subjects.stored.values import value_by_stage, values_of
 from mdp import Evaluation, InputError
 from mdp.describing.described import Description, Tabulated, View
 from mdp.describing.sections import Picture, Rows, Section
-from mdp.display import counted, shown, some_of
+from mdp.display import counted, shown
 from mdp.kernels.arrays import Floats
 from mdp.passage import corner_of
 from mdp.policy import AnyPolicy, Mixture, Policy, runs_in_words, titled
-from mdp.process import Process, order_of, pairs_in_order, states_in_order
+from mdp.process import Process, order_of, spread_in_words, states_in_order
 
 MOST_POLICIES = {"print": 4, "terminal": 12, "page": 8}
-MOST_STATES_IN_A_CELL = 8
 MOST_IN_A_MATRIX = 40
 SMALL = 20_000
 """Up to this many transitions, over all stages, a frontier is quick enough to draw unasked."""
@@ -76,21 +75,10 @@ def question_table(goal: str, evaluation: Evaluation) -> Rows:
     rows = [
         ("aim", goal),
         ("criterion", evaluation.criterion),
-        ("start", _spread(process, np.flatnonzero(start), start[start > 0])),
+        ("start", spread_in_words(process, np.flatnonzero(start), start[start > 0])),
         ("size", f"{len(process.states):,} states, {len(process.duration):,} state-action pairs"),
     ]
     return Rows("The question", [], rows)
-
-
-def process_table(title: str, process: Process) -> Rows:
-    amounts = [process.amount(name) for name in ("duration", *process.names)]
-
-    def row(pair: int) -> list[object]:
-        moves = process.transitions[[pair]]
-        targets = _spread(process, moves.indices, moves.data)
-        return [*map(shown, process.pair_label(pair)), targets, *(float(amount[pair]) for amount in amounts)]
-
-    return Rows(title, ["state", "action", "next state", "duration", *process.names], map(row, pairs_in_order(process)))
 
 
 def frontier_pictures(solution: Any) -> Iterator[Picture]:
@@ -151,11 +139,3 @@ def _coins(policy: ExactPolicy, lead: str) -> Iterator[Sequence[object]]:
         if len(actions) > 1:
             sides = (f"{shown(name)} ({chance})" for name, chance in actions.items())
             yield f"{lead}state {shown(state)}", " or ".join(sides)
-
-
-def _spread(process: Process, positions: Any, chances: Floats) -> str:
-    """A distribution over states, short enough for one cell."""
-    if len(positions) == 1:
-        return shown(process.states[positions[0]])
-    texts = (f"{shown(process.states[at])} ({chance:.4g})" for at, chance in zip(positions, chances))
-    return some_of(texts, len(chances), MOST_STATES_IN_A_CELL)

@@ -13,15 +13,7 @@ from formulations.questions.expressions import CONSTANT, Expression
 from formulations.questions.question import Question
 from formulations.result import Result, headline, prices_of
 from formulations.solving.steps import Step
-from formulations.subjects.stored.description import (
-    by_state,
-    exact_chances,
-    frontier_pictures,
-    policy_table,
-    policy_tables,
-    process_table,
-    question_table,
-)
+from formulations.subjects.stored import description
 from formulations.subjects.stored.values import combined, value_by_stage, values_of
 from mdp.criteria import Average, Criterion
 from mdp.describing.content import policy_content
@@ -30,7 +22,7 @@ from mdp.describing.sections import Picture, Rows, Section
 from mdp.evaluation import Evaluation, StateValues
 from mdp.kernels.arrays import Floats
 from mdp.policy import AnyPolicy, Mixture, Policy, Staged, policy_in_words
-from mdp.process import Process
+from mdp.process import Process, process_table
 
 FEW_STATES = 12
 FEW_STAGES = 12
@@ -140,11 +132,13 @@ class Solution(Result):
         yield Section("What to expect", tables=[quantities], aside=self._on_quantities())
         yield Section("In pictures", pictures=self._pictures())
         if self._shows_policy:
-            yield Section("The policy", tables=policy_tables(self.evaluation.policy, view))
+            yield Section("The policy", tables=description.policy_tables(self.evaluation.policy, view))
         if self.exact:
-            yield Section("In fractions", tables=[exact_chances(self.exact)])
+            yield Section("In fractions", tables=[description.exact_chances(self.exact)])
         if view.output == "terminal" and (self.exact or len(self.process.states) <= FEW_STATES):
-            yield Section("The values", tables=[by_state("From each state", self.process, self._value_columns())])
+            yield Section(
+                "The values", tables=[description.by_state("From each state", self.process, self._value_columns())]
+            )
 
     def _on_quantities(self) -> str:
         return f"Each is the {self.criterion}."
@@ -153,7 +147,7 @@ class Solution(Result):
         if self._shows_policy:
             yield Picture("What to do in each state.", lambda sj, ax: sj.plot.policy(self, ax=ax))
             yield Picture("Where the time is spent.", lambda sj, ax: sj.plot.time_shares(self, ax=ax))
-        yield from frontier_pictures(self)
+        yield from description.frontier_pictures(self)
         if len(self.process.states) <= TINY:
             yield Picture("The moves between states under the rule.", lambda sj, ax: sj.plot.graph(self, ax=ax))
         yield from self._convergence()
@@ -182,7 +176,7 @@ class Solution(Result):
         return [f"Not randomising costs {loss:.7g}{share} against the randomised optimum, {free:.10g}."]
 
     def _inputs(self) -> Iterable[Rows]:
-        return question_table(self.goal, self.evaluation), process_table("The process", self.process)
+        return description.question_table(self.goal, self.evaluation), process_table("The process", self.process)
 
     def _own_content(self, view: View) -> dict[str, Any]:
         content = policy_content(self.evaluation.policy) | {"values": self.values, "bias": self.bias}
@@ -192,7 +186,7 @@ class Solution(Result):
         return content | ({"exact": self.exact} if self.exact else {})
 
     def _table(self) -> Tabulated:
-        return policy_table(self.evaluation, expression_of(self))
+        return description.policy_table(self.evaluation, expression_of(self))
 
     @property
     def _shows_policy(self) -> bool:
