@@ -69,7 +69,7 @@ QUESTIONS = {
     "discounted time": {"minimize": "cost / elapsed", "criterion": sj.Discounted(0.9)},
     "unattainable": {"subject_to": "downtime <= 0.01"},
     "unattainable together": {"subject_to": ["downtime <= 0.25", "setups <= 0.1"]},
-    "ages away": {"minimize": "downtime_b", "subject_to": "replacements_b <= 1e-7"},
+    "ages away": {"minimize": "downtime_b + replacements_a", "subject_to": "replacements_b <= 1e-7"},
     "no such quantity": {"minimize": "cots"},
     "no such criterion": {"criterion": "average"},
     "no time": {"time_limit": 0},
