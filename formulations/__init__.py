@@ -8,7 +8,7 @@ from formulations.result import Result
 from formulations.subjects.shared.population import Population
 from formulations.subjects.shared.solution import PopulationSolution
 from formulations.subjects.stored.solution import Solution
-from formulations.subjects.stored.verbs import frontier, solve
+from formulations.subjects.stored.subject import frontier, solve
 
 __all__ = [
     "Constraint",

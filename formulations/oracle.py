@@ -62,7 +62,6 @@ class Measurement(ABC):
     outcome: Floats
     errors: Floats
     coins: int
-    """The number of the policy's free probabilities."""
     draws_lots: bool = False
     """Whether one toss at the start picks among stationary policies."""
 

@@ -60,12 +60,10 @@ class Problem:
 
     @cached_property
     def limited(self) -> Floats:
-        """The numerator of each constraint."""
         return self._stacked(each.expression.numerator for each in self.constraints)
 
     @cached_property
     def limited_per(self) -> Floats:
-        """The denominator of each constraint."""
         return self._stacked(each.expression.denominator for each in self.constraints)
 
     @cached_property

@@ -166,7 +166,6 @@ class CheckedAnswer(Result):
 
 
 def headline(goal: str, figure: str, objective: object, criterion: Criterion | None) -> str:
-    """The objective with its unit."""
     criterion = criterion or Average()
     unit = str(criterion)
     if isinstance(objective, Expression) and objective.is_ratio:

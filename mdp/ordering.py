@@ -35,7 +35,7 @@ class Order:
 
     labels: Sequence[Hashable]
     positions: Ints
-    """For each place."""
+    """They are listed by place."""
     frames: Ints
     """For each place, the number of its frame."""
     numbers: Floats
@@ -49,7 +49,7 @@ class Order:
 
     @cached_property
     def places(self) -> Ints:
-        """For each position."""
+        """They are listed by position."""
         return ranks(self.positions)
 
     @cached_property

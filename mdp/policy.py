@@ -32,7 +32,6 @@ class Support:
 
     @cached_property
     def states(self) -> Ints:
-        """The state of each of its pairs."""
         return self.process.state_of_pair[self.pairs]
 
     @cached_property

@@ -35,7 +35,7 @@ MANY_RUNS = 2_000
 """If they may settle in different ones, the chance of each class must be estimated too."""
 MOST_RUNS = 1_000_000
 MOST_VISITS = 10**7
-"""On all the sample paths together."""
+"""The sample paths may make so many together."""
 OVERRUN_OF_CYCLES = 20
 OVERRUN_OF_EPISODES = 10
 SPARE_STEPS = 10**6
@@ -108,7 +108,7 @@ class _Stopping(NamedTuple):
 
 class _Runs(NamedTuple):
     totals: Floats
-    """For each run and quantity."""
+    """There is one for each run and quantity."""
     ends: Ints
     """For each run, a number that tells which policy it followed and where it ended."""
     steps: int
@@ -172,7 +172,6 @@ class _Walker:
 
     @cached_property
     def _stationary(self) -> list[Policy]:
-        """Those policies, or the stages."""
         if isinstance(self.policy, tuple):
             return list(self.policy)
         return [part for _, part in parts_of(self.policy) if isinstance(part, Policy)]

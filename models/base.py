@@ -27,7 +27,7 @@ CYCLES = 100_000
 MOST_CYCLES = 10**8
 """Each takes a few floats of memory."""
 LONGEST_PARAMETER = 80
-"""Characters, in a model's text."""
+"""A model's text shows so many characters of a parameter."""
 HOOKS = (
     "process", "question", "assumptions", "direct_route", "rule", "cycles", "curve", "cautions", "approximation",
     "adapted_to",

@@ -115,10 +115,7 @@ class Condition(Model):
     max_failure_share: Chance | None = None
     fleet: ByState | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _states_of_the_matrix(cls, given: Any) -> Any:
-        return with_states_of_the_matrix(given)
+    _named_by_the_matrix = model_validator(mode="before")(with_states_of_the_matrix)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -24,17 +24,10 @@ from mdp.evaluation import evaluate
 from mdp.input.parameters import Chance, NonNegative
 from mdp.kernels.arrays import Floats
 from models.hooks import Curve, Cycles, Direct, NoDirectRoute, Rule
+from models.support import renewal
 from models.support.deterioration import Deterioration, next_states
 from models.support.discretisation import read_limit
-from models.support.renewal import (
-    MOST_EVENTS,
-    RenewalModel,
-    ending_lives,
-    keep_or_replace,
-    never_ending,
-    replacement_costs,
-    require_assumptions,
-)
+from models.support.renewal import RenewalModel
 
 ROUNDING = 1e-13
 """A control limit whose failure share is within this share of the user's limit meets it exactly, with no coin."""
@@ -192,16 +185,16 @@ class FailureShare(RenewalModel):
 
     def process(self, grid: int | None = None) -> Process:
         size = len(self.deterioration)
-        costs = {"cost": replacement_costs(size, self.replacement_cost, self.failure_cost)}
+        costs = {"cost": renewal.replacement_costs(size, self.replacement_cost, self.failure_cost)}
         kept = sp.csr_array(self.deterioration[:-1])
-        return keep_or_replace(range(size), kept, np.ones(size - 1), {}, costs, "fixed")
+        return renewal.keep_or_replace(range(size), kept, np.ones(size - 1), {}, costs, "fixed")
 
     def question(self) -> Question:
         limit = f"failures / replacements <= {self.max_failure_share!r}"
         return Question(maximize="duration / replacements", subject_to=[limit])
 
     def direct_route(self) -> Direct:
-        require_assumptions(self)
+        renewal.require_assumptions(self)
         if self.max_failure_share < self.least_failure_share() * (1 - FEASIBILITY):
             raise NoDirectRoute("Theorem 1 says that no policy meets the limit")
         rule = self.bang_bang()
@@ -238,7 +231,7 @@ class FailureShare(RenewalModel):
         state = np.zeros(count, int)
         life = np.zeros(count)
         alive = np.arange(count)
-        for _ in range(MOST_EVENTS):
+        for _ in range(renewal.MOST_EVENTS):
             state[alive] = next_states(self.deterioration, state[alive], random)
             life[alive] += 1
             is_spared = random.random(len(alive)) < rule.per_inspection
@@ -246,9 +239,9 @@ class FailureShare(RenewalModel):
             alive = alive[state[alive] < limit]
             if not len(alive):
                 failed = (state == len(self.deterioration) - 1).astype(float)
-                totals = ending_lives(life, failed, 0, self.replacement_cost, self.failure_cost)
+                totals = renewal.ending_lives(life, failed, 0, self.replacement_cost, self.failure_cost)
                 return Cycles(totals, life, int(life.sum()))
-        raise never_ending()
+        raise renewal.never_ending()
 
     def curve(self, rule: Any) -> Curve:
         lives, shares = self._control_limits()

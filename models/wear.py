@@ -22,15 +22,9 @@ from mdp import InputError, Process
 from mdp.input.parameters import Chance, NonNegative, Number
 from mdp.kernels.arrays import Floats, first, frozen
 from models.hooks import Curve, Cycles, Direct, Rule
+from models.support import renewal
 from models.support.discretisation import read_limit
-from models.support.renewal import (
-    RenewalModel,
-    ending_lives,
-    keep_or_replace,
-    never_ending,
-    replacement_costs,
-    require_assumptions,
-)
+from models.support.renewal import RenewalModel
 
 DECREASING = "the mean income does not rise with wear"
 NOT_STUCK = "no working state lasts for ever"
@@ -196,15 +190,15 @@ class Wear(RenewalModel):
         earned = self._earned()
         upkeep = self._maintenance()
         while_kept = {"profit": earned - upkeep, "income": earned, "cost": upkeep}
-        cost = replacement_costs(count + 1, self.replacement_cost, self.failure_cost)
+        cost = renewal.replacement_costs(count + 1, self.replacement_cost, self.failure_cost)
         on_replacing = {"profit": -cost, "cost": cost}
-        return keep_or_replace(range(count + 1), kept, np.ones(count), while_kept, on_replacing, "fixed")
+        return renewal.keep_or_replace(range(count + 1), kept, np.ones(count), while_kept, on_replacing, "fixed")
 
     def question(self) -> Question:
         return Question(maximize="profit")
 
     def direct_route(self) -> Direct:
-        require_assumptions(self, [NOT_STUCK])
+        renewal.require_assumptions(self, [NOT_STUCK])
         average = self.average_incomes()
         can_bisect = self.assumptions()[DECREASING]
         best = self.bisection().threshold if can_bisect else int(np.argmax(average[1:])) + 1
@@ -239,7 +233,7 @@ class Wear(RenewalModel):
             if not len(alive):
                 break
             if stay * keeping == 1:
-                raise never_ending()
+                raise renewal.never_ending()
             intervals = random.geometric(1 - stay * keeping, len(alive))
             ways = np.array([stay * (1 - keeping), max(1 - stay - failing, 0), failing])
             last = random.choice(len(ways), len(alive), p=ways / ways.sum())
@@ -248,7 +242,7 @@ class Wear(RenewalModel):
             earned[alive] += (intervals - 1) * self.income[state, STAYS] + self.income[state, last]
             failed[alive] = last == FAILS
             alive = alive[last == ADVANCES]
-        totals = ending_lives(life, failed, 0, self.replacement_cost, self.failure_cost)
+        totals = renewal.ending_lives(life, failed, 0, self.replacement_cost, self.failure_cost)
         totals |= {"income": earned, "cost": totals["cost"] + upkeep, "profit": earned - totals["cost"] - upkeep}
         return Cycles(totals, life, int(life.sum()))
 

@@ -12,7 +12,7 @@ from mdp.kernels.arrays import Mask, indicator
 from mdp.process import countable
 
 OWN_KEYS = ("action", "action_mask", "discount", "state")
-"""Of `info`, beside the quantities."""
+"""`info` has these keys beside the quantities."""
 
 
 class Environment(gymnasium.Env):  # type: ignore[misc]

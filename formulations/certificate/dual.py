@@ -37,7 +37,6 @@ class DualCertificate(NamedTuple):
     lower: float
     optimum: Optimum
     lagrangian: Floats
-    """The functional that was minimised."""
     forgiven: float = 0.0
     """If a tie had to be broken: the most that this may have added to a pair's cost."""
 

@@ -21,9 +21,8 @@ class GapTest(Generic[Measured]):
     primal: PrimalEvaluation[Measured]
     dual: DualCertificate
     bounds: Bounds
-    """On the signed objective."""
+    """They are on the signed objective."""
     objection: str | None = None
-    """Why the answer did not pass."""
 
     @property
     def passed(self) -> bool:

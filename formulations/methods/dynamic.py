@@ -7,9 +7,8 @@ from formulations.certificate import PrimalEvaluation, prove_one_cost
 from formulations.methods.base import Method, Proposal
 from formulations.methods.decomposition.master import Descent, MasterSolution
 from formulations.methods.decomposition.method import Decomposition
-from formulations.solving.log import Log
 from formulations.solving.steps import Scratchwork
-from formulations.solving.workspace import Workspace
+from formulations.solving.workspace import Log, Workspace
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.dp import Algorithm, Bounds
@@ -51,8 +50,6 @@ class DynamicProgramming(Method):
 
 
 class _Reporter:
-    """Puts each iteration in the log."""
-
     def __init__(self, problem: ProcessProblem, log: Log) -> None:
         self._problem = problem
         self._log = log

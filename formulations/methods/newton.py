@@ -34,7 +34,7 @@ MOST_STEPS = 16
 STALLED_AFTER = 2
 """It gives up if a step misses the constraints by more than each of so many before it."""
 MOST_DUAL_STEPS = 6
-"""Within one local problem."""
+"""One local problem may take so many."""
 MET = 1e-11
 """A policy is proposed once it misses no constraint by more than this share: a tenth of what the check allows."""
 FORCING = 1e-2
@@ -136,7 +136,6 @@ class _Lineariser:
         self._guesses: list[Values | None] = [None] * len(functionals)
 
     def totals(self, policy: Policy, occupancy: Floats) -> tuple[Floats, Floats]:
-        """Each one's value, and the size of its terms."""
         terms = np.array([policy.support.mean(cost) * occupancy for cost in self._costs])
         return terms.sum(axis=1) + self._constants, np.abs(terms).sum(axis=1) + np.abs(self._constants)
 

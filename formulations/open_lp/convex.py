@@ -29,7 +29,7 @@ LEAST_SIZE = 1e-2
 DUST = (1e-5, 1e-7)
 """Shares of the largest flow under which an interior-point solver's flows may be only what it leaves on every pair."""
 MOST_CLASSES = 100
-"""In a mixture."""
+"""A mixture may have so many parts."""
 MOST_RATIO_STEPS = 50
 STEADY_DENOMINATOR = 1e-4
 """The duals of a ratio's last problem are those of the ratio to the share by which its denominator moved."""

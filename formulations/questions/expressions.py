@@ -110,7 +110,7 @@ class Expression:
 
     @property
     def names(self) -> list[str]:
-        """Of the quantities in it."""
+        """The names of the quantities in it."""
         return [name for name in (*self.numerator, *self.denominator) if name != CONSTANT]
 
     def __str__(self) -> str:

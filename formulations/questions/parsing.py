@@ -12,7 +12,7 @@ from mdp.errors import InputError, unknown
 LONGEST = 2_000
 """Characters. Python's parser, which does the work, can run out of stack on longer text."""
 QUOTED = 40
-"""Characters of such a text, in the message."""
+"""A message quotes so many characters of such a text."""
 IN_STAGES = re.compile(
     r"(?P<limit>.*[<>=≤≥][^<>=≤≥]*[^<>=≤≥\s])\s+in (?:(?:each|every) stage|stages? (?P<stages>[^<>=≤≥]+))",
     re.IGNORECASE,

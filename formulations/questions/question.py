@@ -113,13 +113,8 @@ def keywords(question: Question) -> dict[str, Any]:
 
 def statement(question: Question) -> Question:
     """The part that says what the problem is, without how to solve it."""
-    return Question(
-        minimize=question.minimize,
-        maximize=question.maximize,
-        subject_to=question.subject_to,
-        criterion=question.criterion,
-        start=question.start,
-    )
+    unsaid: dict[str, Any] = dict.fromkeys(HOW_TO_SOLVE + FURTHER_DEMANDS)
+    return replace(question, grid=None, **unsaid)
 
 
 def said(question: Question) -> list[str]:

@@ -7,8 +7,7 @@ import numpy as np
 from formulations.problem import signed_bounds
 from formulations.questions.question import Question, question_of
 from formulations.result import CheckedAnswer, ConstraintResult
-from formulations.solving.log import Log
-from formulations.solving.workspace import Evaluated
+from formulations.solving.workspace import Evaluated, Log
 from mdp.display import rounded
 from mdp.dp import Bounds
 from mdp.kernels.arrays import Floats
@@ -64,7 +63,6 @@ def constraint_results(primal: Evaluated, prices: Sequence[float] | None = None)
 
 
 def ages_away(state: object, action: object, chance: float, frequency: float) -> str:
-    """The note on a rare action that matters."""
     wait = f", about once in {rounded(1 / frequency, 2)} units of time" if frequency > 0 else ""
     return (
         f"the long run is ages away: these averages depend on action {action!r} in state {state!r}, which has a chance "

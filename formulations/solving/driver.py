@@ -15,12 +15,11 @@ from formulations.problem import Problem
 from formulations.result import CheckedAnswer
 from formulations.solving.answers import answer_of
 from formulations.solving.infeasibility import explained, first_unattainable
-from formulations.solving.log import Log
 from formulations.solving.overtime import best_so_far
 from formulations.solving.posed import AResult, Posed
 from formulations.solving.prices import shadow_prices
 from formulations.solving.tolerances import Budget
-from formulations.solving.workspace import AnOracle, Workspace
+from formulations.solving.workspace import AnOracle, Log, Workspace
 from mdp.clock import OutOfTime, time_limited
 from mdp.errors import Interrupted, NotCertifiedError
 

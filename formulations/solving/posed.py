@@ -11,9 +11,8 @@ from formulations.oracle import Column
 from formulations.problem import Problem
 from formulations.questions.question import Question
 from formulations.result import CheckedAnswer, Result
-from formulations.solving.log import Log
 from formulations.solving.tolerances import TOLERANCE, Budget
-from formulations.solving.workspace import AnOracle, Workspace
+from formulations.solving.workspace import AnOracle, Log, Workspace
 from mdp.dp import Options
 from mdp.errors import InputError, listing
 

@@ -33,9 +33,8 @@ class Sampling(NamedTuple):
                 warn(f"the simulation of {simulated} does not use {option(name)}; its size is set by {option(used[0])}")
         if "path_length" in used and self.path_length and not self.paths:
             warn(f"{option('path_length')} has no effect without {option('paths')}")
-        return {"seed": self.seed, "confidence": self.confidence} | {
-            name: given[name] for name in used if name in given
-        }
+        sizes = {name: given[name] for name in used if name in given}
+        return {"seed": self.seed, "confidence": self.confidence, **sizes}
 
 
 def estimates(simulation: Simulation, question: Question, further: Sequence[str]) -> Description:

@@ -8,14 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mdp.chains.estimates import (
-    FINEST_REDUCTION,
-    Estimate,
-    corrected,
-    most_decisions,
-    refined_estimate,
-    rounding_share,
-)
+from mdp.chains import estimates
+from mdp.chains.estimates import FINEST_REDUCTION, Estimate, corrected
 from mdp.chains.linear.embedded import EmbeddedChain
 from mdp.chains.linear.iteration import DeepWells, IterativeSolver, Stagnation
 from mdp.chains.linear.mixing import spread_flow, swept_values
@@ -113,7 +107,7 @@ class RecurrentChain:
         return Estimate(self._expected(gain), np.abs(self._expected(error)) + error_of_settling)
 
     def refined(self, cost: Floats) -> Estimate:
-        return self.estimate(cost) if self.class_count > 1 else refined_estimate(self, cost)
+        return self.estimate(cost) if self.class_count > 1 else estimates.refined_estimate(self, cost)
 
     def occupancy(self, start: Floats) -> Floats:
         """The long-run number of decisions in each state, per unit of weight."""
@@ -265,7 +259,7 @@ class RecurrentChain:
     def _class_gains(self, cost: Floats, guess: Values | None, slack: float) -> tuple[Floats, Floats]:
         """Each class's gain, and a bound on its error."""
         if self.accurate:
-            return self.class_means(cost), rounding_share(len(cost)) * self.class_means(np.abs(cost))
+            return self.class_means(cost), estimates.rounding_share(len(cost)) * self.class_means(np.abs(cost))
         values = self.values(cost, guess, slack)
         found = self.dynamics.residuals(cost, values)
         gain = values.gain[self.references]
@@ -283,7 +277,7 @@ class RecurrentChain:
 
     @cached_property
     def _most_decisions(self) -> Floats:
-        return most_decisions(self, self._workspace)
+        return estimates.most_decisions(self, self._workspace)
 
     def _expected(self, by_class: Floats) -> Floats:
         """For each state, the expected value of the class that the chain settles in."""

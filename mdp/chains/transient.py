@@ -42,7 +42,6 @@ class TransientChain:
         return Values.of_totals(self.totals(cost, guess.bias if guess else None, slack))
 
     def totals(self, cost: Floats, guess: Floats | None = None, slack: float = 0.0) -> Floats:
-        """The expected total from each state."""
         if self._iterates and self._workspace.mixes_fast:
             values, has_settled = swept_values(
                 self.dynamics, cost, None if guess is None else Values.of_totals(guess), slack

@@ -62,7 +62,6 @@ class ChainWorkspace:
         self.is_deep = False
         """Whether some states are known to be many steps from the others, as on a grid."""
         self.references: Ints = np.zeros(1, int)
-        """The last chain's reference states."""
         self.occupancy: Floats | None = None
         """The last occupancy that was worked out, as a guess at the next."""
         self.decisions: Values | None = None

@@ -73,7 +73,6 @@ class Arrows:
 
 
 def _ended(given: dict[str, Any], count: int) -> Mask:
-    """The rows that end the process."""
     ended = np.zeros(count, bool)
     for name in [each for each in given if str(each).lower() in ENDINGS]:
         cells = np.asarray(given[name])

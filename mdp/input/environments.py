@@ -11,7 +11,7 @@ _COLUMNS = ("state", "action", "probability", "next_state", "reward", "done")
 
 
 def is_environment(given: Any) -> bool:
-    """Or the table of one."""
+    """The table of an environment counts as one."""
     if hasattr(given, "unwrapped"):
         return True
     by_action = next(iter(given.values()), None) if isinstance(given, Mapping) else None

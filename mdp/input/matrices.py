@@ -129,7 +129,7 @@ class Matrices:
 
 
 def _labels_of(matrix: Any) -> list[Hashable] | None:
-    """Those of a pandas table."""
+    """Only a pandas table has any."""
     return list(matrix.index) if hasattr(matrix, "axes") else None
 
 

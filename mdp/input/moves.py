@@ -38,7 +38,7 @@ class Moves:
     states: Sequence[Hashable]
     state_of_pair: Ints
     actions: Sequence[Hashable]
-    """For each pair."""
+    """There is one for each pair."""
     pair: Ints
     target: Ints
     weight: Floats
@@ -59,7 +59,6 @@ class Moves:
         return len(self.state_of_pair)
 
     def arguments(self) -> dict[str, Any]:
-        """For `Process.from_pairs`."""
         timed = self._in_continuous_time() if self.is_continuous else self._in_steps()
         return {"state_of_pair": self.state_of_pair, "states": self.states, "actions": self.actions, **timed}
 

@@ -60,7 +60,7 @@ class Sweep(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """For each pair."""
+    """Each array has an entry for each pair."""
 
     advantage: Floats
     rounding: Floats
@@ -97,7 +97,6 @@ class Dynamics(Graph):
 
     @property
     def ending_chance(self) -> Floats:
-        """The chance that each pair ends the process."""
         return self.weight if self.substochastic else np.zeros(self.pair_count)
 
     @cached_property
@@ -110,7 +109,6 @@ class Dynamics(Graph):
         return Dynamics(self.state_of_pair[pairs], matrix, self.weight[pairs], self.substochastic, self.factor)
 
     def successors(self, pairs: Ints) -> Floats:
-        """The sum of these pairs' rows."""
         rows = self._gathered(pairs, self._lengths[pairs])
         return sum_by(rows.indices, rows.data, self.size)
 
@@ -223,7 +221,6 @@ class Dynamics(Graph):
         return sp.csr_array((data, indices, indptr), shape=(len(pairs), self.size))
 
     def _model(self, cost: Floats) -> tuple[Any, ...]:
-        """The arguments that the kernels share."""
         return *parts(self.matrix), self.factor, readable(self.weight), readable(cost)
 
 

@@ -86,7 +86,6 @@ def pattern(matrix: Sparse) -> tuple[Ints, Ints]:
 
 
 def parts(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
-    """The `pattern`, and then the entries."""
     return *pattern(matrix), readable(matrix.data)
 
 

@@ -112,7 +112,7 @@ class Reduction(ABC):
         return Solver(self)
 
     def evaluate(self, policy: AnyPolicy, direct: bool = False) -> PolicyEvaluation:
-        """In a workspace of its own."""
+        """It has a workspace of its own."""
         solver = self.solver(Scope())
         if direct:
             solver.use_direct_solvers()

@@ -52,7 +52,7 @@ class DiscountedReduction(Reduction):
 
     @cached_property
     def _rate(self) -> Floats:
-        """In each state."""
+        """Each state has its own."""
         by_factor = self.criterion.rate is None
         given = self.process.by_state(self.criterion.factor if by_factor else self.criterion.rate, "the discount")
         if (bad := (given < 0) | (by_factor & (given > 1))).any():

@@ -56,7 +56,6 @@ class TotalReduction(Reduction):
 
     @cached_property
     def looping(self) -> Mask:
-        """The pairs that some policy takes for ever."""
         return self.dynamics.end_components(~self.dynamics.may_end)[1]
 
     @property

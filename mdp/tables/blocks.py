@@ -12,12 +12,9 @@ _ROWS_AT_ONCE = 256
 
 
 class RowBlock(NamedTuple):
-    """Some consecutive rows."""
-
     columns: Columns
     """Equally long, of trimmed cells."""
     widths: list[int]
-    """How many cells each row had."""
 
 
 def from_rows(rows: Iterator[list[str]]) -> Iterator[RowBlock]:

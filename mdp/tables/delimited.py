@@ -72,7 +72,6 @@ def _honouring_single_quotes(text: str, separator: str) -> str:
 
 
 def _stretches(text: str) -> Iterator[str]:
-    """Whole lines, some hundreds at a time."""
     return (found[0] for found in _STRETCH.finditer(text))
 
 

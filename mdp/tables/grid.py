@@ -33,7 +33,7 @@ class Grid:
     row_numbers: Ints
     column_numbers: list[int]
     separator: str | None
-    """None for a workbook."""
+    """A workbook has none."""
     widths: Ints | None = None
     """How many cells each row of the file had, blank ones too. None where that says nothing."""
 

@@ -14,11 +14,9 @@ from models.support.quadrature import gauss
 from models.support.renewal import discounted_time
 
 CELL_NODES = 12
-"""Gauss nodes in each cell."""
 TAIL_PIECES = 2_000
 """The tail past the last age is integrated in this many pieces, which widen geometrically."""
 TAIL_NODES = 6
-"""Gauss nodes in each of them."""
 FIRST_TAIL_PIECE = 1e-6
 """The width of the first, as a share of the last age."""
 LONGEST_TAIL = 1e280

@@ -35,7 +35,6 @@ from models.support.numerics import WORTHWHILE, root_between
 from models.support.renewal import compiling, discounted_time, ending_lives, replacement_costs
 
 FINEST_GRID = 16_384
-"""Refinement stops at this many cells."""
 DEFAULT_GRID = 1_024
 """The cells of a process for which no grid is given."""
 SCANNED_AGES = 2_000

@@ -25,7 +25,7 @@ _SEARCH = {"xatol": 1e-6, "fatol": 1e-8, "maxfev": 2_000}
 class Maximum(NamedTuple):
     values: Floats
     axes: Floats
-    """As for `Spread`."""
+    """They are as in `Spread`."""
     log_likelihood: float
 
 

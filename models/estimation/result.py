@@ -29,7 +29,7 @@ class ChainEstimate:
     """The states that the records cannot pin down, and why."""
     values: Floats
     axes: Floats
-    """As for `Fitted`."""
+    """They are as in `Fitted`."""
 
 
 def blanked(errors: Floats, unidentified: Mapping[int, str]) -> Floats:

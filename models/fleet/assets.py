@@ -10,7 +10,7 @@ from mdp.kernels.arrays import Floats, Ints, Mask, sum_by
 from models.fleet.classes import ClassArrays
 
 FREE = -1
-"""In place of a committed action."""
+"""This stands in place of a committed action."""
 
 
 @dataclass(frozen=True, eq=False)

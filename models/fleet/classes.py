@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -65,8 +65,6 @@ class ClassArrays:
 
 
 class AssetClass(Parameters):
-    """`Fleet` describes its keys."""
-
     name: Label
     deterioration: Deterioration
     poor_states: tuple[Label, ...]
@@ -75,10 +73,7 @@ class AssetClass(Parameters):
     fleet: ByState | None = None
     members: tuple[Label, ...] | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _states_of_the_matrix(cls, given: Any) -> Any:
-        return with_states_of_the_matrix(given)
+    _named_by_the_matrix = model_validator(mode="before")(with_states_of_the_matrix)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

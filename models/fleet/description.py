@@ -32,7 +32,6 @@ class Year(NamedTuple):
     poor_if_idle: float
     """If nothing is done in any year, but what must be."""
     treatments: Mapping[str, float]
-    """The number of each."""
     ratings: Mapping[str, Mapping[str, float]]
     """By class and state, the number of assets at the year's end."""
 
@@ -44,7 +43,6 @@ class Job(NamedTuple):
 
 
 def finding(years: Sequence[Year], work: Sequence[Job]) -> list[str]:
-    """The plan in two sentences."""
     last = years[-1]
     span = counted(len(years), "year")
     idle = f"doing nothing would leave {percent(last.poor_if_idle)}"

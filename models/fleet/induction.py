@@ -20,7 +20,7 @@ VECTOR_GAIN = 4
 
 
 class Prices(NamedTuple):
-    """For each year."""
+    """Each array has an entry for each year."""
 
     spend: Floats
     poor: Floats

@@ -53,8 +53,6 @@ def _cell(value: object) -> str:
 
 
 class Inventory(Parameters):
-    """`Fleet` describes its keys."""
-
     file: Annotated[Sheet, PlainValidator(_as_sheet), File(_read)]
     asset: Label
     rating: Label
@@ -175,7 +173,7 @@ def _listed(classes: Sequence[AssetClass], inventory: Inventory, years: int) -> 
 
 
 def _class_of_each_row(classes: Sequence[AssetClass], inventory: Inventory) -> Ints:
-    """Or -1."""
+    """A row of no class gets -1."""
     table = inventory.file.table
     if with_counts := [each.name for each in classes if each.fleet is not None]:
         raise InputError(f"the class {with_counts[0]!r} has `fleet`, but the inventory gives the assets; keep one")

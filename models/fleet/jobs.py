@@ -24,7 +24,6 @@ ROW_SCALE = 1e6
 
 
 def first_jobs(programme: Programme, found: CheckedAnswer) -> Ints:
-    """The choice that follows the LP's answer."""
     choices = FirstYear.of(programme)
     choice = _rounded_down(programme, found, choices)
     if found.multipliers is None:

@@ -17,18 +17,9 @@ from mdp.display import counted, percent, rounded
 from mdp.errors import option
 from mdp.intervals import CONFIDENCE
 from mdp.kernels.arrays import Ints
+from models.fleet import description
 from models.fleet.curve import BudgetPoint, budget_points, budget_table, usual_budgets
-from models.fleet.description import (
-    Job,
-    Year,
-    by_year,
-    class_tables,
-    finding,
-    jobs,
-    method_in_words,
-    treatments,
-    unaffordable,
-)
+from models.fleet.description import Job, Year
 from models.fleet.induction import Prices
 from models.fleet.inventory import Stock
 from models.fleet.model import Fleet
@@ -139,34 +130,34 @@ class FleetPlan(Result):
         return {"summary": self._summary(), "quantity": self.quantities, "uncertainty": self.uncertainty or {}}
 
     def _finding(self, view: View) -> list[str]:
-        return [*finding(self.years, self.work), *on_the_fit(self.model, self.uncertainty)]
+        return [*description.finding(self.years, self.work), *on_the_fit(self.model, self.uncertainty)]
 
     def _summary(self) -> str:
-        return " ".join(finding(self.years, self.work))
+        return " ".join(description.finding(self.years, self.work))
 
     def _prices(self) -> Iterator[Section]:
         pictures = [
             Picture("The share of the fleet that is poor, with the plan and doing nothing.", self._drawing("poor")),
             Picture("The expected spend in each year.", self._drawing("spend")),
         ]
-        yield Section("Year by year", tables=[by_year(self.years)], pictures=pictures)
+        yield Section("Year by year", tables=[description.by_year(self.years)], pictures=pictures)
 
     def _details(self, view: View) -> Iterator[Section]:
         is_page = view.output == "page"
-        listed = jobs(self.work, self.work_gap, self.goal)
+        listed = description.jobs(self.work, self.work_gap, self.goal)
         if not is_page and len(self.work) > MOST_JOBS:
             advice = f"{option('output', 'jobs.csv', python='`save`')} writes them all."
             listed = listed._replace(most=MOST_JOBS, remark=f"{listed.remark} {advice}".strip())
         yield Section("Jobs in year 1", tables=[listed])
         yield from uncertainty_sections(self.uncertainty)
         if is_page:
-            yield Section("Jobs that need money of their own", tables=[unaffordable(self.unaffordable)])
+            yield Section("Jobs that need money of their own", tables=[description.unaffordable(self.unaffordable)])
             points = self.curve()
             picture = Picture("What other budgets would bring.", lambda sj, ax: sj.plot.fleets.draw_budgets(points, ax))
             yield Section("Condition against budget", tables=[budget_table(points)], pictures=[picture])
         if simulation := view.extras.get("simulation"):
             yield from simulation._sections_(view)
-        yield Section("Treatments in each year", tables=[treatments(self.years)])
+        yield Section("Treatments in each year", tables=[description.treatments(self.years)])
 
     def _checks(self, view: View) -> list[str]:
         figure = partial(percent, digits=4) if self._is_on_budget else rounded
@@ -181,10 +172,10 @@ class FleetPlan(Result):
             return [proof]
         if not view.extras.get("simulation"):
             proof += " Whole assets will do somewhat worse; a simulation shows by how much."
-        return [method_in_words(self.model), proof]
+        return [description.method_in_words(self.model), proof]
 
     def _inputs(self) -> list[Rows]:
-        return [table for kind in self.model.classes for table in class_tables(kind)]
+        return [table for kind in self.model.classes for table in description.class_tables(kind)]
 
     def _own_content(self, view: View) -> dict[str, Any]:
         content = {
@@ -217,9 +208,8 @@ class FleetPlan(Result):
         """It may cover more years than are shown, and count the spend with interest."""
         model = self.model
         words = f"{self.goal.removeprefix('least ')} over {counted(model.years + model.years_after, 'year')}"
-        return (
-            f"{words}, discounted at {percent(model.interest)}," if model.interest and model.budget is None else words
-        )
+        is_discounted = model.interest and not self._is_on_budget
+        return f"{words}, discounted at {percent(model.interest)}," if is_discounted else words
 
     def _drawing(self, what: str) -> Callable[[Any, Any], object]:
         return lambda sj, ax: sj.plot.plan(self, what, ax=ax)

@@ -94,7 +94,6 @@ class Programme:
         return Prices(*by_year.T)
 
     def outcome(self, found: CheckedAnswer) -> Prices:
-        """Each year's spend and poor share."""
         return Prices(*np.split(np.sum([each.outcome for each in found.measurement.results], axis=0), 2))
 
     def by_class(self, by_asset: Any) -> list[Any]:

@@ -39,8 +39,6 @@ Rule: TypeAlias = Callable[[Programme], Ints]
 
 
 class Worth(NamedTuple):
-    """What one way to pick jobs achieves."""
-
     objective: Interval
     """The runs' luck is taken out, so that it is far surer than the plain means below."""
     beyond_the_plan: Interval

@@ -24,8 +24,6 @@ class Costs:
 
 
 class Waiting(NamedTuple):
-    """For one interval, from each working state."""
-
     transitions: Sparse
     downtime: Floats
     """Discounted to the interval's beginning."""

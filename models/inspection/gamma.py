@@ -14,15 +14,12 @@ from models.support.numerics import FADED
 from models.support.quadrature import gauss
 
 TIME_NODES = 8
-"""Gauss nodes in each piece of an interval."""
 MOST_PIECES = 200
 HALVINGS = 40
 """A simulated failure's moment is found to within so many halvings of its interval."""
 
 
 class GammaWear(Parameters):
-    """`Inspection` describes its keys."""
-
     shape: Positive
     scale: Positive
 

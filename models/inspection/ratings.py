@@ -21,7 +21,7 @@ AS_ROUNDED = 2e-4
 class RatingChain:
     states: tuple[str, ...]
     rates: Floats
-    """Out of each rating."""
+    """Each is the rate out of a rating."""
 
     def waiting(self, interval: float, rate: float, working: int) -> Waiting:
         """The ratings from the one at `working` on have failed."""

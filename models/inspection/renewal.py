@@ -78,7 +78,6 @@ class Renewal:
 
     @property
     def _count(self) -> int:
-        """Of the terms in the sum."""
         level = self.failure_level / self.wear.scale
         return math.ceil((level + DEVIATIONS * (math.sqrt(level) + 2)) / self._shape)
 

@@ -71,7 +71,6 @@ class RepairableSystem:
 
     @property
     def first_life(self) -> dict[str, float]:
-        """A replacement and the uptime that follows it."""
         down = self.mean_replacement_time
         up = self.mean_uptime
         cost = self.replacement_cost + self.replacement_cost_rate * down - self.working[0].rate * up

@@ -34,7 +34,6 @@ LIMIT_COUNTS = (4, 256)
 BILL_NODES = 3
 """Gauss nodes between one repair limit and the next."""
 CELL_NODES = 4
-"""Gauss nodes in each cell of age."""
 BESIDE_EDGE = 1e-11
 """The price is read this share before and after an edge, to see both sides of a jump."""
 LEAST_HAZARD = 1e-100

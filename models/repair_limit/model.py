@@ -41,7 +41,6 @@ from models.support.laws import Law, law
 
 OfAge = Annotated[Formula, function_of("age")]
 FINEST_GRID = 4_096
-"""Refinement stops at this many cells."""
 DEFAULT_GRID = 512
 """The cells of a process for which no grid is given. The conditions are checked on as many."""
 ORDER_ROUNDING = 1e-9

@@ -14,9 +14,7 @@ from models.support.quadrature import gauss
 from models.support.renewal import MOST_EVENTS, discounted_time, never_ending
 
 TABLE_CELLS = 50_000
-"""The cells of age in that table."""
 TABLE_NODES = 2
-"""Gauss nodes in each."""
 LONGEST_LIVES = 1_000
 """All lives together may have as many events as this many of the longest that are allowed."""
 LIVES_PER_LONGEST = 10

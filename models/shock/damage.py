@@ -162,7 +162,6 @@ class Damage:
 
     @cached_property
     def top(self) -> float:
-        """Where the range ends."""
         if isinstance(self.size, Continuous):
             return float(self.edges(COARSE_CELLS)[-1])
         if self.end < WHOLE_LATTICE * self._typical and len(self.size.values) == 1:

@@ -16,7 +16,6 @@ from models.support.laws import Continuous, Discrete
 from models.support.quadrature import gauss, radau_nodes
 
 NODES = 8
-"""Collocation nodes in each panel."""
 BODY_PANELS = 32
 """The panels over the usual range of damage, at fineness 1."""
 TAIL_CELLS = 64
@@ -40,7 +39,6 @@ GRADING = 0.4 ** np.arange(14)
 PIECE_ODDS = 4 * np.sinh(np.linspace(-2.4, 2.9, 36))
 """The log odds of the quantiles that cut a shock's size into pieces, for quadrature."""
 PIECE_NODES = 6
-"""Gauss nodes in each piece."""
 
 
 class TooRough(InputError):

@@ -27,21 +27,12 @@ from models.hooks import Approximation, Curve, Cut, Cycles, Direct, NoDirectRout
 from models.shock.damage import Damage, ShockSteps
 from models.shock.equation import DamageEquation, TooRough
 from models.shock.limit import LimitCondition
+from models.support import renewal
 from models.support.continuous import FAILED, ContinuousModel
 from models.support.discretisation import SHARED_ERROR, divided_near, keeping_chance, read_limit, replacing_flow, tidy
 from models.support.formulas import Formula, function_of
 from models.support.laws import Continuous, Law, law
 from models.support.numerics import FADED
-from models.support.renewal import (
-    MOST_EVENTS,
-    compiling,
-    discounted_time,
-    ending_lives,
-    keep_or_replace,
-    never_ending,
-    replacement_costs,
-    require_assumptions,
-)
 
 FINEST_GRID = 4_096
 """Refinement stops at this many cells. The assumptions are checked on as many."""
@@ -153,10 +144,10 @@ class Shock(ContinuousModel):
 
     def _process_on(self, steps: ShockSteps) -> Process:
         kept = sp.hstack([steps.surviving, steps.failing[:, None]])
-        costs = {"cost": replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
+        costs = {"cost": renewal.replacement_costs(len(steps.levels) + 1, self.replacement_cost, self.failure_cost)}
         states = [*tidy(steps.levels).tolist(), FAILED]
-        with compiling():
-            return keep_or_replace(states, kept, 1 / steps.rate, {}, costs, "exponential")
+        with renewal.compiling():
+            return renewal.keep_or_replace(states, kept, 1 / steps.rate, {}, costs, "exponential")
 
     def _cut(self, solution: Solution | None, grid: int | None) -> Cut | None:
         damage = self._damage()
@@ -176,14 +167,14 @@ class Shock(ContinuousModel):
 
     def _first_unit(self, state: Hashable, new: Direct) -> tuple[float, str | None]:
         """Theorem 2's condition holds for it too, among the damages that it can reach."""
-        renewal = self.replacement_cost + new.objective
+        renewing = self.replacement_cost + new.objective
         if not isinstance(state, float):
-            return renewal + self.failure_cost, None
+            return renewing + self.failure_cost, None
         damage = self._damage()
         condition = LimitCondition(damage, self.replacement_cost, self.failure_cost)
-        gain = self.discount_rate * renewal
+        gain = self.discount_rate * renewing
         if condition.risk_at(state) >= gain:
-            return renewal, f"at damage {state:.6g} it no longer pays to go on, so replace the first unit at once"
+            return renewing, f"at damage {state:.6g} it no longer pays to go on, so replace the first unit at once"
         limit = condition.limit_after(state, gain)
         try:
             _, failures, replacements = DamageEquation(damage).until(limit, FINER, state)
@@ -193,14 +184,14 @@ class Shock(ContinuousModel):
         note = None
         if limit < (new.rule.damage_limit or np.inf) * (1 - SHARED_ERROR):
             note = f"the rule is for later units: replace the first once its damage reaches {limit:.6g}"
-        return float(renewal * replacements + self.failure_cost * failures), note
+        return float(renewing * replacements + self.failure_cost * failures), note
 
     @property
     def _is_discretised(self) -> bool:
         return isinstance(self.shock_size, Continuous)
 
     def _from_new(self) -> Direct:
-        require_assumptions(self)
+        renewal.require_assumptions(self)
         damage = self._damage()
         try:
             limit = LimitCondition(damage, self.replacement_cost, self.failure_cost).fixed_point()
@@ -250,7 +241,7 @@ class Shock(ContinuousModel):
         events = 0
         limit = rule.damage_limit or np.inf
         below, above = self._coin_between(limit)
-        for _ in range(MOST_EVENTS):
+        for _ in range(renewal.MOST_EVENTS):
             events += len(alive)
             time[alive] += random.exponential(1 / self.shock_rate(damage[alive]))
             damage[alive] = tidy(damage[alive] + self.shock_size.sample(random, damage[alive]))
@@ -260,9 +251,9 @@ class Shock(ContinuousModel):
             still_counts = rate * time[alive] < FADED
             alive = alive[(failed[alive] == 0) & is_kept & still_counts]
             if not len(alive):
-                totals = ending_lives(time, failed, rate, self.replacement_cost, self.failure_cost)
-                return Cycles(totals, discounted_time(time, rate), events)
-        raise never_ending()
+                totals = renewal.ending_lives(time, failed, rate, self.replacement_cost, self.failure_cost)
+                return Cycles(totals, renewal.discounted_time(time, rate), events)
+        raise renewal.never_ending()
 
     def _coin_between(self, limit: float) -> tuple[float, float]:
         """The possible damages on either side of a limit, or `NO_DAMAGE` and the limit if it calls for no coin."""

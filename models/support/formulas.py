@@ -22,7 +22,7 @@ from mdp.errors import InputError, unknown
 from mdp.kernels.arrays import Floats, first
 
 LONGEST = 1_000
-"""Characters, in an expression."""
+"""An expression may have so many characters."""
 HUGE = 1e150
 """Anything larger, even infinity, counts as this."""
 FARTHEST = 1e150

@@ -32,7 +32,6 @@ LEAST_KNOT_GAP = 1e-9
 SMALL_KNOT = 1e-6
 """The gap before a knot under this share of the median is measured against that share."""
 KNOT_NODES = 4
-"""Gauss nodes between one knot and the next."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

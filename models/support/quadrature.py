@@ -10,7 +10,7 @@ from mdp.kernels.arrays import Floats
 INSIDE_END = 1 - 1e-9
 """In place of a node at the end of an interval, so that it lies before any jump there."""
 TANH_SINH_STEPS = 20
-"""On either side of the middle."""
+"""There are so many on either side of the middle."""
 TANH_SINH_DENSITY = 6.25
 """Steps per unit of the rule's variable. The outermost nodes are then within rounding of the ends."""
 

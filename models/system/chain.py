@@ -47,7 +47,6 @@ class Chain:
 
     @property
     def size(self) -> int:
-        """The number of its steps."""
         return len(self._steps.states)
 
     def cost(self, charges: Floats) -> Floats:
@@ -207,7 +206,6 @@ def _leading_from(rows: Ints, factors: list[Sparse]) -> list[Sparse]:
 
 
 def _closure(step: Callable[[Floats], Floats], seeds: Mask) -> Mask:
-    """The seeds, and all that steps spread them to."""
     while True:
         check_time()
         grown = seeds | (step(seeds.astype(float)) > 0)

@@ -25,8 +25,6 @@ OUTLIVED = 1e-6
 
 
 class Component(Parameters):
-    """`System` describes its keys."""
-
     name: Annotated[Label, Field(min_length=1)]
     replacement_cost: NonNegative
     failure_cost: NonNegative = 0.0
@@ -37,10 +35,7 @@ class Component(Parameters):
     lifetime: Annotated[Law, law(is_lifetime=True), File(read_fit)] | None = None
     max_age: Positive | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _named_by_the_matrix(cls, given: Any) -> Any:
-        return with_states_of_the_matrix(given)
+    _named_by_the_matrix = model_validator(mode="before")(with_states_of_the_matrix)
 
     @model_validator(mode="after")
     def _wears_in_one_way(self) -> Self:
@@ -55,13 +50,11 @@ class Component(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """A component as the solver sees it."""
-
     component: Component
     group: Group
     matrix: Floats
     running_cost: Floats
-    """By level."""
+    """There is one for each level."""
     notes: tuple[str, ...]
 
 
@@ -98,7 +91,7 @@ def _refuse_misplaced(labels: tuple[str, ...]) -> None:
 
 
 def _ratings(component: Component, period: float) -> tuple[Ratings, list[str]]:
-    """And what should be said of them."""
+    """It returns the notes on them too."""
     if component.lifetime is None:
         assert component.deterioration is not None
         return Ratings.of(component.states, component.deterioration), []

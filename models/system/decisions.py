@@ -29,7 +29,6 @@ class Decisions:
         return compact(chosen[:, :size] + chosen[:, size:] @ self.coins) if count else chosen
 
     def at(self, state: int) -> dict[int, float]:
-        """The chance of each target."""
         choice = int(self.choices[state])
         coin = choice - len(self.choices)
         if coin < 0:

@@ -22,9 +22,8 @@ def totals(quantities: Mapping[str, float]) -> Rows:
 def by_component(policy: SystemPolicy, quantities: Mapping[str, float]) -> Rows:
     names = [each.name for each in policy._layout.groups]
     found: list[Sequence[object]] = [(name, *(quantities[f"{each}_{name}"] for each in OWN)) for name in names]
-    return Rows(
-        "By component", ["", *OWN], found, "A component's cost leaves out the set-ups and the system's downtime.", WHOLE
-    )
+    remark = "A component's cost leaves out the set-ups and the system's downtime."
+    return Rows("By component", ["", *OWN], found, remark, WHOLE)
 
 
 def whole_policy(policy: SystemPolicy) -> Rows:

@@ -37,9 +37,9 @@ class SweptPolicy(NamedTuple):
     targets: Ints
     """The policy that is best at the values."""
     lower: float
-    """Proven, on the least rate."""
+    """The least rate is proven to be no lower."""
     upper: float
-    """An estimate, on the policy's own."""
+    """This only estimates the policy's own rate."""
     is_rounding: bool
     """Whether rounding is all that is left between the two."""
 

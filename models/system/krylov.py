@@ -10,7 +10,7 @@ from mdp.clock import check_time
 from mdp.kernels.arrays import EPSILON, Floats
 
 MOST_NUMBERS = 4 * 10**7
-"""In all the vectors that a solve remembers."""
+"""The vectors that a solve remembers may hold so many in all."""
 LEAST_REMEMBERED = 8
 REMEMBERED = (40, 160, 640)
 """A solve that stalls goes on with more vectors, for a chain with slow components has many slow directions."""

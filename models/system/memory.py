@@ -14,7 +14,7 @@ MOST_STATES = 2**30
 """States and coins are numbered in 32 bits."""
 BYTES_FOR_A_STATE = 170
 FURTHER_WITH_LIMITS = 200
-"""For the columns of the decomposition."""
+"""The columns of the decomposition take this much more."""
 BYTES_FOR_AN_ENTRY = 60
 """Of a group's factors, with their copies in a chain."""
 GIGABYTE = 10**9

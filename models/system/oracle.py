@@ -36,12 +36,11 @@ class Accounts:
 
     plant: Plant
     discount: float
-    """1 for the long-run average."""
+    """It is 1 for the long-run average."""
     names: tuple[str, ...]
 
     @cached_property
     def charges(self) -> Floats:
-        """A row for each name."""
         rate = -math.log(max(self.discount, TINY))
         discounted_period = (1 - self.discount) / rate if rate else 1.0
         known = {ELAPSED: discounted_period * self.plant.charges["duration"], **self.plant.charges}

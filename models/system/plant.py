@@ -28,8 +28,6 @@ TOTALS = ("cost", "downtime", "replacements", "failures", "setups")
 
 
 class Steps(NamedTuple):
-    """Decisions, side by side."""
-
     states: Ints
     targets: Ints
 
@@ -110,12 +108,11 @@ class Plant:
 
     @cached_property
     def most(self) -> Floats:
-        """Of each tally, in one decision."""
+        """It is the most of each tally in one decision."""
         counts = [each.group.count for each in self.kinds]
         return np.concatenate([[1, 1, 1], *([n, n, n, cost.max()] for n, cost in zip(counts, self.running_cost))])
 
     def least(self, charges: Floats) -> float:
-        """No decision costs less."""
         found = charges[PERIODS] + min(charges[DOWN], 0) + min(charges[VISITS], 0)
         for kind, own, running in zip(self.kinds, by_group(charges), self.running_cost):
             if_failed = own[FOUND_FAILED] + min(own[REPLACED] + own[REPLACED_FAILED], 0)
@@ -123,7 +120,7 @@ class Plant:
         return float(found)
 
     def paid(self, charges: Floats, steps: Steps) -> Floats:
-        """By each of the decisions."""
+        """The result has an entry for each decision."""
         total = np.zeros(len(steps.states))
         for at, tally in self.tallies(steps, charges != 0):
             total += charges[at] * tally

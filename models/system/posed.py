@@ -1,4 +1,4 @@
-"""A question about a system, as the driver takes it: with no stored matrix, or as a stored process."""
+"""A question about a system, as the driver takes it, and the methods that answer it with no stored matrix."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,25 +9,32 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations import Question, Solution
-from formulations.methods.base import Method
+from formulations.certificate import least, prove_one_cost
+from formulations.methods.base import Method, Proposal
+from formulations.methods.decomposition.bisection import bisected
 from formulations.methods.decomposition.master import MasterSolution
+from formulations.methods.decomposition.mixing import DECOMPOSITION, best_mix
+from formulations.oracle import Column
 from formulations.problem import Problem
 from formulations.questions.question import Objective
 from formulations.result import CheckedAnswer
 from formulations.solving.answers import MATTERS, ages_away
 from formulations.solving.posed import Posed
 from formulations.solving.tolerances import TOLERANCE, Budget
+from formulations.solving.workspace import Workspace
 from formulations.subjects.stored import posed as stored_process
+from mdp.dp import Algorithm, Bounds
+from mdp.dp.options import ROUGH
 from mdp.errors import NotCertifiedError, listing
-from mdp.kernels.arrays import compact
+from mdp.kernels.arrays import Ints, compact
+from mdp.kernels.bellman import Values
 from mdp.policy import RARE
 from models.base import notes_on_fits
 from models.solution import Comparison
 from models.system.chain import Chain
-from models.system.decisions import Decisions
+from models.system.decisions import Decisions, Lot, blended, halfway
 from models.system.evaluation import SystemEvaluation
 from models.system.layout import action_in_words
-from models.system.methods import Blending, Iterating, attaining
 from models.system.model import System
 from models.system.oracle import FOR_THE_RECORD, SystemOracle
 from models.system.policy import SystemPolicy, policy_of
@@ -53,11 +60,9 @@ class SystemPosed(Posed[SystemOracle, SystemSolution]):
         return attaining(self.oracle, mix)
 
     def as_stored(self) -> Any:
-        return (
-            AsStored(self._model, replace(self.question, method=None), has_taken_over=True)
-            if self._stored.fits
-            else None
-        )
+        if not self._stored.fits:
+            return None
+        return AsStored(self._model, replace(self.question, method=None), has_taken_over=True)
 
     def result(self, answer: CheckedAnswer) -> SystemSolution:
         evaluation = SystemEvaluation(self._stored, answer.policy._lots, answer.question)
@@ -135,3 +140,57 @@ def _noted(answer: CheckedAnswer, model: System, quantities: Mapping[str, float]
         if not quantities[f"replacements_{name}"] and quantities[f"downtime_{name}"]:
             notes.append(f"the policy leaves {name!r} failed for good; if it must not, limit the downtime")
     return replace(answer, notes=(*notes, *answer.notes))
+
+
+class Iterating(Method):
+    """The oracle's own policy iteration answers a problem that is one cost."""
+
+    name = Algorithm.POLICY_ITERATION.value
+
+    def proposals(self, problem: Problem, workspace: Workspace[SystemOracle]) -> Iterator[Proposal]:
+        log = workspace.log
+        layout = workspace.oracle.accounts.plant.layout
+        constant = problem.numerator[-1]
+
+        def report(algorithm: str, targets: Ints, values: Values, bounds: Bounds) -> None:
+            log.policy = policy_of(layout, Decisions.certain(targets))
+            log.step(self.name, (bounds[0] + constant, bounds[1] + constant))
+
+        dual = prove_one_cost(problem, workspace.oracle, replace(workspace.budget.sole_equation, report=report))
+        yield Proposal(workspace.evaluated(problem, policy_of(layout, Decisions.certain(dual.optimum.policy))), dual)
+
+
+class Blending(Method):
+    """It generates columns, and brings the best two as close as they can be, so that few coins are tossed."""
+
+    name = DECOMPOSITION
+
+    def proposals(self, problem: Problem, workspace: Workspace[SystemOracle]) -> Iterator[Proposal]:
+        oracle = workspace.oracle
+
+        def report(algorithm: str, targets: Ints, values: Values, bounds: Bounds) -> None:
+            workspace.log.step(self.name, (bounds[0] + problem.numerator[-1], np.inf))
+
+        if not problem.is_ratio:  # Column generation starts so too, but has no bounds to show until it is feasible.
+            least(oracle, problem.numerator, replace(ROUGH, report=report))
+        mix, dual = best_mix(problem, workspace, workspace.budget.pricing)
+        simpler = bisected(problem, oracle, mix, workspace.budget.bisection, _between)
+        for tried in dict.fromkeys([simpler, mix]):
+            for policy in attaining(oracle, tried):
+                yield Proposal(workspace.evaluated(problem, policy), dual, columns=mix.columns)
+
+
+def attaining(oracle: SystemOracle, mix: MasterSolution) -> Iterator[SystemPolicy]:
+    """One policy with the mix's flows; and lots among its columns, in case they settle in different places."""
+    layout = oracle.accounts.plant.layout
+    heaviest_first = np.argsort(-mix.weights).tolist()
+    columns = [mix.columns[at] for at in heaviest_first]
+    weighted = list(zip((mix.weights[heaviest_first] / mix.weights.sum()).tolist(), columns))
+    if len(columns) > 1:
+        flows = [weight * oracle.flow(np.unique(column.policy), column.occupancy) for weight, column in weighted]
+        yield policy_of(layout, blended([column.policy for column in columns], flows))
+    yield SystemPolicy(layout, tuple(Lot(weight, Decisions.certain(column.policy)) for weight, column in weighted))
+
+
+def _between(one: Column, other: Column) -> Ints | None:
+    return halfway(one.policy, other.policy)

@@ -22,7 +22,6 @@ MOST_DENSE = 32
 
 class Factor(ABC):
     size: int
-    """Of its result."""
     terms: int
     """The most that it adds up for one entry of that."""
 

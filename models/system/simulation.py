@@ -35,7 +35,7 @@ LONG_RUN = 50_000
 
 
 class _Members:
-    """A group's, with a row for each run."""
+    """They are those of one group, with a row for each run."""
 
     def __init__(self, kind: Kind, period: float, runs: int, random: np.random.Generator) -> None:
         self.kind = kind

@@ -108,7 +108,6 @@ def _steps_of(group: Group) -> Steps:
 
 
 def _actions(layout: Layout, own: list[Steps], order: Ints) -> list[str]:
-    """Each pair's action, in words."""
     numbers = np.zeros(1, int)
     choices = []
     for group, steps in zip(layout.groups, own):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from formulations import Frontier, Question
 from formulations.analysis.tradeoff.curve import Tradeoff
@@ -56,8 +56,7 @@ class SystemSubject(ModelSubject):
             return super().solve(asked)
         if needs_storing(question) or not _has_method_for(question):
             posed = AsStored(self.model, question)
-            solution: Any = proven_further(posed) if question.deterministic else drive(posed)
-            return solution  # type: ignore[no-any-return]
+            return cast("SystemSolution", proven_further(posed) if question.deterministic else drive(posed))
         with time_limited(question.time_limit), one_blas_thread():
             found = drive(self.pose(question))
             is_matrix_free = isinstance(found.evaluation, SystemEvaluation)

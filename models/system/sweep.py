@@ -29,7 +29,6 @@ class Replacements(NamedTuple):
 
 class Decided(NamedTuple):
     targets: Ints
-    """Each state's best."""
     visiting: Floats
     """For each absorbing state, how much more the best visit costs than none."""
 

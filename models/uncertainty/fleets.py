@@ -57,7 +57,6 @@ class FleetTrial(Trial):
         return programme.solved(LOSS_WITHIN, self._plan._workings.prices).objective
 
     def _by_year(self, bounds: Floats) -> Floats:
-        """The budgets and the targets."""
         both = np.column_stack([self._programme.budget, self._programme.target])
         both[self._is_shown] = bounds
         return both.T

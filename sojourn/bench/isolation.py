@@ -35,9 +35,8 @@ Job: TypeAlias = Callable[[Announce], Iterator[Any]]
 @dataclass(frozen=True)
 class Caps:
     seconds: float
-    """For solving."""
     other_seconds: float
-    """For each other phase."""
+    """Each phase but the solve has so many."""
     gigabytes: float
 
 
@@ -79,7 +78,6 @@ def peak_gigabytes() -> float:
 
 
 def serve() -> None:
-    """The child's side."""
     folder = Path(sys.argv[1])
     patience = float(sys.argv[2])
 

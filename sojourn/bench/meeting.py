@@ -68,7 +68,6 @@ class Meeting:
         return row
 
     def _earlier(self, case: Case, entrant: Entrant, seconds: float) -> Row | None:
-        """A row that makes the run needless."""
         for row in self.rows:
             if (row.problem, row.task) != (case.problem, case.task):
                 continue

@@ -27,7 +27,6 @@ INK = "#222222"
 FAINT_INK = "#55616b"
 
 Entry = tuple[Artist, str]
-"""A line of a legend."""
 Where = Literal["inside", "beside", "above"]
 _PLACES: dict[Where, dict[str, Any]] = {
     "inside": {"loc": "best"},

@@ -8,18 +8,8 @@ from matplotlib.axes import Axes
 from formulations import Result
 from mdp.errors import InputError
 from mdp.kernels.arrays import EPSILON, Floats
-from sojourn.plot.canvas import (
-    BLUE,
-    INK,
-    ORANGE,
-    RED,
-    axes,
-    legend,
-    name_axes,
-    require,
-    tick_whole_numbers,
-    whole_numbers,
-)
+from sojourn.plot import canvas
+from sojourn.plot.canvas import BLUE, INK, ORANGE, RED
 
 if TYPE_CHECKING:
     from models import ModelSolution
@@ -36,10 +26,10 @@ def convergence(subject: Result, *, gap: bool = False, ax: Axes | None = None) -
         gap: Whether to draw the distance between the bounds, on a log scale. Several solutions may then share the axes.
         ax: The matplotlib axes to draw on and return; by default, a new figure's.
     """
-    require(subject, Result, "plot.convergence needs a Solution")
+    canvas.require(subject, Result, "plot.convergence needs a Solution")
     if not subject.steps:
         raise InputError("plot.convergence: the solution kept no steps; solve with steps=True")
-    ax = axes(ax)
+    ax = canvas.axes(ax)
     steps = np.array([(each.number, *each.bounds) for each in subject.steps]).T
     numbers = steps[0]
     bounds = np.where(np.isfinite(steps[1:]), steps[1:], np.nan)
@@ -50,8 +40,8 @@ def convergence(subject: Result, *, gap: bool = False, ax: Axes | None = None) -
         _draw_gap(ax, numbers, np.maximum(bounds[1] - bounds[0], EPSILON * (abs(optimum) or 1)), subject.method)
     else:
         _draw_bounds(ax, numbers, bounds, optimum)
-    ax.xaxis.set_major_locator(whole_numbers())
-    name_axes(ax, "step", "upper bound - lower bound" if gap else subject.goal)
+    ax.xaxis.set_major_locator(canvas.whole_numbers())
+    canvas.name_axes(ax, "step", "upper bound - lower bound" if gap else subject.goal)
     return ax
 
 
@@ -65,15 +55,17 @@ def curve(subject: "ModelSolution", *, ax: Axes | None = None) -> Axes:
     from models import ModelSolution
     from models.hooks import Curve, checked
 
-    require(subject, ModelSolution, "plot.curve needs the solution of a named model")
+    canvas.require(subject, ModelSolution, "plot.curve needs the solution of a named model")
     own = checked(subject.model.curve, (Curve,), subject.rule)
     places = np.asarray(own.x)
-    ax = axes(ax)
+    ax = canvas.axes(ax)
     ax.plot(places, own.y, _style(len(places)), color=BLUE, markersize=3.5)
-    tick_whole_numbers(ax.xaxis, places)
+    canvas.tick_whole_numbers(ax.xaxis, places)
     if own.marked is not None:
-        legend(ax, [(ax.axvline(own.marked, color=RED, linestyle="--", linewidth=1.2), f"the rule: {own.marked:.6g}")])
-    name_axes(ax, own.x_label, own.y_label)
+        canvas.legend(
+            ax, [(ax.axvline(own.marked, color=RED, linestyle="--", linewidth=1.2), f"the rule: {own.marked:.6g}")]
+        )
+    canvas.name_axes(ax, own.x_label, own.y_label)
     return ax
 
 
@@ -94,7 +86,7 @@ def _draw_bounds(ax: Axes, numbers: Floats, bounds: Floats, optimum: float) -> N
     if len(distances) and distances.max() > (reach := 2 * max(abs(optimum), float(np.median(distances)))) > 0:
         low, high = np.clip([np.nanmin(bounds), np.nanmax(bounds)], optimum - reach, optimum + reach)
         ax.set_ylim(min(low, optimum) - reach / 20, max(high, optimum) + reach / 20)
-    legend(ax, [(upper, "upper bound"), (level, f"optimum: {optimum:.7g}"), (lower, "lower bound")])
+    canvas.legend(ax, [(upper, "upper bound"), (level, f"optimum: {optimum:.7g}"), (lower, "lower bound")])
 
 
 def _style(points: int) -> str:

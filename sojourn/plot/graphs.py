@@ -30,8 +30,6 @@ CENTRED: dict[str, Any] = {"ha": "center", "va": "center"}
 
 
 class Arrow(NamedTuple):
-    """A cubic Bézier curve."""
-
     points: list[complex]
 
     @classmethod
@@ -135,7 +133,6 @@ def _draw_states(ax: Axes, places: dict[Hashable, complex]) -> None:
 
 
 def _alignment(place: complex) -> str:
-    """A name runs away from the circle of states."""
     if place.real > 0.1:
         return "left"
     return "right" if place.real < -0.1 else "center"

@@ -30,11 +30,8 @@ _PAIR = re.compile(rf"\w*\({_PART},{_PART}\)")
 
 
 class GridAxis(NamedTuple):
-    """An axis of the grid."""
-
     name: str
     order: Order
-    """Of its distinct values."""
     places: Ints
     """For each state, or `NOWHERE`."""
     pools: Pools

@@ -32,7 +32,6 @@ class Key(NamedTuple):
 
     @classmethod
     def of(cls, process: Process, pairs: Iterable[Ints]) -> "Key":
-        """With a name for every colour."""
         return cls._named(process, _uses(process, pairs))
 
     @classmethod

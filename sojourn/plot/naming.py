@@ -16,7 +16,7 @@ from sojourn.plot.pooling import FEW_STATES, Pools
 
 MOST_LISTED = 3
 MOST_TICKS = 6
-"""On an axis of many states."""
+"""An axis of many states has so many."""
 LONGEST_TICK = 18
 LONGEST_LINE = 24
 """In a legend, whose width the picture loses."""

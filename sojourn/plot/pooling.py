@@ -43,7 +43,7 @@ class Pools(NamedTuple):
         return (places - self.begin) // self.width
 
     def sums(self, values: Any) -> Any:
-        """Along the first axis."""
+        """It sums along the first axis."""
         return np.add.reduceat(values[: self.end], self.edges[:-1])
 
 

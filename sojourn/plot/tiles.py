@@ -13,18 +13,8 @@ from matplotlib.patches import Patch
 from mdp.kernels.arrays import Floats, Ints
 from mdp.policy import Mixture, Policy
 from mdp.process import order_of
-from sojourn.plot.canvas import (
-    IMAGE,
-    Entry,
-    are_whole,
-    brief,
-    legend,
-    name_axes,
-    remark,
-    spread,
-    tick_whole_numbers,
-    whole_numbers,
-)
+from sojourn.plot import canvas
+from sojourn.plot.canvas import Entry
 from sojourn.plot.coins import mark_coins
 from sojourn.plot.grids import StateGrid, rule_cells
 from sojourn.plot.keys import SHADES, Key, action_name
@@ -48,18 +38,18 @@ def draw_grid(ax: Axes, rule: Policy, grid: StateGrid) -> None:
     entries += mark_coins(ax, grid.across.places[coins], grid.up.places[coins])
     _explain(ax, key, entries)
     if strays := [rule.process.states[each] for each in grid.strays]:
-        named = (f"{brief(each)} ({' or '.join(map(action_name, rule[each]))})" for each in strays)
-        remark(ax, f"not drawn: {', '.join(named)}")
+        named = (f"{canvas.brief(each)} ({' or '.join(map(action_name, rule[each]))})" for each in strays)
+        canvas.remark(ax, f"not drawn: {', '.join(named)}")
 
 
 def draw_stages(ax: Axes, stages: Sequence[Policy]) -> None:
-    _draw_rows(ax, stages, spread(len(stages), MOST_ROWS), "stage")
-    ax.yaxis.set_major_locator(whole_numbers())
+    _draw_rows(ax, stages, canvas.spread(len(stages), MOST_ROWS), "stage")
+    ax.yaxis.set_major_locator(canvas.whole_numbers())
 
 
 def draw_mixture(ax: Axes, mixture: Mixture) -> None:
     _draw_rows(ax, mixture.policies, np.arange(len(mixture.policies)), "chance of following this policy")
-    named = spread(len(mixture.weights), MOST_WEIGHTS_NAMED)
+    named = canvas.spread(len(mixture.weights), MOST_WEIGHTS_NAMED)
     ax.set_yticks(named + 1, [f"{mixture.weights[each]:.4g}" for each in named])
 
 
@@ -78,7 +68,7 @@ def _draw_rows(ax: Axes, rules: Sequence[Policy], drawn: Ints, name: str) -> Non
     entries += mark_coins(ax, np.concatenate(coins), np.repeat(drawn + 1, [len(each) for each in coins]))
     name_states(ax, order, columns, ROOM_BESIDE_A_LEGEND)
     ax.set_ylim(len(rules) + 0.5, 0.5)
-    name_axes(ax, axis_name("state", columns, columns.end), name)
+    canvas.name_axes(ax, axis_name("state", columns, columns.end), name)
     _explain(ax, key, entries)
 
 
@@ -89,7 +79,7 @@ def _paint(ax: Axes, rules: Sequence[Policy], key: Key, cells: Places, width: in
         _paint_amounts(ax, amounts.reshape(-1, width), place)
     if key.names:
         colours = np.array([_likeliest_colours(each, key, cells) for each in rules]).reshape(-1, width)
-        ax.imshow(colours, ListedColormap(key.colours), vmin=-0.5, vmax=len(key.names) - 0.5, **place, **IMAGE)
+        ax.imshow(colours, ListedColormap(key.colours), vmin=-0.5, vmax=len(key.names) - 0.5, **place, **canvas.IMAGE)
     return [(Patch(color=colour), name) for colour, name in zip(key.colours, key.names)]
 
 
@@ -114,15 +104,15 @@ def _paint_amounts(ax: Axes, amounts: Floats, place: dict[str, Any]) -> None:
     least = float(np.nanmin(amounts))
     most = float(np.nanmax(amounts))
     shades = colormaps[SHADES]
-    if are_whole(amounts) and most - least < MOST_LEVELS:
+    if canvas.are_whole(amounts) and most - least < MOST_LEVELS:
         shades = shades.resampled(int(most - least) + 1)
         least -= 0.5
         most += 0.5
-    image = ax.imshow(amounts, shades, vmin=least, vmax=most, **place, **IMAGE)
-    tick_whole_numbers(ax.figure.colorbar(image, ax=ax, label="action").ax.yaxis, amounts)
+    image = ax.imshow(amounts, shades, vmin=least, vmax=most, **place, **canvas.IMAGE)
+    canvas.tick_whole_numbers(ax.figure.colorbar(image, ax=ax, label="action").ax.yaxis, amounts)
 
 
 def _explain(ax: Axes, key: Key, entries: list[Entry]) -> None:
     """A colour bar takes the legend's usual place."""
     if entries:
-        legend(ax, entries, "above" if key.has_scale else "beside")
+        canvas.legend(ax, entries, "above" if key.has_scale else "beside")

@@ -26,8 +26,6 @@ _TIME_PER_WRITING = 20
 
 
 class Ledger:
-    """In memory."""
-
     def __init__(self, points: Sequence[SweepPoint]) -> None:
         self.points = points
         self.results: dict[int, Cells] = {}
@@ -39,7 +37,6 @@ class Ledger:
         """Nothing is waiting to be written."""
 
     def rows(self) -> list[Cells]:
-        """All with the same columns."""
         done = sorted(self.results)
         labels = dict.fromkeys(name for point in self.points for name in point.labels)
         found = [*COLUMNS[:5], *(name for each in done for name in self.results[each]), *COLUMNS[-2:]]

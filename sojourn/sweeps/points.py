@@ -36,9 +36,8 @@ Assets: TypeAlias = PathLike | Iterable[Mapping[str, Any]]
 
 class SweepPoint(NamedTuple):
     labels: dict[str, Any]
-    """The cells that lead its row."""
     changes: dict[str, Any]
-    """By key path."""
+    """Their keys are paths, as in `--set`."""
 
 
 def points_of(vary: Mapping[str, Any], assets: Assets | None, keys: Collection[str] | None) -> list[SweepPoint]:

@@ -19,7 +19,7 @@ from mdp.process import MOST_EXACT_STATES, Process
 from mdp.reductions import Reduction
 
 MOST_NODES = 20_000
-"""Stages times states."""
+"""A node is a state at a stage."""
 
 
 @dataclass(frozen=True)

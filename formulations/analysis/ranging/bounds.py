@@ -13,7 +13,7 @@ from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE
 from formulations.analysis.tradeoff.tracing import is_flat
 from formulations.questions.parsing import as_constraints
 from formulations.questions.question import Question
-from formulations.solving.log import Log
+from formulations.solving.workspace import Log
 from formulations.subjects.stored.frontier import tracer_of
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.process import Process, countable

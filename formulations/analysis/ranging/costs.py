@@ -18,8 +18,8 @@ from formulations.questions.expressions import Expression, Linear, quantity
 from formulations.questions.parsing import as_expression
 from formulations.questions.question import Question
 from formulations.solving.driver import verified, watched
-from formulations.solving.log import Log
 from formulations.solving.tolerances import TOLERANCE
+from formulations.solving.workspace import Log
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.posed import StoredPosed
 from mdp.errors import InputError, unknown

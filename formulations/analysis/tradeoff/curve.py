@@ -34,8 +34,6 @@ END_SHARE = 1e-3
 
 
 class Trace(NamedTuple):
-    """The optimal arcs."""
-
     problem: Problem
     against: Expression
     sign: int
@@ -71,7 +69,6 @@ class Tradeoff:
         return self.solve(untimed.amended(Question(subject_to=[self.trace.constraint(limit)])))
 
     def policy(self, limit: float, objective: float) -> Any:
-        """A policy that attains this point of the curve."""
         return self.solution(limit).policy
 
 
@@ -163,7 +160,6 @@ class Frontier(Described):
             return math.nan
 
     def _height_(self, limit: float) -> float:
-        """The height to draw."""
         return self.objective_at(limit)
 
     def _sections_(self, view: View) -> Iterator[Section]:

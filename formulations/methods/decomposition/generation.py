@@ -64,7 +64,6 @@ class ColumnGeneration:
         return self._tightened(problem, mix, master.leeway), dual
 
     def first_mix(self, problem: Problem) -> MasterSolution:
-        """One that meets the constraints."""
         return self._feasible_master(problem, ExactSimplex).best()
 
     def _feasible_master(self, problem: Problem, simplex: type[Simplex]) -> RestrictedMaster:

@@ -12,7 +12,7 @@ from formulations.certificate import DualCertificate, Scale, least, least_excess
 from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
 from formulations.problem import Problem
-from formulations.solving.log import Log
+from formulations.solving.workspace import Log
 from formulations.subjects.shared.linked import LinkedLP, LinkedSolution
 from formulations.subjects.shared.oracle import Mixes, SummedOracle
 from formulations.subjects.shared.part import Reply

@@ -75,7 +75,6 @@ class LinkedLP:
             self._highs.changeRowBounds(row, -np.inf, -shift)
 
     def least_excess(self) -> LinkedSolution:
-        """Phase one."""
         self._highs.changeColBounds(1, 0, np.inf)
         return self._solved(1.0 * (np.arange(len(self._costs)) == 1), 1.0)
 

@@ -17,7 +17,7 @@ from mdp.policy import Mixture
 from mdp.reductions import Optimum
 
 Mixes: TypeAlias = Sequence[PartMix]
-"""One for each part."""
+"""There is one for each part."""
 
 
 class SummedOracle(Oracle):

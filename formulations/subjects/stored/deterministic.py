@@ -9,8 +9,7 @@ from formulations.methods.decomposition.master import Descent
 from formulations.methods.decomposition.mixing import Approached
 from formulations.solving.answers import answer_of
 from formulations.solving.driver import priced, verified
-from formulations.solving.log import Log
-from formulations.solving.workspace import Workspace
+from formulations.solving.workspace import Log, Workspace
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.posed import StoredPosed
 from formulations.subjects.stored.problem import ProcessProblem

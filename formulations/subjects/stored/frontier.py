@@ -65,9 +65,8 @@ def trace_of(
     process: Process, question: Question, against: Objective, at_least: bool, tolerance: float | None
 ) -> Trace:
     limited = as_expression(against, countable(process))
-    return traced(
-        StoredPosed(question, problem_of(process, question, [limited])), limited, at_least, tolerance, tracer_of
-    )
+    posed = StoredPosed(question, problem_of(process, question, [limited]))
+    return traced(posed, limited, at_least, tolerance, tracer_of)
 
 
 def tracer_of(problem: ProcessProblem, against: Expression, tolerance: float) -> Tracer:

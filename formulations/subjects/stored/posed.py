@@ -12,9 +12,8 @@ from formulations.questions.expressions import Expression
 from formulations.questions.parsing import as_constraints, as_expression
 from formulations.questions.question import Objective, Question, objective_of
 from formulations.result import CheckedAnswer
-from formulations.solving.log import Log
 from formulations.solving.posed import Posed
-from formulations.solving.workspace import Workspace
+from formulations.solving.workspace import Log, Workspace
 from formulations.subjects.stored.cautions import cautions
 from formulations.subjects.stored.oracle import ProcessOracle
 from formulations.subjects.stored.problem import ProcessProblem

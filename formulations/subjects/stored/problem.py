@@ -121,7 +121,6 @@ class ProcessProblem(Problem):
         return replace(self, scope=Scope(involved, capped, is_one_cost))
 
     def moved_to(self, reduction: Reduction) -> "ProcessProblem":
-        """The same question of another process."""
         vectors = Vectors(reduction, self.names, tuple(map(reduction.vector, self.names)))
         return replace(self, vectors=vectors).scoped()
 

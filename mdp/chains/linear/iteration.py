@@ -40,9 +40,8 @@ DISSECTION_COST = 8
 ORDERING_COST = 100
 """Of a factorisation, for each state and each halving of the separator."""
 ENTRY_COST = 3
-"""Of a step, for each entry of the matrix."""
+"""A step costs this much for each entry of the matrix, and `STATE_COST` for each state."""
 STATE_COST = 15
-"""Of a step, for each state."""
 
 
 class Stagnation(Exception):
@@ -130,7 +129,7 @@ class IterativeSolver:
         return tie * scale * float(solution.sum()), scale * solution
 
     def _preconditioned(self, vector: Floats, is_transposed: bool) -> Floats:
-        """In place."""
+        """It works in place."""
         splitting = self._splitting
         _forward_pass(splitting.cuts, splitting.columns, splitting.entries, is_transposed, vector)
         return vector

@@ -14,7 +14,7 @@ _ARRIVAL = 0.4
 _SERVICE_RANGE = (0.42, 0.58)
 """The chances of a service in the first queue and in the last. Even the slowest keeps up with all the arrivals."""
 _HAZARDOUS_SHARE = 0.15
-"""Of the cells of a maze."""
+"""This share of a maze's cells is hazardous."""
 
 
 def tandem(room: int) -> Process:

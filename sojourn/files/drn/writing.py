@@ -141,7 +141,6 @@ def _state_lines(process: Process, kind: str, first_pairs: list[int]) -> list[st
 
 
 def _choices(process: Process, kind: str, names: list[str]) -> list[str]:
-    """Each pair's action line and its transitions."""
     paid = process.quantities if kind in CONTINUOUS else {name: process.amount(name) for name in names}
     matrix = process.transitions
     words = _words(process.action_names)

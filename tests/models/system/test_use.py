@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import sojourn as sj
 from mdp.clock import OutOfTime
-from models.system import methods
+from models.system.posed import Blending
 from sojourn.bench.systems import system
 from sojourn.files import read_rows
 from tests.command import run
@@ -51,7 +51,7 @@ def test_the_stored_process_takes_over_with_a_policy_of_the_same_kind(monkeypatc
     def decline(*_):
         raise sj.NotCertifiedError("it was told to")
 
-    monkeypatch.setattr(methods.Blending, "proposals", decline)
+    monkeypatch.setattr(Blending, "proposals", decline)
     found = sj.solve(model, subject_to="downtime <= 0.05")
     assert "took over, because without it it was told to" in found.notes[0]
     assert sj.evaluate(model, found.policy).quantities == pytest.approx(expected.quantities)
