@@ -5,19 +5,24 @@ constants. The objective and the constraints are linear *functionals*, rows of c
 
     minimise  numerator·y / denominator·y   over outcomes y,   subject to   rows·y ≤ 0  (= 0 where `equal`).
 
-Which outcomes there are is for an `Oracle` to say.
+Which outcomes there are is for an `Oracle` to say. The rows are sparse, because a limit in each stage gives as many of
+them as there are quantities.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from formulations.questions.expressions import ONE, Constraint, Expression, Linear
 from mdp.dp import Bounds
-from mdp.kernels.arrays import Floats, Mask
+from mdp.kernels.arrays import Floats, Mask, Sparse, sum_by
+
+Entries: TypeAlias = dict[int, float]
+"""A functional's coefficients, by position."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,7 @@ class Problem:
     constraints: tuple[Constraint, ...]
 
     def functional(self, linear: Linear) -> Floats:
-        return functional_of(self.names, linear)
+        return _dense(self._positions, linear)
 
     @property
     def goal(self) -> str:
@@ -59,12 +64,20 @@ class Problem:
         return not self.is_ratio and not self.constraints
 
     @cached_property
-    def limited(self) -> Floats:
-        return self._stacked(each.expression.numerator for each in self.constraints)
+    def limited(self) -> Sparse:
+        """A row for each constraint's numerator."""
+        return self._stacked(self._entries(limit.expression.numerator) for limit in self.constraints)
 
     @cached_property
-    def limited_per(self) -> Floats:
-        return self._stacked(each.expression.denominator for each in self.constraints)
+    def limited_per(self) -> Sparse:
+        """A row for each constraint's denominator."""
+        return self._stacked(self._entries(limit.expression.denominator) for limit in self.constraints)
+
+    @cached_property
+    def is_leveraged(self) -> Mask:
+        """The constraints whose denominator is not the objective's."""
+        own = self._entries(self.objective.denominator)
+        return np.array([self._entries(limit.expression.denominator) != own for limit in self.constraints], bool)
 
     @cached_property
     def directions(self) -> Floats:
@@ -72,32 +85,39 @@ class Problem:
         return np.array([-1.0 if each.relation == ">=" else 1.0 for each in self.constraints])
 
     @cached_property
-    def rows(self) -> Floats:
-        bounds = np.array([each.bound for each in self.constraints])
-        return np.asarray(self.directions[:, None] * (self.limited - bounds[:, None] * self.limited_per))
+    def rows(self) -> Sparse:
+        return self._stacked(map(self._multiplied_out, self.constraints, self.directions.tolist()))
+
+    @cached_property
+    def row_terms(self) -> Sparse:
+        """The rows, with every term taken as positive."""
+        return abs(self.rows)
 
     @cached_property
     def equal(self) -> Mask:
         return np.array([each.relation == "==" for each in self.constraints], bool)
 
     @cached_property
-    def inequalities(self) -> Floats:
+    def inequalities(self) -> Sparse:
         """The rows, and then each equation's negated, so that all must be at most 0."""
-        return np.vstack([self.rows, -self.rows[self.equal]])
+        return sp.vstack([self.rows, -self.rows[self.equal]], format="csr") if self.equal.any() else self.rows
 
     def multipliers_of(self, prices: Floats) -> Floats:
         """One for each row, from a price for each of the `inequalities`."""
-        multipliers = prices[: len(self.rows)].copy()
-        multipliers[self.equal] -= prices[len(self.rows) :]
+        multipliers = prices[: len(self.constraints)].copy()
+        multipliers[self.equal] -= prices[len(self.constraints) :]
         return multipliers
 
+    def priced_rows(self, multipliers: Floats) -> Floats:
+        """The sum of the rows, each at its price."""
+        return _combined(self.rows, multipliers)
+
     def lagrangian(self, multipliers: Floats) -> Floats:
-        """The numerator, with each row added at its price."""
-        return self.numerator + multipliers @ self.rows
+        return self.numerator + self.priced_rows(multipliers)
 
     def priced_terms(self, multipliers: Floats) -> Floats:
         """How much of each quantity the priced rows count, with every term taken as positive."""
-        return np.asarray(np.abs(multipliers) @ np.abs(self.rows))
+        return _combined(self.row_terms, np.abs(multipliers))
 
     def aiming(self, objective: Expression, sign: int) -> Self:
         return replace(self, objective=objective, sign=sign)
@@ -105,15 +125,58 @@ class Problem:
     def under(self, constraints: Iterable[Constraint]) -> Self:
         return replace(self, constraints=tuple(constraints))
 
-    def _stacked(self, linears: Iterable[Linear]) -> Floats:
-        return np.reshape([self.functional(each) for each in linears], (len(self.constraints), len(self.unit)))
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return _positions_of(self.names)
+
+    def _entries(self, linear: Linear) -> Entries:
+        return _entries(self._positions, linear)
+
+    def _multiplied_out(self, limit: Constraint, direction: float) -> Entries:
+        above = self._entries(limit.expression.numerator)
+        below = self._entries(limit.expression.denominator)
+        return {at: direction * (above.get(at, 0.0) - limit.bound * below.get(at, 0.0)) for at in above | below}
+
+    def _stacked(self, rows: Iterable[Entries]) -> Sparse:
+        """It stores no 0, so a row's value does not depend on a quantity that it leaves out, which may be infinite."""
+        positions: list[int] = []
+        coefficients: list[float] = []
+        ends = [0]
+        for row in rows:
+            counted = sorted(at for at in row if row[at])
+            positions += counted
+            coefficients += (row[at] for at in counted)
+            ends.append(len(positions))
+        arrays = np.array(coefficients, float), np.array(positions, np.int32), np.array(ends, np.int32)
+        return sp.csr_array(arrays, shape=(len(ends) - 1, len(self.names) + 1))
 
 
 def functional_of(names: Sequence[str], linear: Linear) -> Floats:
-    functional = np.zeros(len(names) + 1)
+    return _dense(_positions_of(names), linear)
+
+
+def _positions_of(names: Sequence[str]) -> dict[str, int]:
+    return {name: at for at, name in enumerate(names)}
+
+
+def _entries(positions: Mapping[str, int], linear: Linear) -> Entries:
+    entries: Entries = {}
     for name, coefficient in linear.items():
-        functional[names.index(name) if name in names else -1] += coefficient
+        at = positions.get(name, len(positions))
+        entries[at] = entries.get(at, 0.0) + coefficient
+    return entries
+
+
+def _dense(positions: Mapping[str, int], linear: Linear) -> Floats:
+    functional = np.zeros(len(positions) + 1)
+    for at, coefficient in _entries(positions, linear).items():
+        functional[at] = coefficient
     return functional
+
+
+def _combined(rows: Sparse, weights: Floats) -> Floats:
+    """This is `weights @ rows`, without the transposed matrix that scipy would make for every call."""
+    return sum_by(rows.indices, np.repeat(weights, np.diff(rows.indptr)) * rows.data, rows.shape[1])
 
 
 def signed_bounds(bounds: Bounds, sign: int) -> Bounds:

@@ -30,7 +30,7 @@ class ConstraintResult:
     value: float | None
     """The constrained expression under the policy, or None for 0 / 0."""
     shadow_price: float | None
-    """The derivative of the optimum with respect to the bound: infinite if it jumps, and None if it is not convex."""
+    """The derivative of the optimum with respect to the bound: infinite if it jumps, and None if none is known."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,9 +165,9 @@ class CheckedAnswer(Result):
         return [headline(self.goal, f"{self.objective:.10g}", self.question.objective, self.question.criterion)]
 
 
-def headline(goal: str, figure: str, objective: object, criterion: Criterion | None) -> str:
+def headline(goal: str, figure: str, objective: object, criterion: Criterion | None, in_words: str = "") -> str:
     criterion = criterion or Average()
-    unit = str(criterion)
+    unit = in_words or str(criterion)
     if isinstance(objective, Expression) and objective.is_ratio:
         unit = "ratio of long-run rates" if isinstance(criterion, Average) else f"a ratio; {unit}"
     return f"{goal[0].upper()}{goal[1:]}: {figure} ({unit})"

@@ -89,8 +89,12 @@ class FiniteHorizon:
     def __post_init__(self) -> None:
         if not isinstance(self.stages, Integral) or self.stages < 1:
             raise InputError(f"the horizon is {self.stages!r}; it must be a whole number of stages, at least 1")
-        if not 0 < self.discount <= 1:
+        if not (isinstance(self.discount, Real) and 0 < self.discount <= 1):
             raise InputError(f"the discount factor is {self.discount}; over a horizon it must be in (0, 1]")
+        if self.terminal is None:
+            object.__setattr__(self, "terminal", {})
+        if not hasattr(self.terminal, "keys"):
+            raise InputError(f"terminal takes {{quantity: {{state: value}}}}, not a {type(self.terminal).__name__}")
 
     def __str__(self) -> str:
         text = f"expected total over {counted(self.stages, 'stage')}"

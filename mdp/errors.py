@@ -2,14 +2,15 @@
 
 import difflib
 import math
+import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
-from mdp.display import MOST_ITEMS, first_few
+from mdp.display import MOST_ITEMS, first_few, printable
 
 MOST_OFFERED = 12
 """The names that are offered if none is near the one that was given."""
@@ -42,7 +43,8 @@ class NotCertifiedError(SojournError):
     Args:
         reason: Why not.
         bounds: The best lower and upper bounds on the optimum that were found.
-        solution: The best policy that was found, as a `Solution`, if there is one.
+        solution: The best policy that was found, as a `Solution`, if there is one; or the part of a frontier that was
+            traced.
     """
 
     def __init__(self, reason: str, bounds: tuple[float, float] = (-math.inf, math.inf), solution: Any = None) -> None:
@@ -97,6 +99,24 @@ def option(name: str, value: str | bool | None = None, python: str | None = None
         flag = f"--{name.replace('_', '-')}"
         return f"{flag} {value}" if isinstance(value, str) else flag
     return python or (f"{name}=" if value is None else f"{name}={value!r}")
+
+
+def call(verb: str, files: Sequence[str | None], options: Mapping[str, object]) -> str:
+    """Spell a whole call as the reader of a message would type it. A file of None is a table in memory.
+
+    >>> with speaking_as_the_command():
+    ...     call("fit", ["a b.csv"], {"lifetime": True, "failed": ["F", "X"], "time": None})
+    "sojourn fit 'a b.csv' --lifetime --failed F,X"
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    if not _is_command.get():
+        tables = ("records" if file is None else repr(file) for file in files)
+        return f"sojourn.{verb}({', '.join([*tables, *(f'{name}={value!r}' for name, value in given.items())])})"
+    words = ["sojourn", verb, *map(str, files)]
+    for name, value in given.items():
+        text = ",".join(value) if isinstance(value, list) else str(value)
+        words += [option(name)] if value is True else [option(name), printable(text)]
+    return shlex.join(words)
 
 
 @contextmanager

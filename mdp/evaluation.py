@@ -124,6 +124,8 @@ class Evaluation:
     def chance_of_reaching(self, target: Any) -> StateValues:
         """From each state, the chance of ever being in the target; or before a horizon or `until` ends the process.
 
+        Over a horizon it counts the state that the last stage leads to, where only terminal amounts are paid.
+
         Args:
             target: A state, a label, a list or set of either, or a test on a state. From one of these the chance is 1.
         """

@@ -197,7 +197,10 @@ class Process:
         """
         paid = validation.by_name(quantities, "quantities")
         accruing = validation.by_name(rates, "rates")
-        moves = Matrices(transitions, states, continuous_time).moves(paid, accruing, duration, sojourn)
+        matrices = Matrices(transitions, states, continuous_time)
+        if not (continuous_time or normalize):
+            matrices.refuse_transposed()
+        moves = matrices.moves(paid, accruing, duration, sojourn)
         return _from_moves(moves, {}, labels=labels, start=start, normalize=normalize)
 
     @classmethod

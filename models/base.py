@@ -68,6 +68,8 @@ class Model(Parameters):
         if clashes := [each for each in cls.model_fields if hasattr(Model, each)]:
             advice = 'write name = "..." with no annotation' if clashes[0] == "name" else "call it something else"
             raise InputError(f"{cls.__name__}: every model has a {clashes[0]!r}, so it cannot be a parameter; {advice}")
+        if unfit := [hook for hook in HOOKS if not callable(getattr(cls, hook))]:
+            raise InputError(f"{cls.__name__}.{unfit[0]} is a hook, so it must be a plain method")
         is_inherited = "name" not in vars(cls) and any(
             getattr(base, "name", None) == cls.name for base in cls.__bases__
         )
@@ -191,7 +193,8 @@ class Model(Parameters):
 def _warn_of_misspelt_hooks(kind: type[Model]) -> None:
     """A method of the user's own is let be, unless it has nearly the name of a hook that the class leaves out."""
     unused = [hook for hook in HOOKS if getattr(kind, hook) is getattr(Model, hook)]
-    for name, member in vars(kind).items():
+    mixins = [base for base in kind.__mro__ if not (issubclass(base, Model) or issubclass(Model, base))]
+    for name, member in (item for owner in (kind, *mixins) for item in vars(owner).items()):
         is_own = inspect.isfunction(member) and not name.startswith("_") and not hasattr(Model, name)
         if is_own and (near := difflib.get_close_matches(name.lower(), unused, n=1, cutoff=NEARLY_ALIKE)):
             warn(f"{kind.__name__}.{name} is no hook, so Sojourn never calls it; did you mean {near[0]!r}?")

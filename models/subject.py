@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from formulations import Frontier, Question
+from formulations.analysis.tradeoff.request import Request
 from formulations.questions.parsing import as_constraints, as_expression
-from formulations.questions.question import Objective, without
+from formulations.questions.question import without
 from formulations.subjects.base import Subject
 from formulations.subjects.sampling import Sampling
 from formulations.subjects.stored.subject import StoredProcess
@@ -39,15 +40,15 @@ class ModelSubject(Subject):
             solution: ModelSolution = with_uncertainty(SingleTrial(self.model, asked))
         return solution
 
-    def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
+    def frontier(self, asked: Question, request: Request) -> Frontier:
         """The model's own limit on `against` is lifted."""
         process, question = self.stored("frontier", asked)
         names = countable(process)
-        lifted = str(as_expression(against, names))
+        lifted = str(as_expression(request.against, names))
         own = as_constraints(question.subject_to[: len(question.subject_to) - len(asked.subject_to)], names)
         kept = [limit for limit in own if str(limit.expression) not in (lifted, f"{lifted} / duration")]
-        question = replace(question, subject_to=[*kept, *asked.subject_to], grid=None)
-        return StoredProcess(process).frontier(question, against, at_least, tolerance)
+        request, question = request.taking_from(replace(question, subject_to=[*kept, *asked.subject_to], grid=None))
+        return StoredProcess(process).frontier(question, request)
 
     def stored(self, verb: str, asked: Question, policy: Any = None) -> tuple[Process, Question]:
         """By default, the grid is the one that the policy was made on."""

@@ -1,5 +1,6 @@
 """A process as a Gymnasium environment. Only `to_gymnasium` imports this, so that Gymnasium stays optional."""
 
+from numbers import Integral, Real
 from typing import Any
 
 import gymnasium
@@ -13,6 +14,14 @@ from mdp.process import countable
 
 OWN_KEYS = ("action", "action_mask", "discount", "state")
 """`info` has these keys beside the quantities."""
+
+
+class _WholeLabel(int):
+    """A vector environment would put a plain number into an array of its type, which other states may not fit."""
+
+
+class _RealLabel(float):
+    """This is the same, for a label that is a float."""
 
 
 class Environment(gymnasium.Env):  # type: ignore[misc]
@@ -31,6 +40,7 @@ class Environment(gymnasium.Env):  # type: ignore[misc]
         spaces = gymnasium.spaces
         self.observation_space = spaces.MultiDiscrete([stages + 1, size]) if stages else spaces.Discrete(size)
         self.action_space = spaces.Discrete(len(process.action_names))
+        self._are_alike = isinstance(process.states, range) or len(set(map(type, process.states))) == 1
         self._state: int | None = None
         self._stage = 0
 
@@ -67,7 +77,13 @@ class Environment(gymnasium.Env):  # type: ignore[misc]
         offered = process.action_of_pair[process.offsets[state] : process.offsets[state + 1]]
         mask = indicator(offered, len(process.action_names)).astype(np.int8)
         observation = np.array([self._stage, state]) if self._reduction.stages else state
-        return observation, {"state": process.states[state], "action_mask": mask}
+        return observation, {"state": self._label(state), "action_mask": mask}
+
+    def _label(self, state: int) -> Any:
+        label = self.process.states[state]
+        if self._are_alike or not isinstance(label, Real):
+            return label
+        return _WholeLabel(label) if isinstance(label, Integral) else _RealLabel(label)
 
     def _pair(self, state: int, action: int) -> int:
         """An action that the state does not offer is taken as its first, which leaves the optimum as it is."""

@@ -3,14 +3,14 @@
 from __future__ import annotations  # So that `help` shows the names of types, and not their expansions.
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import mdp
 from formulations import Formulation, Frontier, Population, PopulationSolution, Question, Result, Solution
+from formulations.analysis.tradeoff.request import Request
 from formulations.methods.base import Method
 from formulations.methods.lp import LP
-from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, asked_by, said, without
+from formulations.questions.question import Constraints, Objective, asked_by, said, without
 from formulations.solving.steps import Progress
 from formulations.subjects.sampling import Sampling
 from mdp import Evaluation, Policy, Process, Simulation, Structure
@@ -132,6 +132,7 @@ def frontier(
     minimize: Objective | None = None,
     maximize: Objective | None = None,
     at_least: bool = False,
+    between: tuple[float, float] | None = None,
     subject_to: Constraints = (),
     criterion: Criterion | None = None,
     start: Start | None = None,
@@ -148,6 +149,7 @@ def frontier(
         minimize: The objective, if less is better.
         maximize: The objective, if more is better.
         at_least: Whether the limit is a floor, and not a cap.
+        between: The lowest and the highest limit to trace. By default, all at which it binds and can be met.
         subject_to: Constraints that hold all along the curve.
         criterion: How amounts add up over time; the long-run average by default.
         start: A state, or a chance for each.
@@ -159,16 +161,16 @@ def frontier(
     Raises:
         InfeasibleError: It is proven that no policy meets `subject_to`.
         UnboundedError: It is proven that the optimum is infinite.
-        NotCertifiedError: Some arc could not be proven, or time ran out.
+        NotCertifiedError: No arc could be proven; or time ran out, and its `solution` is the part that was traced. If
+            only the tight end cannot be proven, the rest is returned, with a note.
 
     >>> process = Process.from_pairs([0, 0, 0], [[1], [1], [1]], {"reward": [1, 5, 7], "cost": [0, 1, 4]})
     >>> [(each.against, each.objective) for each in frontier(process, maximize="reward", against="cost").points]
     [(0.0, 1.0), (1.0, 5.0), (4.0, 7.0)]
     """
     own, asked = opened(subject, asked_by(locals() | {"tolerance": None}))  # That of a curve may be 0.
-    tolerance = asked.tolerance if tolerance is None else tolerance
-    asked = without(replace(asked, tolerance=None), ["method", "steps", "progress", *FURTHER_DEMANDS], "a frontier")
-    return own.frontier(asked, against, at_least, tolerance)
+    request, asked = Request(against, at_least, tolerance, between).taking_from(asked)
+    return own.frontier(asked, request)
 
 
 def formulate(

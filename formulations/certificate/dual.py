@@ -55,7 +55,7 @@ def least_excess(problem: Problem, oracle: Oracle, multipliers: Floats, leeway: 
 
     If that is positive, no policy meets the constraints.
     """
-    cost = Cost(multipliers @ problem.rows, lowered=leeway * problem.priced_terms(multipliers))
+    cost = Cost(problem.priced_rows(multipliers), lowered=leeway * problem.priced_terms(multipliers))
     return _minimised(oracle, cost, options, None)
 
 
@@ -97,7 +97,10 @@ class _Lagrangian:
     def bound(self, options: Options, hint: Ints | None) -> DualCertificate:
         functional = self._functional
         optimum = self._rounded_down(Cost(functional), options, hint)
-        if optimum.loop is None or not self._multipliers.any():
+        is_level = (
+            optimum.is_final and optimum.lower == -np.inf
+        )  # The prices may have made a loop cost next to nothing.
+        if not (is_level and self._multipliers.any()):
             return DualCertificate(self._multipliers, optimum.lower, optimum, functional)
         cost, added = self._with_ties_broken(functional, np.abs(self._problem.numerator))
         optimum = self._rounded_down(cost, options, None)

@@ -11,7 +11,7 @@ from formulations.oracle import Measurement, Oracle
 from formulations.problem import Problem
 from formulations.solving.tolerances import FEASIBLE_WITHIN
 from mdp.evaluation import is_fit_to_report
-from mdp.kernels.arrays import EPSILON, Floats, Mask
+from mdp.kernels.arrays import EPSILON, Floats, Mask, indicator
 
 CANCELLATION = 16
 """A small difference of large terms is known only to this many times their rounding."""
@@ -35,8 +35,7 @@ class PrimalEvaluation(Generic[Measured]):
 
     def error(self, functional: Floats) -> float:
         used = functional != 0
-        errors = self.measurement.errors + 2 * EPSILON * np.abs(self.measurement.outcome)
-        return float(np.abs(functional[used]) @ errors[used])
+        return float(np.abs(functional[used]) @ self._errors[used])
 
     @cached_property
     def denominator(self) -> float:
@@ -63,12 +62,12 @@ class PrimalEvaluation(Generic[Measured]):
 
     @cached_property
     def rows(self) -> Floats:
-        return np.array([self.value(row) for row in self.problem.rows])
+        return np.asarray(self.problem.rows @ self.measurement.outcome)
 
     @property
     def row_terms(self) -> Floats:
         """Each row with every term taken as positive."""
-        return np.abs(self.problem.rows) @ self.measurement.sizes
+        return np.asarray(self.problem.row_terms @ self.measurement.sizes)
 
     @cached_property
     def excess(self) -> Floats:
@@ -95,12 +94,15 @@ class PrimalEvaluation(Generic[Measured]):
     def is_fit_to_report(self) -> bool:
         """Whether the constraints' values are accurate, even where they are far from their bounds."""
         found = self.measurement
-        limited = np.any(self.problem.rows[:, :-1], axis=0) & np.isfinite(found.outcome[:-1])
-        alone = np.eye(len(found.outcome))
+        is_limited = indicator(self.problem.rows.indices, len(found.outcome)) & np.isfinite(found.outcome)
+        is_doubtful = is_limited & ~is_fit_to_report(found.errors, found.sizes, 0.0)
         return all(
-            is_fit_to_report(found.errors[at], found.sizes[at], self.oracle.largest(alone[at]))
-            for at in np.flatnonzero(limited)
+            is_fit_to_report(found.errors[at], found.sizes[at], self._largest(at))
+            for at in np.flatnonzero(is_doubtful[:-1]).tolist()
         )
+
+    def _largest(self, quantity: int) -> float:
+        return self.oracle.largest(1.0 * (np.arange(len(self.problem.unit)) == quantity))
 
     def _is_forgivable(self, excess: Floats) -> bool:
         if not excess.any():
@@ -110,5 +112,9 @@ class PrimalEvaluation(Generic[Measured]):
         return bool((excess <= (FEASIBLE_WITHIN + 2 * self.oracle.rounding) * self.row_terms).all())
 
     @cached_property
+    def _errors(self) -> Floats:
+        return self.measurement.errors + 2 * EPSILON * np.abs(self.measurement.outcome)
+
+    @cached_property
     def _row_errors(self) -> Floats:
-        return np.array([self.error(row) for row in self.problem.rows])
+        return np.asarray(self.problem.row_terms @ self._errors)

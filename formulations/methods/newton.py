@@ -91,7 +91,7 @@ class _NoCurvature(Exception):
 def _feasible_iterates(problem: ProcessProblem, oracle: ProcessOracle, accuracy: float) -> Iterator[_PricedPolicy]:
     """The iterates that meet the constraints, while the steps keep shrinking."""
     unconstrained = least(oracle, problem.numerator, ROUGH).policy
-    now = _PricedPolicy(deterministic(problem.process, unconstrained), np.zeros(len(problem.rows)))
+    now = _PricedPolicy(deterministic(problem.process, unconstrained), np.zeros(len(problem.constraints)))
     lineariser = _Lineariser(problem)
     changed = 1.0
     misses: list[float] = []
@@ -129,7 +129,7 @@ class _Lineariser:
     """Measures the objective and then the rows at one policy after another."""
 
     def __init__(self, problem: ProcessProblem) -> None:
-        functionals = np.vstack([problem.numerator, problem.rows])
+        functionals = np.vstack([problem.numerator, problem.rows.toarray()])
         self._dynamics = problem.reduction.dynamics
         self._constants = functionals[:, -1]
         self._costs = [problem.vectors.cost(each) for each in functionals]

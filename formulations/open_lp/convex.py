@@ -14,7 +14,8 @@ from formulations.open_lp.polytope import Polytope
 from formulations.problem import functional_of, signed_bounds
 from formulations.questions.expressions import Constraint
 from formulations.result import ConstraintResult
-from formulations.solving.tolerances import HIGHS_TOLERANCES, TOLERANCE
+from formulations.solving.highs import for_cvxpy
+from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.stored.solution import Solution
 from mdp import Evaluation, InfeasibleError, InputError, NotCertifiedError, UnboundedError
 from mdp.clock import interruptibly
@@ -48,11 +49,10 @@ def run(objective: Any, minimise: bool, constraints: list[Any], solver: str | No
     if solver is not None and solver.upper() not in cp.installed_solvers():
         raise InputError(f"the solver {solver!r} is not installed; choose from {', '.join(cp.installed_solvers())}")
     given = {name: value for name, value in options.items() if value is not None}
-    options = given
     if solver is None and (problem.is_lp() or problem.is_mixed_integer()):
         solver = cp.HIGHS
-        options = HIGHS_TOLERANCES | given
     solver = (solver or cp.CLARABEL).upper()
+    options = for_cvxpy(problem) | given if solver == cp.HIGHS else given
     try:
         interruptibly(lambda: problem.solve(solver=solver, **options))
     except cp.SolverError as error:
@@ -173,7 +173,8 @@ def _size(expression: Any, variable: Any) -> float:
 
 
 def _holds(constraint: Any, variable: Any) -> bool:
-    excess = np.max(constraint.violation())
+    # The `violation` of a NonNeg or a NonPos is a norm, which cvxpy cannot take of a scalar.
+    excess = np.max(constraint.residual if isinstance(constraint, cp.NonNeg | cp.NonPos) else constraint.violation())
     if excess <= 0:
         return True
     size = max(_size(each, variable) for each in constraint.args)
@@ -202,7 +203,7 @@ def _result(polytope: Polytope, number: int, row: Any, built_in: BuiltIn, sign: 
     has_dual = row.dual_value is not None and not isinstance(row.dual_value, list)
     dual = float(np.ravel(row.dual_value)[0]) if has_dual else None
     if row.id not in built_in:
-        is_floor = row.args[0].is_constant()
+        is_floor = row.args[0].is_constant() or isinstance(row, cp.NonNeg)
         value = float(np.ravel(row.args[-1 if is_floor else 0].value)[0])
         return ConstraintResult(f"custom constraint {number}", value, dual and sign * dual * (1 if is_floor else -1))
     constraint, scale = built_in[row.id]

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from formulations.open_lp.scaling import row_scales
 from formulations.open_lp.writing import PortableProgram
-from formulations.solving.tolerances import LEAST_ENTRY
+from formulations.solving.highs import LEAST_ENTRY, quiet_highs, reaches_an_optimum
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.display import counted
 from mdp.errors import InputError, warn
@@ -48,7 +48,7 @@ class Program(PortableProgram):
             return np.concatenate([problem.vectors.cost(functional) @ layout.counted, functional[-1:]])
 
         blocks = [sp.hstack([layout.matrix, -layout.right[:, None]])]
-        blocks += [line(each)[None] for each in problem.directions[:, None] * problem.rows]
+        blocks += [line(each)[None] for each in problem.directions[:, None] * problem.rows.toarray()]
         relations = ["=="] * len(layout.right) + [each.relation for each in problem.constraints]
         rows = [*_row_names(problem.process, layout), *(f"limit({each.expression})" for each in problem.constraints)]
         columns = list(_column_names(problem.process, layout))
@@ -89,9 +89,8 @@ class Program(PortableProgram):
                 f"the LP has {len(self.columns):,} variables, too many to print; write it to a .mps or .lp file"
             )
         highs = self._highs()
-        highs.run()
         lines = [*self._primal(), "", *self._dual()]
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not reaches_an_optimum(highs):
             return "\n".join(lines), None
         return "\n".join([*lines, "", *self._solution(highs.getSolution())]), highs.getObjectiveValue()
 
@@ -136,9 +135,7 @@ class Program(PortableProgram):
         model.a_matrix_.start_ = matrix.indptr
         model.a_matrix_.index_ = matrix.indices
         model.a_matrix_.value_ = matrix.data
-        highs = highspy.Highs()
-        highs.silent()
-        highs.setOptionValue("small_matrix_value", LEAST_ENTRY)
+        highs = quiet_highs({"small_matrix_value": LEAST_ENTRY})
         if highs.passModel(model) == highspy.HighsStatus.kError:
             raise InputError(_TOO_LARGE)
         return highs

@@ -128,7 +128,7 @@ class Formulation:
         vectors = self._polytope.vectors
         vectors.refuse_negative_denominator(self._known(constraint.expression))
         problem = Problem(vectors.names, number(0), 1, (constraint,))
-        row, scale = self._polytope.row(problem.rows[0], problem.equal[0])
+        row, scale = self._polytope.row(problem.rows.toarray()[0], problem.equal[0])
         self._built_in[row.id] = constraint, scale
         return row
 

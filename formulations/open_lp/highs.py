@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations.certificate import Scale
 from formulations.open_lp.polytope import Polytope
-from formulations.solving.tolerances import HIGHS_TOLERANCES, most_pivots
+from formulations.solving.highs import for_cvxpy, most_pivots
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time, interruptibly, time_left
 from mdp.kernels.arrays import Floats
@@ -27,7 +27,7 @@ class ScaledLP:
         self.polytope = polytope
         self.objective_scale = polytope.scale(problem.numerator)
         self.objective = cp.Minimize(polytope.linear(self.objective_scale * problem.numerator))
-        self.limits = [polytope.row(row, equal) for row, equal in zip(problem.rows, problem.equal)]
+        self.limits = [polytope.row(row, equal) for row, equal in zip(problem.rows.toarray(), problem.equal)]
         self.constraints = [polytope.balance]
         self.denominator_scale = 1.0
         if problem.is_ratio:
@@ -73,7 +73,7 @@ def solved(program: Any, options: dict[str, Any], share_of_time: float = 1.0) ->
         data, chain, inverse = program.get_problem_data(cp.HIGHS)
         check_time()
         clock = {"time_limit": share_of_time * max(time_left(), 0.0)}
-        found = chain.solve_via_data(program, data, solver_opts=HIGHS_TOLERANCES | clock | options)
+        found = chain.solve_via_data(program, data, solver_opts=for_cvxpy(program) | clock | options)
         check_time()
         program.unpack_results(found, chain, inverse)
 

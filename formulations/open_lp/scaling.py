@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from formulations.solving.tolerances import LEAST_ENTRY
+from formulations.solving.highs import LEAST_ENTRY
 from mdp.kernels.arrays import Floats, Sparse
 
 

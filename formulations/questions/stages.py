@@ -51,7 +51,9 @@ def _one_for_each_stage(text: str, names: Sequence[str], stages: int) -> list[Co
         limits = [f"{listed[1]} {bound.strip()}" for bound in listed[2].split(",")]
         if len(limits) != len(chosen):
             raise InputError(f"{text!r} has {len(limits)} bounds for {len(chosen)} stages")
-    return [_moved_to(each, stage) for each, stage in zip(as_constraints(limits, names), chosen)]
+    distinct = list(dict.fromkeys(limits))
+    parsed = dict(zip(distinct, as_constraints(distinct, names)))
+    return [_moved_to(parsed[limit], stage) for limit, stage in zip(limits, chosen)]
 
 
 def _chosen(listed: str | None, stages: int, text: str) -> list[int]:

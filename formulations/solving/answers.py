@@ -1,6 +1,7 @@
 """From an evaluated policy to an answer, with the notes that any subject's may need."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from formulations.result import CheckedAnswer, ConstraintResult
 from formulations.solving.workspace import Evaluated, Log
 from mdp.display import rounded
 from mdp.dp import Bounds
+from mdp.errors import listing
 from mdp.kernels.arrays import Floats
 
 MIXTURE_NOTE = "no stationary policy was found to attain the optimum: toss one coin at the start"
@@ -23,7 +25,7 @@ def answer_of(
     primal: Evaluated,
     bounds: Bounds,
     found_by: str,
-    prices: Sequence[float] | None = None,
+    prices: Sequence[float | None] | None = None,
     multipliers: Floats | None = None,
 ) -> CheckedAnswer:
     """The `bounds` are on the signed objective."""
@@ -37,6 +39,8 @@ def answer_of(
         for limit in results
         if np.isinf(limit.shadow_price or 0.0)
     ]
+    if prices and (unpriced := [limit.text for limit in results if limit.shadow_price is None]):
+        notes.append(f"the optimum is proven, but has a corner at {listing(unpriced)}, whose price was not worked out")
     return CheckedAnswer(
         objective=problem.sign * primal.objective + 0.0,
         bounds=signed_bounds(bounds, problem.sign),
@@ -52,14 +56,14 @@ def answer_of(
     )
 
 
-def constraint_results(primal: Evaluated, prices: Sequence[float] | None = None) -> tuple[ConstraintResult, ...]:
+def constraint_results(primal: Evaluated, prices: Sequence[float | None] | None = None) -> tuple[ConstraintResult, ...]:
     problem = primal.problem
-    results = []
-    for at, (constraint, limited, per) in enumerate(zip(problem.constraints, problem.limited, problem.limited_per)):
-        denominator = primal.value(per)
-        value = primal.value(limited) / denominator + 0.0 if denominator else None
-        results.append(ConstraintResult(constraint.text, value, None if prices is None else prices[at]))
-    return tuple(results)
+    outcome = primal.measurement.outcome
+    ratios = zip((problem.limited @ outcome).tolist(), (problem.limited_per @ outcome).tolist())
+    return tuple(
+        ConstraintResult(limit.text, amount / per + 0.0 if per else None, price)
+        for limit, (amount, per), price in zip(problem.constraints, ratios, prices or repeat(None))
+    )
 
 
 def ages_away(state: object, action: object, chance: float, frequency: float) -> str:

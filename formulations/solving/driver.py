@@ -52,7 +52,8 @@ def watched(posed: Posed[AnOracle, Any]) -> Iterator[Workspace[AnOracle]]:
                 yield workspace
             except Infeasible:
                 if posed.limits_are_in_order:
-                    raise first_unattainable(posed, workspace.budget.pricing, partial(_optimum, posed)) from None
+                    solve = partial(_on_the_side, posed, Budget(EXPLAINED_WITHIN))
+                    raise first_unattainable(posed, workspace.budget.pricing, solve) from None
                 raise explained(posed.problem, posed.oracle, workspace.budget.pricing) from None
     except OutOfTime as error:
         error.solution = best_so_far(posed, workspace)
@@ -86,7 +87,9 @@ def verified(posed: Posed[Any, Any], workspace: Workspace[Any]) -> Passed:
 
 def priced(posed: Posed[Any, Any], workspace: Workspace[Any], passed: Passed) -> CheckedAnswer:
     test, proposal = passed
-    prices = shadow_prices(test, workspace.budget.pricing, proposal.columns or workspace.seeds)
+    seeds = proposal.columns or workspace.seeds
+    solve = partial(_on_the_side, posed, Budget(workspace.budget.tolerance))
+    prices = shadow_prices(test, solve, workspace.budget.pricing, seeds, posed.prices_limits_of_zero)
     found_by = str(proposal.found_by)
     return answer_of(posed.question, workspace.log, test.primal, test.bounds, found_by, prices, test.dual.multipliers)
 
@@ -96,6 +99,7 @@ def noting(result: AResult, *notes: str) -> AResult:
     return replace(frozen, notes=(*result.notes, *notes)) if notes else result
 
 
-def _optimum(posed: Posed[Any, Any], variant: Problem) -> float:
-    test, _ = verified(posed, Workspace(posed.oracle, Log(variant), Budget(EXPLAINED_WITHIN)))
-    return variant.sign * test.primal.objective + 0.0
+def _on_the_side(posed: Posed[Any, Any], budget: Budget, variant: Problem) -> GapTest[Any]:
+    """Solve a variant of the problem, with a log of its own and no prices."""
+    test, _ = verified(posed, Workspace(posed.oracle, Log(variant), budget))
+    return test

@@ -1,7 +1,7 @@
 """Why no policy meets the constraints, and what can be attained in their place."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from formulations.oracle import Oracle
 from formulations.problem import Problem
 from formulations.questions.expressions import Constraint, number
 from formulations.solving.posed import Posed
+from formulations.solving.prices import Solve
 from mdp.clock import check_time
 from mdp.dp import Options
 from mdp.errors import InfeasibleError, NotCertifiedError, UnboundedError, listing
@@ -69,24 +70,28 @@ def explained(problem: Problem, oracle: Oracle, options: Options) -> InfeasibleE
     return InfeasibleError(f"no policy meets {texts}")
 
 
-def first_unattainable(posed: Posed[Any, Any], options: Options, optimum: Callable[[Problem], float]) -> Unattainable:
-    """The error for limits that follow one another in time. They may be many, so the first is found by bisection."""
+def first_unattainable(posed: Posed[Any, Any], options: Options, solve: Solve) -> Unattainable:
+    """The error for limits that follow one another in time. The first is found by doubling, and then bisection."""
     problem = posed.problem
     limits = problem.constraints
 
     def is_infeasible_up_to(position: int) -> bool:
         try:
-            posed.feasible(problem.under(limits[: position + 1]), options)
+            posed.require_feasible(problem.under(limits[: position + 1]), options)
         except Infeasible:
             return True
         except (NotCertifiedError, UnboundedError):
             check_time()
         return False
 
-    *others, failing = limits[: 1 + bisect_left(range(len(limits) - 1), True, key=is_infeasible_up_to)]
+    last = len(limits) - 1
+    low = high = 0
+    while high < last and not is_infeasible_up_to(high):
+        low, high = high + 1, min(2 * high + 1, last)
+    *others, failing = limits[: 1 + bisect_left(range(high), True, low, key=is_infeasible_up_to)]
     for _, sign, _ in trials([failing]):
         try:
-            best = optimum(problem.aiming(failing.expression, sign).under(others))
+            best = sign * solve(problem.aiming(failing.expression, sign).under(others)).primal.objective + 0.0
         except (NotCertifiedError, UnboundedError, Infeasible):
             check_time()
             continue

@@ -25,6 +25,8 @@ class Posed(Generic[AnOracle, AResult]):
     seeds: Sequence[Column] = ()
     limits_are_in_order = False
     """Whether they follow one another in time, so that the first which cannot be met is the one to name."""
+    prices_limits_of_zero = True
+    """Whether it is worth a further solve to find what loosening such a limit would gain."""
 
     def __init__(self, question: Question, problem: Problem, oracle: AnOracle) -> None:
         self.question = question
@@ -48,6 +50,10 @@ class Posed(Generic[AnOracle, AResult]):
     def feasible(self, problem: Problem, options: Options) -> Iterable[Any]:
         """Policies that may keep the limits, whatever they cost. It raises `Infeasible` if none does."""
         return self.attaining(problem, ColumnGeneration(self.oracle, options).first_mix(problem))
+
+    def require_feasible(self, problem: Problem, options: Options) -> None:
+        """Raise `Infeasible` if it is proven that no policy keeps the limits."""
+        self.feasible(problem, options)
 
     def last_policy(self, log: Log) -> Any:
         """The last that a method had in hand, or None."""

@@ -12,18 +12,6 @@ TOLERANCE = 1e-8
 FEASIBLE_WITHIN = 1e-10
 """The share of its terms by which a constraint may be exceeded. What that gains is added to the bounds."""
 
-LEAST_ENTRY = 1e-12
-"""HiGHS drops a smaller entry from a matrix."""
-HIGHS_TOLERANCES = {
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": LEAST_ENTRY,
-}
-"""The tightest that HiGHS takes."""
-MOST_PIVOTS = 3
-FIRST_PIVOTS = 1_000
-"""The simplex method gets so many pivots for each row and variable, and this many more. It needs more if it stalls."""
-
 PRICING_SHARE = 1 / 16
 """For each optimality equation. Column generation stops at twice this, which leaves 7/8 for the policy."""
 SOLE_EQUATION_SHARE = 1 / 4
@@ -36,10 +24,6 @@ JOINING_SHARE = 1 / 4
 """For joining recurrent classes into one, which is done once."""
 MILP_SHARE = 1 / 4
 """For the gap at which HiGHS stops its own branch and bound."""
-
-
-def most_pivots(rows: int, variables: int) -> int:
-    return MOST_PIVOTS * (rows + variables) + FIRST_PIVOTS
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import mdp
-from formulations.analysis.tradeoff.curve import Frontier, Tradeoff, traced
+from formulations.analysis.tradeoff.curve import Frontier, Tradeoff
+from formulations.analysis.tradeoff.request import Request, traced
 from formulations.questions.question import HOW_TO_SOLVE, Objective, Question, said
 from formulations.result import Result
 from formulations.solving.driver import drive
@@ -28,6 +29,8 @@ _REASONS = {
     "confidence": _NO_FIT,
     "runs": "it is for a fleet; for anything else, use `simulate`",
 }
+_SEVERAL_FLAGS = ("criterion", "draws")
+"""The command has more than one way to ask for each of these."""
 
 
 class Subject:
@@ -57,7 +60,7 @@ class Subject:
         for name in options:
             if name in self.takes:
                 continue
-            spelt = option(name, python=repr(name))
+            spelt = repr(name) if name in _SEVERAL_FLAGS else option(name, python=repr(name))
             if reason := self.reasons.get(name) or _REASONS.get(name):
                 raise InputError(f"{self.noun} takes no {spelt}: {reason}")
             raise InputError(f"{spelt} is for one finite process, and not for {self.noun}")
@@ -66,10 +69,10 @@ class Subject:
         result: Result = drive(self.pose(self.whole(asked)))
         return result
 
-    def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
+    def frontier(self, asked: Question, request: Request) -> Frontier:
         self.refuse(said(asked))
-        posed = self.pose(self.whole(asked), [against])
-        return Frontier(Tradeoff(traced(posed, against, at_least, tolerance), asked, self.solve))
+        posed = self.pose(self.whole(asked), [request.against])
+        return traced(posed, request, lambda trace: Tradeoff(trace, asked, self.solve))
 
     def stored(self, verb: str, asked: Question, policy: Any = None) -> tuple[Process, Question]:
         """The one stored process that a verb needs, and the whole question. A `policy` must fit that process."""

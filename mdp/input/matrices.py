@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.errors import InputError, unknown, warn
+from mdp.errors import InputError, listing, unknown, warn
 from mdp.input.moves import Amount, ByMove, Moves
-from mdp.input.validation import checked_states
+from mdp.input.validation import MENDED_AT_MOST, checked_states, refuse_transposed
 from mdp.kernels.arrays import Floats, Ints, Mask, first, indicator
 
 
@@ -62,6 +62,13 @@ class Matrices:
             sojourn=sojourn,
         )
 
+    def refuse_transposed(self) -> None:
+        shape = (len(self._states),) * 2
+        for action in self._actions:
+            matrix = sp.coo_array((action.weight, (action.source, action.target)), shape=shape)
+            if np.abs(matrix.sum(axis=1)[action.is_offered] - 1).max(initial=0) > MENDED_AT_MOST:
+                refuse_transposed(matrix, f"in the matrix of action {action.name!r}, ")
+
     def _action(self, name: Hashable, given: Any) -> _ActionMatrix:
         """In continuous time a row of zeros is a state that is never left, so only None withholds the action."""
         what = f"the matrix of action {name!r}"
@@ -90,6 +97,12 @@ class Matrices:
             self._refuse_unpaid_diagonal(action, array, what)
         if all(each.ndim == 1 for each in arrays):
             return np.concatenate([array[action.is_offered] for action, array in zip(self._actions, arrays)])
+        lumps = [name for name, array in zip(names, arrays) if array.ndim == 1 and np.nan_to_num(array).any()]
+        if self._is_continuous and lumps:
+            warn(
+                f"{what} is a matrix for some action, so for {listing(lumps)} too it is paid at the move that ends the "
+                "sojourn, which under a discount is worth less; to pay it at once, make it a quantity of its own"
+            )
         return ByMove(np.concatenate(list(map(_at_moves, self._actions, arrays))))
 
     def _refuse_unpaid_diagonal(self, action: _ActionMatrix, array: Any, what: str) -> None:

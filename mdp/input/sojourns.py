@@ -63,6 +63,8 @@ def is_distribution(shape: Any) -> bool:
 
 def checked_shape(shape: Shape) -> Shape:
     if is_distribution(shape):
+        if getattr(shape, "numargs", 0):
+            raise InputError(f"the sojourn {shape.name} needs its parameters, as in {shape.name}({shape.shapes})")
         if shape.support()[0] < 0 or not np.isfinite(shape.mean()):
             raise InputError("a sojourn's distribution must have a finite mean and no negative values")
     elif not (shape is None or callable(shape) or shape in NAMED_SHAPES):

@@ -14,6 +14,9 @@ from mdp.input.sojourns import Outcomes, Sojourns
 from mdp.kernels.arrays import EPSILON, Floats, Ints, Sparse, compact, first, frozen, indicator, sum_by
 from mdp.kernels.graph import Graph
 
+ROUNDED_SUM = 0.02
+FAR_BETTER = 5
+"""A matrix is transposed if its columns sum to within that of 1, and this many times closer than its rows do."""
 MENDED_QUIETLY = 1e-9
 """Numbers that should agree and are this close were computed in floats, and differ by their rounding."""
 MENDED_AT_MOST = 1e-5
@@ -132,8 +135,17 @@ def refuse_negative(values: Floats, what: str, place: Place) -> None:
 def mend_rows(matrix: Sparse, place: Place, normalize: bool = False) -> Sparse:
     """A copy of a transition matrix, checked and mended as a process's is."""
     matrix = compact(sp.csr_array(matrix, dtype=float, copy=True))
+    refuse_transposed(matrix)
     _mend(matrix, place, normalize)
     return matrix
+
+
+def refuse_transposed(matrix: Any, lead: str = "") -> None:
+    """Rescaling the rows of such a square matrix would give a plausible and wrong one."""
+    of_columns, of_rows = (float(np.abs(matrix.sum(axis=axis) - 1).max()) for axis in (0, 1))
+    if of_rows > MENDED_AT_MOST and of_columns <= min(ROUNDED_SUM, of_rows / FAR_BETTER):
+        advice = "transpose it, so that a row is the state left"
+        raise InputError(f"{lead}the columns sum to 1 and the rows do not; {advice}")
 
 
 def _name(name: object) -> str:

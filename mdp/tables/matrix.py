@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 
-import numpy as np
 import scipy.sparse as sp
 
 from mdp.errors import InputError, listing, warn
@@ -18,8 +17,6 @@ from mdp.tables.table import extent, folded
 _MARGINS = ("total", "sum", "row_sum", "row_total", "check")
 _ROUGHLY_ONE = 0.01
 """Numbers whose sum is this near to 1 may be rounded probabilities."""
-_CLOSELY_ONE = 1e-3
-"""Columns must sum this near to 1 before a matrix is refused as transposed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,6 @@ def read_matrix(
             return f"row {grid.row_numbers[row]}" + (f" (state {states[row]!r})" if states else "")
 
         values = _numbers(grid)
-        _refuse_transposed(values)
         return Matrix(states, frozen(mend_rows(sp.csr_array(values), place, normalize).toarray()))
 
 
@@ -143,10 +139,3 @@ def _numbers(grid: Grid) -> Floats:
     for position in blanks:
         cells[position] = "0"
     return numerals.parse(cells, numerals.marks_in([cells], grid.separator), place).reshape(size, size)
-
-
-def _refuse_transposed(values: Floats) -> None:
-    """Rescaling the rows of such a matrix would give a plausible and wrong one."""
-    columns_sum_to_one = np.allclose(values.sum(axis=0), 1, atol=_CLOSELY_ONE)
-    if columns_sum_to_one and not np.allclose(values.sum(axis=1), 1, atol=_ROUGHLY_ONE):
-        raise InputError("the columns sum to 1 and the rows do not; transpose it, so that a row is the state left")

@@ -6,7 +6,7 @@ Only the likes of `1,234` and `1.234` can be read in two ways. Other numbers set
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache
@@ -40,9 +40,20 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
-def marks_in(columns: Sequence[Sequence[str]], separator: str | None) -> Marks:
-    """From the decimal marks that columns of numbers show beyond doubt. A workbook has no separator."""
+def roughly(text: str) -> float:
+    """The number, by either reading if it has two, or NaN if it is none."""
+    return next(iter(_readings(text).values()), math.nan)
+
+
+def marks_in(columns: Sequence[Sequence[str]], separator: str | None, others: Iterable[Sequence[str]] = ()) -> Marks:
+    """From the decimal marks that columns of numbers show beyond doubt. A workbook has no separator.
+
+    If they show none, a number with both marks among the `others` will do. One mark alone may be a date's or a code's.
+    """
     shown = {mark for mark in ".," if any(_shows(mark, column) for column in columns)}
+    if not shown and any(_TWO_WAYS.search("\n".join(column)) for column in columns):
+        with_both = [cell for column in others for cell in column if "." in cell and "," in cell]
+        shown = {mark for mark in ".," if _shows(mark, with_both)}
     if not shown:
         return {} if separator == ";" else {".": "."}  # Semicolons go with locales where a point groups thousands.
     if shown == {","} and separator in (None, ","):

@@ -36,7 +36,7 @@ class Table:
 
     def numbers(self, *headers: str) -> list[Floats]:
         """Columns of numbers. They are read together, because one may show the decimal mark for all."""
-        marks = numerals.marks_in([self.columns[each] for each in headers], self.separator)
+        marks = numerals.marks_in([self.columns[each] for each in headers], self.separator, self.columns.values())
         return [numerals.parse(self.columns[each], marks, partial(self.place, each)) for each in headers]
 
 

@@ -5,7 +5,9 @@ import io
 import math
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,11 @@ from mdp.tables.disk import damaged, excerpt, open_zip
 from mdp.tables.text import as_seen
 
 _UNCALCULATED = re.compile(rb"</(\w+:)?f>\s*(<(\w+:)?v\s*/>|<v></v>|</(\w+:)?c>)")
+_FROM_STRICT = {
+    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+}
+"""The cells of a Strict Open XML workbook differ from the usual kind's only in these namespaces."""
 _PREVIEWED_ROWS = 50
 _LONGEST_TEXT = 32_767
 _MOST_SHEETS_LISTED = 30
@@ -33,6 +40,7 @@ def rows(data: bytes, sheet: str | int | None, is_header: Callable[[Sequence[str
         raise InputError("it is a zip archive but not an .xlsx workbook; save it as .xlsx or CSV")
     with damaged("workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # It reports the styles that it cannot keep.
+        data = _in_the_usual_namespaces(archive) or data
         sheets = _opened(data, values=True).worksheets
         chosen = _only_table(sheets, is_header) if sheet is None else _named(sheets, str(sheet))
         if any(_UNCALCULATED.search(archive.read(each)) for each in archive.namelist() if "worksheets/" in each):
@@ -50,9 +58,37 @@ def write(path: Path, table: Iterable[Sequence[object]]) -> None:
             raise InputError(f"a workbook cannot hold the text {excerpt(text)}; write CSV instead")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("Sheet1")
-    for row in checked:
-        sheet.append([_cell(sheet, value) for value in row])
-    book.save(path)
+    packed = io.BytesIO()
+    try:
+        for row in checked:
+            sheet.append([_cell(sheet, value) for value in row])
+        book.save(packed)
+    except Exception as error:  # The sheet goes through a temporary file, and lxml has errors of its own for that.
+        _abandon(sheet)
+        raise OSError(getattr(error, "strerror", None) or str(error)) from None
+    path.write_bytes(packed.getvalue())
+
+
+def _abandon(sheet: Any) -> None:
+    """Its writers would otherwise try again when they are collected, and print their errors."""
+    for writer in ("_rows", "_writer"):
+        with suppress(Exception):
+            getattr(sheet, writer).close()
+
+
+def _in_the_usual_namespaces(archive: zipfile.ZipFile) -> bytes | None:
+    """The workbook as openpyxl can read it, or None if it is so already."""
+    books = [name for name in archive.namelist() if re.fullmatch(r"xl/workbook\w*\.xml", name)]
+    if not any(strict in archive.read(name) for name in books for strict in _FROM_STRICT):
+        return None
+    usual = io.BytesIO()
+    with zipfile.ZipFile(usual, "w") as copy:
+        for name in archive.namelist():
+            content = archive.read(name)
+            for strict, namespace in _FROM_STRICT.items():
+                content = content.replace(strict, namespace)
+            copy.writestr(name, content)
+    return usual.getvalue()
 
 
 def _opened(data: bytes, values: bool) -> Any:
@@ -109,6 +145,9 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
 def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value).total_seconds(), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     return str(value).removesuffix(".0") if isinstance(value, float) else as_seen(str(value))
 
 

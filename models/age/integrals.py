@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdp.errors import InputError, NotCertifiedError
-from mdp.kernels.arrays import Floats, Mask
+from mdp.kernels.arrays import TINY, Floats, Mask
 from models.support.discretisation import SHARED_ERROR
 from models.support.laws import Continuous
 from models.support.numerics import FADED
@@ -94,7 +94,7 @@ class Integrals:
         """
         rate = self.discount_rate
         longest = min(LONGEST_TAIL, FADED / rate + age) if rate else LONGEST_TAIL
-        edges = np.r_[0, np.geomspace(FIRST_TAIL_PIECE * age, longest, TAIL_PIECES)]
+        edges = np.r_[0, np.geomspace(max(FIRST_TAIL_PIECE * age, TINY), longest, TAIL_PIECES)]
         delay, weights = gauss(edges[:-1], edges[1:], TAIL_NODES)
         alive = np.nan_to_num(self.lifetime.sf(age + delay)).clip(0)
         # Far out, some of scipy's survival functions are rounding noise, and may rise again.

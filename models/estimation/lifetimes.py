@@ -59,6 +59,19 @@ class Lifetimes:
     def failures(self) -> float:
         return float(self.count[np.isfinite(self.upper)].sum())
 
+    def may_identify(self, family: str) -> bool:
+        """With no failure at a known age, the records tell the curve only at the ages that they name."""
+        ages = np.unique(np.r_[self.lower, self.upper, self.entry])
+        named = np.count_nonzero((ages > self.entry.min()) & np.isfinite(ages))
+        return bool((self.lower == self.upper).any() or named >= len(FAMILIES[family]))
+
+    def first_gap(self) -> tuple[float, float] | None:
+        """The first stretch of ages, after some unit has entered and before the last does, in which none is in view."""
+        order = np.argsort(self.entry)
+        watched_to = np.maximum.accumulate(np.where(np.isfinite(self.upper), self.upper, self.lower)[order])[:-1]
+        gaps = np.flatnonzero(watched_to < self.entry[order][1:])
+        return (float(watched_to[gaps[0]]), float(self.entry[order][gaps[0] + 1])) if len(gaps) else None
+
     def most_likely(self, family: str) -> Maximum | None:
         from scipy import stats
 

@@ -43,9 +43,12 @@ class BudgetFrontier(Frontier):
 
     _marks_ = "the budgets solved"
 
-    def __init__(self, points: Sequence[BudgetPoint], plan_at: Callable[[float], Any]) -> None:
+    def __init__(
+        self, points: Sequence[BudgetPoint], plan_at: Callable[[float], Any], notes: tuple[str, ...] = ()
+    ) -> None:
         self.objective = quantity("poor")
         self.against = quantity("budget")
+        self.notes = notes
         self._points = points
         self._plan_at = plan_at
 
@@ -67,10 +70,10 @@ class BudgetFrontier(Frontier):
         return float(np.interp(limit, budgets, shares, left=math.nan, right=math.nan))
 
     def _sections_(self, view: View) -> Iterator[Section]:
-        yield Section(tables=[budget_table(self._points)])
+        yield Section(tables=[budget_table(self._points)], notes=self.notes)
 
     def _content_(self, view: View) -> dict[str, Any]:
-        return {"points": self._points}
+        return {"points": self._points, "notes": self.notes}
 
     def _table(self) -> Tabulated:
         return BudgetPoint._fields, self._points
@@ -86,21 +89,19 @@ def usual_budgets(years: Sequence[Year]) -> list[float]:
 
 def budget_points(
     programme: Programme, years_shown: int, budgets: Sequence[float], tolerance: float = CURVE_WITHIN
-) -> list[BudgetPoint]:
+) -> Iterator[BudgetPoint]:
     if not all(0 <= budget < math.inf for budget in budgets):
         raise InputError("each budget must be a finite number, and not negative")
-    points = []
     for budget in budgets:
         limits = np.full(programme.years, float(budget)), np.full(programme.years, np.inf)
         level = Programme(programme.classes, best_condition(programme.years), *limits)
         try:
             found = level.solved(tolerance, method=DECOMPOSITION)
         except Infeasible:
-            points.append(BudgetPoint(budget, None, None))
+            yield BudgetPoint(budget, None, None)
             continue
         poor = level.outcome(found).poor[:years_shown]
-        points.append(BudgetPoint(budget, float(poor.mean()), float(poor[-1])))
-    return points
+        yield BudgetPoint(budget, float(poor.mean()), float(poor[-1]))
 
 
 def budget_table(points: Sequence[BudgetPoint]) -> Rows:

@@ -18,10 +18,16 @@ from mdp.tables.ratings import UNRATED, rating_key
 from mdp.tables.table import Table, folded, parse_table
 from models.fleet.assets import FREE, Assets
 from models.fleet.classes import AssetClass
+from models.support.memory import require_memory
 
 MOST_COUNTED = 5_000_000
 """Each counted asset gets an entry of its own, since jobs are for whole assets."""
 MOST_STATES_LISTED = 20
+BYTES_FOR_A_CHOICE = 2
+BYTES_FOR_A_YEAR = {False: 5, True: 30}
+BYTES_FOR_A_STATE = 25
+BYTES_FOR_AN_ACTION = 55
+"""A solve takes so many for each asset, as measured. A year takes more if the assets may all differ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +115,9 @@ def stock_of(
     classes: Sequence[AssetClass], inventory: Inventory | None, commitments: Sequence[Commitment], years: int
 ) -> Stock:
     if inventory is None:
-        stock = Stock(tuple(_counted(each, years) for each in classes), None, None)
+        counts = [_counts(kind) for kind in classes]
+        _require_room(classes, [int(by_state.sum()) for by_state in counts], years, may_differ=False)
+        stock = Stock(tuple(_counted(kind, by_state, years) for kind, by_state in zip(classes, counts)), None, None)
     else:
         with naming(inventory.file.name):
             stock = _listed(classes, inventory, years)
@@ -120,13 +128,27 @@ def stock_of(
     return stock
 
 
-def _counted(kind: AssetClass, years: int) -> Assets:
+def _require_room(classes: Sequence[AssetClass], counts: Sequence[int], years: int, may_differ: bool) -> None:
+    needed = 0
+    for kind, count in zip(classes, counts):
+        states = len(kind.ratings.labels)
+        for_a_year = BYTES_FOR_A_CHOICE * states + BYTES_FOR_A_YEAR[may_differ]
+        needed += count * (years * for_a_year + BYTES_FOR_A_STATE * states + BYTES_FOR_AN_ACTION * len(kind.actions))
+    size = f"the fleet has {sum(counts):,} assets to plan for {counted(years, 'year')}"
+    require_memory(needed, size, "plan fewer years, merge some ratings, or plan a part of the fleet")
+
+
+def _counts(kind: AssetClass) -> Ints:
     if kind.fleet is None:
         raise InputError(f"the class {kind.name!r} needs `fleet`, its count by state, unless there is an inventory")
     counts = kind.ratings.by_state(kind.fleet, f"the class {kind.name!r}: fleet")
     if (counts != np.abs(counts.round())).any() or not 0 < counts.sum() <= MOST_COUNTED:
         raise InputError(f"the class {kind.name!r}: `fleet` must count whole assets, from 1 to {MOST_COUNTED:,} in all")
-    state = np.repeat(np.arange(len(counts)), counts.astype(int))
+    return counts.astype(int)
+
+
+def _counted(kind: AssetClass, counts: Ints, years: int) -> Assets:
+    state = np.repeat(np.arange(len(counts)), counts)
     return _assets(kind, state, np.ones(len(state)), np.ones(len(state)), years)
 
 
@@ -142,11 +164,13 @@ def _listed(classes: Sequence[AssetClass], inventory: Inventory, years: int) -> 
     rows = [np.flatnonzero((class_of_row == at) & ~is_unrated) for at in range(len(classes))]
     if not any(map(len, rows)):
         raise InputError("no row is a rated asset of any class")
+    _require_room(classes, list(map(len, rows)), years, may_differ=True)
     rated = _only(table, np.concatenate(rows))
     asset_column = _header(table, inventory.asset)
     _require_names(rated, asset_column)
-    size = _measure(rated, inventory.size, np.ones(len(rated.row_numbers)))
-    weight = _measure(rated, inventory.weight, size)
+    measures = _measures(rated, [_header(table, name) for name in (inventory.size, inventory.weight) if name])
+    size = measures[_header(table, inventory.size)] if inventory.size else np.ones(len(rated.row_numbers))
+    weight = measures[_header(table, inventory.weight)] if inventory.weight else size
     ends = np.cumsum(list(map(len, rows)))[:-1]
     found = zip(classes, rows, np.split(size, ends), np.split(weight, ends))
     assets = tuple(_assets(kind, state[own], sizes, weights, years) for kind, own, sizes, weights in found if len(own))
@@ -166,9 +190,6 @@ def _listed(classes: Sequence[AssetClass], inventory: Inventory, years: int) -> 
             f"set aside: {counted(len(strays), 'asset')} of no class, the first in {table.place(column, strays[0])} "
             f"({values}); list such values in a class's `members`"
         )
-    measures = {
-        _header(table, name): each for name, each in ((inventory.size, size), (inventory.weight, weight)) if name
-    }
     return Stock(assets, rated, asset_column, measures, int(is_unrated.sum()), tuple(notes))
 
 
@@ -243,15 +264,13 @@ def _require_names(table: Table, column: str) -> None:
         )
 
 
-def _measure(table: Table, name: str | None, otherwise: Floats) -> Floats:
-    if name is None:
-        return otherwise
-    column = _header(table, name)
-    (numbers,) = table.numbers(column)
-    if len(bad := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
-        cell = excerpt(table.columns[column][bad[0]])
-        raise InputError(f"{table.place(column, bad[0])}: {cell} must be a number, and not negative")
-    return numbers
+def _measures(table: Table, columns: list[str]) -> dict[str, Floats]:
+    measures = dict(zip(columns, table.numbers(*columns)))
+    for column, numbers in measures.items():
+        if len(bad := np.flatnonzero(numbers < 0)):
+            cell = excerpt(table.columns[column][bad[0]])
+            raise InputError(f"{table.place(column, bad[0])}: {cell} must be a number, and not negative")
+    return measures
 
 
 def _commit(stock: Stock, commitments: Sequence[Commitment]) -> None:

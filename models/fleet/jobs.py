@@ -104,11 +104,10 @@ def _reopened(choices: FirstYear, choice: Ints, harm: Floats, priced: Floats) ->
 
 def _knapsack(costs: Floats, groups: Ints, limits: list[tuple[Floats, float]]) -> Mask:
     """One item from each group, at the least cost found within the limits on their amounts. Or none at all."""
-    import highspy  # Not scipy's `milp`, whose copy of HiGHS writes to standard output.
+    # This loads HiGHS. scipy's `milp` will not do, for its copy writes to standard output.
+    from formulations.solving.highs import quiet_highs, reaches_an_optimum
 
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("mip_max_nodes", MOST_NODES)
+    highs = quiet_highs({"mip_max_nodes": MOST_NODES})
     items = np.arange(len(costs), dtype=np.int32)
     highs.addVars(len(items), np.zeros(len(items)), np.ones(len(items)))
     highs.changeColsIntegrality(len(items), items, np.ones(len(items), np.uint8))
@@ -118,6 +117,6 @@ def _knapsack(costs: Floats, groups: Ints, limits: list[tuple[Floats, float]]) -
         highs.addRow(1, 1, len(own), own, np.ones(len(own)))
     for amounts, room in limits:
         highs.addRow(-np.inf, ROW_SCALE * room, len(items), items, ROW_SCALE * amounts)
-    highs.run()
+    reaches_an_optimum(highs)
     found = highs.getSolution()
     return np.array(found.col_value) > 1 / 2 if found.value_valid else np.zeros(len(items), bool)

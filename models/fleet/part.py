@@ -109,14 +109,23 @@ class FleetPart(FinitePart):
         return PartProgram(sp.vstack([balance, barred], format="csr"), np.r_[right.ravel(), 0], outcomes)
 
     def following(self, amounts: Floats, elsewhere: Reply) -> Reply:
+        chances = self._chances_following(amounts, elsewhere)
+        outcome = self.measure([(np.ones(self.block_count), elsewhere._replace(plan=chances))]).outcome
+        return Reply(chances, outcome[None], outcome[None])
+
+    def main_variables(self, amounts: Floats, elsewhere: Reply) -> Mask:
+        allowed = self._pools.wear.allowed
+        likeliest = self._chances_following(amounts, elsewhere).argmax(axis=-1, keepdims=True)
+        return np.ravel((np.arange(allowed.shape[1]) == likeliest)[..., allowed])
+
+    def _chances_following(self, amounts: Floats, elsewhere: Reply) -> Floats:
         chances = self._chances(elsewhere, np.arange(len(self._pools)))
         flows = np.zeros(chances.shape)
         flows[..., self._pools.wear.allowed] = amounts.reshape(*flows.shape[:2], -1)
         flows *= self._open
         visits = flows.sum(axis=-1, keepdims=True)
         np.divide(flows, visits, out=chances, where=visits > 0)
-        outcome = self.measure([(np.ones(self.block_count), elsewhere._replace(plan=chances))]).outcome
-        return Reply(chances, outcome[None], outcome[None])
+        return chances
 
     @property
     def _most(self) -> Floats:

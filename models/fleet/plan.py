@@ -98,9 +98,8 @@ class FleetPlan(Result):
         Args:
             budgets: Each is for every year. By default they run from 0 to three times the plan's own mean.
         """
-        return budget_points(
-            self._workings.programme, len(self.years), usual_budgets(self.years) if budgets is None else budgets
-        )
+        budgets = usual_budgets(self.years) if budgets is None else budgets
+        return list(budget_points(self._workings.programme, len(self.years), budgets))
 
     def simulate(self, runs: int = RUNS, *, seed: int | None = 0, confidence: float = CONFIDENCE) -> FleetSimulation:
         """Follow whole assets, with the plan made again each year, beside worst-first and benefit/cost ranking.

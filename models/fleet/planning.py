@@ -43,9 +43,10 @@ SELDOM = 1e-6
 
 class FleetPosed(SharedPosed[FleetPlan]):
     limits_are_in_order = True
+    prices_limits_of_zero = False
 
     def __init__(self, model: Fleet, question: Question) -> None:
-        self.programme = programme = _programme(model)
+        self.programme = programme = programme_of(model)
         super().__init__(question, programme.problem, programme.parts(), programme.guess())
         self._model = model
 
@@ -62,7 +63,7 @@ def planned(model: Fleet, question: Question) -> FleetPlan:
         raise InfeasibleError(_out_of_reach(posed.programme, error, model.years)) from None
 
 
-def _programme(model: Fleet) -> Programme:
+def programme_of(model: Fleet) -> Programme:
     years = model.years + model.years_after
     objective = best_condition(years)
     if model.budget is None:

@@ -78,6 +78,7 @@ class Programme:
         """Solve on the side. The `guess` is at the limits' prices. It may raise `Infeasible`."""
         how = Question(tolerance=tolerance, method=method)
         posed = SharedPosed[CheckedAnswer](how, self.problem, self.parts(), self.guess(guess))
+        posed.prices_limits_of_zero = False
         workspace = posed.workspace()
         return priced(posed, workspace, verified(posed, workspace))
 

@@ -30,6 +30,7 @@ from models.inspection.grid import Band, Schedule, WearGrid, checked_schedule
 from models.inspection.ratings import RatingChain, chain_of
 from models.inspection.renewal import Renewal
 from models.support.continuous import ContinuousModel
+from models.support.numerics import refuse_extreme
 from models.support.renewal import DiscountableModel
 
 FINEST_GRID = 2_048
@@ -94,6 +95,9 @@ class Inspection(ContinuousModel, Compared, OnAnyGrid):
             raise InputError("give `wear` for a gamma process or `deterioration` for ratings, and not both")
         if not (self._working if self.deterioration else self._limit) > 0:
             raise InputError("failure_level: a new unit would have failed already")
+        if self.wear:
+            sizes = {"wear.shape": self.wear.shape, "wear.scale": self.wear.scale, "failure_level": self._limit}
+            refuse_extreme(sizes | {"the least interval": min(self.intervals), "the longest": max(self.intervals)})
         return self
 
     def adapted_to(self, question: Question) -> tuple[Self, Question]:

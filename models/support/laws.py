@@ -15,6 +15,7 @@ from mdp.input.validation import MENDED_AT_MOST, numbers, refuse_negative
 from mdp.kernels.arrays import TINY, Floats
 from models.estimation.fitted import fitted_of
 from models.support.formulas import Formula
+from models.support.numerics import refuse_extreme
 from models.support.quadrature import gauss, tanh_sinh
 
 TAIL = 1e-15
@@ -32,6 +33,11 @@ LEAST_KNOT_GAP = 1e-9
 SMALL_KNOT = 1e-6
 """The gap before a knot under this share of the median is measured against that share."""
 KNOT_NODES = 4
+USUAL_NAMES = {
+    "exponential": "expon", "exp": "expon", "weibull": "weibull_min", "lognormal": "lognorm", "log-normal": "lognorm",
+    "normal": "norm", "gaussian": "norm", "triangular": "triang", "geometric": "geom", "binomial": "binom",
+}  # fmt: skip
+"""The nearest spelling among scipy's names is often another family."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -205,6 +211,8 @@ def _law(given: Any, key: str, may_truncate: bool) -> Law:
     families = {
         name: each for name, each in vars(stats).items() if isinstance(each, stats.rv_continuous | stats.rv_discrete)
     }
+    if meant := USUAL_NAMES.get(str(given["distribution"]).lower()):
+        raise InputError(f"unknown distribution {given['distribution']!r}; did you mean {meant!r}, as scipy calls it?")
     if str(given["distribution"]) not in families:
         raise unknown("distribution", given["distribution"], families)
     parameters = {name: each for name, each in given.items() if name != "distribution"}
@@ -232,6 +240,7 @@ def _from_scipy(family: Any, given: Mapping[str, Any], key: str, may_truncate: b
             raise unknown(f"parameter of {family.name}", name, known)
     if missing := [name for name in shapes if name not in given]:
         raise InputError(f"{family.name} needs the parameter {listing(missing)}")
+    refuse_extreme({name: each for name, each in given.items() if _is_number(each) and np.isfinite(each)})
     parameters = {
         name: float(each) if _is_number(each) else Formula(each, "age", f"{key}.{name}", -np.inf)
         for name, each in given.items()

@@ -1,7 +1,8 @@
 """The tolerances and cut-offs that several models share, and their root finder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from mdp.errors import InputError
 from mdp.kernels.arrays import TINY
 
 FADED = 40
@@ -12,6 +13,8 @@ WORTHWHILE = 1e-9
 """The least share of the cost that a limit must save over running to failure."""
 HALVINGS = 64
 """A bisection of this many steps uses up the 53 bits of a float."""
+EXTREME = 1e100
+"""A float holds the product of three parameters that are no further from 1 than this."""
 
 
 def root_between(function: Callable[[float], float], low: float, high: float, share: float = ROOT_TOLERANCE) -> float:
@@ -19,3 +22,9 @@ def root_between(function: Callable[[float], float], low: float, high: float, sh
     from scipy.optimize import brentq
 
     return float(brentq(function, low, high, xtol=TINY, rtol=share))
+
+
+def refuse_extreme(parameters: Mapping[str, float]) -> None:
+    for name, value in parameters.items():
+        if value and not 1 / EXTREME <= abs(value) <= EXTREME:
+            raise InputError(f"{name} is {value:g}, which is too far from 1 to compute with; use other units")

@@ -45,7 +45,8 @@ class System(Model):
         needs: How many components must work; by default, all.
         arrangement: In place of `needs`: `{"series": [...]}`, `{"parallel": [...]}` or `{"needs": 2, "of": [...]}`,
             whose lists hold names and further such blocks. A name with a `count` stands for each of its members.
-        period: The time between inspections, in the unit of the lifetimes.
+        period: The time between inspections, in the unit of the lifetimes. Rates and discounts are for each period.
+        failed_first: Whether to forbid replacing a working member of a group while a failed one is left in it.
 
     >>> import sojourn as sj
     >>> wear = [[0.7, 0.3, 0], [0, 0.7, 0.3], [0, 0, 1]]
@@ -63,6 +64,7 @@ class System(Model):
     needs: Annotated[int, Field(ge=1)] | None = None
     arrangement: dict[str, Any] | None = None
     period: Positive = 1.0
+    failed_first: bool = False
 
     _plant: Plant = PrivateAttr()
 
@@ -70,7 +72,7 @@ class System(Model):
     def _consistent(self) -> Self:
         refuse_repeated([each.name for each in self.components], "components")
         kinds = tuple(kind_of(each, self.period) for each in self.components)
-        self._plant = Plant(kinds, self._block(), self.setup_cost, self.downtime_cost)
+        self._plant = Plant(kinds, self._block(), self.setup_cost, self.downtime_cost, self.failed_first)
         return self
 
     def process(self, grid: int | None = None) -> Process:

@@ -38,6 +38,7 @@ class Plant:
     arrangement: Block
     setup_cost: float
     downtime_cost: float
+    failed_first: bool
 
     @cached_property
     def layout(self) -> Layout:

@@ -25,17 +25,17 @@ from formulations.solving.workspace import Workspace
 from formulations.subjects.stored import posed as stored_process
 from mdp.dp import Algorithm, Bounds
 from mdp.dp.options import ROUGH
-from mdp.errors import NotCertifiedError, listing
+from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Ints, compact
 from mdp.kernels.bellman import Values
 from mdp.policy import RARE
-from models.base import notes_on_fits
 from models.solution import Comparison
 from models.system.chain import Chain
 from models.system.decisions import Decisions, Lot, blended, halfway
 from models.system.evaluation import SystemEvaluation
 from models.system.layout import action_in_words
 from models.system.model import System
+from models.system.notes import notes_on
 from models.system.oracle import FOR_THE_RECORD, SystemOracle
 from models.system.policy import SystemPolicy, policy_of
 from models.system.problem import problem_of
@@ -68,7 +68,7 @@ class SystemPosed(Posed[SystemOracle, SystemSolution]):
         evaluation = SystemEvaluation(self._stored, answer.policy._lots, answer.question)
         evaluation.quantities = answer.measurement.quantities
         return SystemSolution(
-            **_noted(answer, self._model, evaluation.quantities).common,
+            **_noted(answer, self._model, evaluation.quantities, answer.policy._lots).common,
             evaluation=evaluation,
             question=answer.question,
             model=self._model,
@@ -118,28 +118,20 @@ class AsStored(stored_process.StoredPosed):
 
     def result(self, answer: CheckedAnswer) -> SystemSolution:
         found: Solution = super().result(answer)
+        lots = self._stored.lots(answer.policy)
         return SystemSolution(
-            **_noted(answer, self._model, found.quantities).common,
+            **_noted(answer, self._model, found.quantities, lots).common,
             evaluation=found.evaluation,
             question=replace(answer.question, start=found.evaluation.start),
             model=self._model,
             check=None if self._has_taken_over else Comparison(None, found.objective),
-            _policy=SystemPolicy(self._model._plant.layout, self._stored.lots(answer.policy), self._stored),
+            _policy=SystemPolicy(self._model._plant.layout, lots, self._stored),
         )
 
 
-def _noted(answer: CheckedAnswer, model: System, quantities: Mapping[str, float]) -> CheckedAnswer:
+def _noted(answer: CheckedAnswer, model: System, quantities: Mapping[str, float], lots: Sequence[Lot]) -> CheckedAnswer:
     """The answer, led by what should be said of the system itself."""
-    plant = model._plant
-    notes = [*notes_on_fits(model), *(note for kind in plant.kinds for note in kind.notes)]
-    if outside := [part.name for part in model.components if part.name not in plant.arrangement.names()]:
-        notes.append(f"the arrangement leaves out {listing(outside)}, whose failure thus never stops the system")
-    if model.period != 1:
-        notes.append(f"rates and discounts are for each period of {model.period:g}, not for each unit of time")
-    for name in (kind.group.name for kind in plant.kinds if kind.matrix[-1, -1] == 1):
-        if not quantities[f"replacements_{name}"] and quantities[f"downtime_{name}"]:
-            notes.append(f"the policy leaves {name!r} failed for good; if it must not, limit the downtime")
-    return replace(answer, notes=(*notes, *answer.notes))
+    return replace(answer, notes=(*notes_on(model, quantities, lots), *answer.notes))
 
 
 class Iterating(Method):

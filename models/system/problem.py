@@ -56,3 +56,10 @@ def _refuse_negative_denominator(expression: Expression, denominator: Floats, ac
     lowest = accounts.plant.least(denominator[:-1] @ accounts.charges)
     if lowest + constant * (accounts.discount == 1) < 0 or constant < 0:
         raise InputError(f"the denominator of {expression} can be negative; a ratio needs one that never is")
+
+
+def in_periods(criterion: Criterion, period: float) -> str:
+    """The criterion in words. Its unit of time is one period, however long that is."""
+    if period == 1 or not isinstance(criterion, Average | Discounted):
+        return str(criterion)
+    return f"{str(criterion).removesuffix(' per unit of time')} per period of {period:g}"

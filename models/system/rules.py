@@ -164,7 +164,7 @@ def decisions_of(layout: Layout, limits: Limits) -> Decisions:
 
 def _scored(problem: Problem, outcome: Floats) -> _Score:
     rows = problem.inequalities @ outcome
-    terms = np.abs(problem.inequalities) @ outcome
+    terms = abs(problem.inequalities) @ outcome
     is_broken = rows > FEASIBLE_WITHIN * terms
     denominator = problem.denominator @ outcome
     objective = problem.numerator @ outcome / denominator if denominator > 0 else math.inf

@@ -22,7 +22,7 @@ from models.solution import Comparison, ModelSolution
 from models.system import description
 from models.system.model import System
 from models.system.policy import MOST_LISTED, SystemPolicy
-from models.system.problem import discount_of, problem_of
+from models.system.problem import discount_of, in_periods, problem_of
 from models.system.product import one_blas_thread
 from models.system.rules import SimpleRules, simple_rules
 
@@ -111,6 +111,9 @@ class SystemSolution(ModelSolution):
         if (rules := view.extras.get("rules")) and rules.joint:
             sentences.append(f"The best simple rule loses {percent(rules.joint.loss)}. {rules.joint}")
         return sentences
+
+    def _criterion_in_words(self) -> str:
+        return in_periods(self.criterion, self.model.period)
 
     def _summary(self) -> None:
         return None

@@ -67,7 +67,7 @@ def transition_count(plant: Plant) -> float:
     if pairs > MOST_PAIRS or any(each.count > 1 and each.size > MOST_STATES_OF_A_GROUP for each in groups):
         return math.inf
     lengths = (np.diff(multiplied_out(each).indptr) for each in plant.wear)
-    return math.prod(float(length[_steps_of(group).targets].sum()) for length, group in zip(lengths, groups))
+    return math.prod(float(length[_steps_of(group, plant).targets].sum()) for length, group in zip(lengths, groups))
 
 
 def _process_and_steps(plant: Plant) -> tuple[Process, Steps]:
@@ -80,7 +80,7 @@ def _process_and_steps(plant: Plant) -> tuple[Process, Steps]:
             f"this needs the system as a stored process, and with {layout.size:,} states that would have {size}, "
             "which is too many; `solve`, `frontier` and `simulate` need none, for the average or a discount"
         )
-    own = [_steps_of(each) for each in layout.groups]
+    own = [_steps_of(group, plant) for group in layout.groups]
     states = layout.box([each.states for each in own])
     order = np.argsort(states, kind="stable")
     steps = Steps(states[order], layout.box([each.targets for each in own])[order])
@@ -95,9 +95,9 @@ def _process_and_steps(plant: Plant) -> tuple[Process, Steps]:
     return process, steps
 
 
-def _steps_of(group: Group) -> Steps:
+def _steps_of(group: Group, plant: Plant) -> Steps:
     """Every way to replace any of its members, with replacing none first."""
-    one = replacements_of(group)
+    one = replacements_of(group, plant.failed_first)
     reached = sp.eye_array(group.size, dtype=bool, format="csr")
     step = reached + sp.csr_array((np.ones(len(one.states), bool), (one.states, one.targets)), shape=reached.shape)
     for _ in range(group.count):

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from formulations import Frontier, Question
 from formulations.analysis.tradeoff.curve import Tradeoff
+from formulations.analysis.tradeoff.request import Request
 from formulations.methods.base import AUTO
 from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.questions.question import Objective, said, statement, without
@@ -14,7 +15,7 @@ from formulations.solving.driver import drive, noting
 from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.base import Subject
 from formulations.subjects.sampling import Sampling
-from formulations.subjects.stored.frontier import trace_of
+from formulations.subjects.stored.frontier import frontier_of
 from formulations.subjects.stored.judgement import judgement_in_outline
 from formulations.subjects.stored.subject import answer, proven_further
 from mdp import Evaluation, FiniteHorizon
@@ -30,7 +31,7 @@ from models.system.memory import require_room
 from models.system.model import System
 from models.system.policy import SystemPolicy
 from models.system.posed import AsStored, SystemPosed
-from models.system.problem import needs_storing
+from models.system.problem import in_periods, needs_storing
 from models.system.product import one_blas_thread
 from models.system.solution import SystemSolution
 from models.system.stored import StoredSystem, transition_count
@@ -62,20 +63,20 @@ class SystemSubject(ModelSubject):
             is_matrix_free = isinstance(found.evaluation, SystemEvaluation)
             return _compared(found, question) if is_matrix_free and self._is_small else found
 
-    def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
+    def frontier(self, asked: Question, request: Request) -> Frontier:
         """A small system's is traced on its stored process, which is quicker there."""
         asked = without(asked, ["grid"], self.noun)
         question = self.whole(asked)
         if needs_storing(question):
-            return super().frontier(asked, against, at_least, tolerance)
+            return super().frontier(asked, request)
         if self._is_small:
-            trace = trace_of(self.model.process(), question, against, at_least, tolerance)
-            return Frontier(Tradeoff(trace, asked, self.solve))
-        if tolerance is None:
+            process = self.model.process()
+            return frontier_of(process, question, request, lambda trace: Tradeoff(trace, asked, self.solve))
+        if request.tolerance is None:
             warn(f"the system is large, so corners within {LARGE_TOLERANCE:.1%} of the curve are left out")
-            tolerance = LARGE_TOLERANCE
+            request = replace(request, tolerance=LARGE_TOLERANCE)
         with one_blas_thread():
-            return Subject.frontier(self, asked, against, at_least, tolerance)
+            return Subject.frontier(self, asked, request)
 
     def evaluate(self, policy: Any, asked: Question) -> Evaluation:
         if not isinstance(policy, SystemPolicy):
@@ -111,7 +112,9 @@ class SystemSubject(ModelSubject):
     def of_evaluation(self, evaluation: Evaluation, asked: Question) -> Described:
         if not isinstance(evaluation, SystemEvaluation):
             return super().of_evaluation(evaluation, asked)
-        return judgement_in_outline(evaluation, self.whole(asked), evaluation.objective, evaluation.constraints)
+        in_words = in_periods(evaluation.criterion, self.model.period)
+        question = self.whole(asked)
+        return judgement_in_outline(evaluation, question, evaluation.objective, evaluation.constraints, in_words)
 
     @property
     def _is_small(self) -> bool:

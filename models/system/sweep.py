@@ -33,19 +33,21 @@ class Decided(NamedTuple):
     """For each absorbing state, how much more the best visit costs than none."""
 
 
-def replacements_of(group: Group) -> Replacements:
+def replacements_of(group: Group, failed_first: bool) -> Replacements:
     targets = np.array([group.ways.moved(level, 0) for level in range(1, len(group.levels))], int)
     targets = targets.reshape(-1, group.size).T
     states, levels = np.nonzero(targets >= 0)
     after = targets[states, levels]
-    return Replacements(readable(states), readable(after), group.failed[states] > group.failed[after])
+    is_failed = group.failed[states] > group.failed[after]
+    is_allowed = is_failed | (group.failed[states] == 0) | (not failed_first)
+    return Replacements(readable(states[is_allowed]), readable(after[is_allowed]), is_failed[is_allowed])
 
 
 class SystemSweep:
     def __init__(self, plant: Plant, discount: float, scratch: Scratch) -> None:
         self._plant = plant
         self._discount = discount
-        self._replacements = [replacements_of(each) for each in plant.layout.groups]
+        self._replacements = [replacements_of(group, plant.failed_first) for group in plant.layout.groups]
         self._scratch = scratch
         self.expected = Product(along_axes(plant.wear), scratch)
         """It maps a number for each state to its expectation a period after each target."""

@@ -178,11 +178,11 @@ def test_an_equation_in_a_stage_may_bind_from_either_side(method):
 
 
 def test_a_master_that_stalls_is_solved_afresh(monkeypatch):
-    run = linked.LinkedLP._reaches_an_optimum
+    run = linked.reaches_an_optimum
 
-    def stalling(lp, options):
-        return options is not blocks.PRIMAL_SIMPLEX and run(lp, options)
+    def stalling(highs):
+        return highs.getOptions().simplex_strategy != blocks.PRIMAL_SIMPLEX["simplex_strategy"] and run(highs)
 
-    monkeypatch.setattr(linked.LinkedLP, "_reaches_an_optimum", stalling)
+    monkeypatch.setattr(linked, "reaches_an_optimum", stalling)
     solution = sj.solve(WORK, **THREE_STAGES, subject_to="cost <= 1 in each stage", method="decomposition")
     assert (solution.objective, solution.notes) == (pytest.approx(7.5), ())

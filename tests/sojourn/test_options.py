@@ -85,3 +85,26 @@ def test_a_misspelt_hook_gets_a_warning_and_a_method_of_one_s_own_does_not():
             def rule(self, solution, grid): ...
 
     assert [str(each.message).split()[-1] for each in warned] == ["'direct_route'?", "'assumptions'?"]
+
+
+def test_a_frontier_treats_a_models_own_options_as_it_does_a_studys():
+    class Firm(sj.models.Model):
+        def process(self):
+            return THREE
+
+        def question(self):
+            return sj.Question(maximize="reward", deterministic=True, tolerance=0.9)
+
+    with pytest.warns(sj.SojournWarning, match="does not use 'deterministic'"):
+        curve = sj.frontier(Firm(), against="cost")
+    assert len(curve.points) == len(sj.frontier(THREE, maximize="reward", against="cost", tolerance=0.9).points)
+
+
+def test_a_hook_that_is_misspelt_in_a_mixin_or_is_no_method_is_named():
+    class Asking:
+        def qestion(self): ...
+
+    with pytest.warns(sj.SojournWarning, match="did you mean 'question'"):
+        type("Mixed", (Asking, sj.models.Model), {"__module__": __name__})
+    with pytest.raises(sj.InputError, match="question is a hook, so it must be a plain method"):
+        type("Wrong", (sj.models.Model,), {"__module__": __name__, "question": property(lambda self: None)})

@@ -13,7 +13,7 @@ from formulations.solving import overtime
 from formulations.subjects.shared.posed import ByBlocks
 from mdp.clock import OutOfTime
 from models.system.stored import StoredSystem
-from tests.cases import scattered, tijms
+from tests.cases import EXAMPLES, scattered, tijms
 
 WEAR = [[0.6, 0.3, 0.1], [0, 0.7, 0.3], [0, 0, 1]]
 PARTS = [{"name": name, "deterioration": WEAR, "replacement_cost": cost} for name, cost in (("a", 1), ("b", 2.5))]
@@ -199,3 +199,13 @@ def test_the_check_refuses_a_policy_that_is_not_the_best(path, monkeypatch):
     subject, question = EVERY_PATH[path]
     with pytest.raises(sj.NotCertifiedError, match="did not meet"):
         sj.solve(subject, **question)
+
+
+@pytest.mark.parametrize("method", ["lp", "decomposition"])
+def test_a_limit_of_zero_has_the_price_of_its_loose_side_on_every_path(method):
+    """Any larger multiplier would prove the optimum too."""
+    process = sj.load(EXAMPLES / "machine.csv")
+    tight, loose = (sj.solve(process, minimize="cost", subject_to=f"failures <= {x}", method=method) for x in (0, 1e-4))
+    many = sj.solve(alone(process), minimize="cost", subject_to="failures <= 0")
+    prices = [found.constraints[0].shadow_price for found in (tight, many)]
+    assert prices == pytest.approx([(loose.objective - tight.objective) / 1e-4] * 2, rel=1e-4)

@@ -9,7 +9,7 @@ import numpy as np
 from formulations.analysis.ranging.result import Range
 from formulations.analysis.ranging.totals import problem_to_vary
 from formulations.analysis.tradeoff.arcs import Arc
-from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE
+from formulations.analysis.tradeoff.request import CORNER_TOLERANCE
 from formulations.analysis.tradeoff.tracing import is_flat
 from formulations.questions.parsing import as_constraints
 from formulations.questions.question import Question

@@ -79,6 +79,10 @@ class Arc:
         own = prices.numerator * vertex.numerator + prices.denominator * vertex.denominator
         return own + prices.excess * vertex.excess(level)
 
+    def halved(self) -> list["Arc"]:
+        middle = (self.low + self.high) / 2
+        return [replace(self, high=middle), replace(self, low=middle)]
+
     def pivoted(self, vertex: Vertex) -> list["Arc"]:
         """The arcs that result from bringing the vertex in, over the levels where it helps. Some may be empty."""
         low = self.low

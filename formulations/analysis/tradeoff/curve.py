@@ -11,26 +11,19 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from formulations.analysis.tradeoff.arcs import Arc
-from formulations.analysis.tradeoff.tracing import END_ACCURACY, Tracer
 from formulations.problem import Problem
 from formulations.questions.expressions import Constraint, Expression, Relation
-from formulations.questions.parsing import as_expression
-from formulations.questions.question import Objective, Question
-from formulations.solving.posed import Posed
+from formulations.questions.question import Question
 from mdp.describing.content import policy_content
 from mdp.describing.described import Described, Tabulated, View
 from mdp.describing.sections import Rows, Section
 from mdp.display import counted
-from mdp.errors import InfeasibleError, InputError, UnboundedError, option
-from mdp.intervals import ELAPSED
+from mdp.errors import InfeasibleError, UnboundedError, option
 from mdp.policy import Mixture, policy_in_words
 
-CORNER_TOLERANCE = 1e-10
-"""By default, a corner is left out only if the curve stays within this share of it."""
+EVERY_LEVEL = -math.inf, math.inf
 AT_THE_END = 1e-12
 """A limit that misses the frontier's tight end by this share is taken to be on it."""
-END_SHARE = 1e-3
-"""The ends of a curve are found to this share of its tolerance."""
 
 
 class Trace(NamedTuple):
@@ -39,6 +32,12 @@ class Trace(NamedTuple):
     sign: int
     """1 if the limit is a cap, and -1 if it is a floor. The arcs' levels are the limits times this."""
     arcs: tuple[Arc, ...]
+    reach: tuple[float, float]
+    """The arcs give the optimum for the levels between these two."""
+    notes: tuple[str, ...]
+
+    def covers(self, level: float) -> bool:
+        return self.reach[0] <= level <= self.reach[1]
 
     def arc_at(self, level: float) -> Arc:
         at = bisect_left(self.arcs, level, key=lambda each: float(each.high))
@@ -103,10 +102,12 @@ class Frontier(Described):
     Attributes:
         objective: What is optimised.
         against: The quantity or ratio that is limited.
+        notes: Where the curve stops, if that is short of what was asked for.
     """
 
     objective: Expression
     against: Expression
+    notes: tuple[str, ...]
 
     _marks_ = "corners"
     """A picture's word for the points."""
@@ -114,6 +115,7 @@ class Frontier(Described):
     def __init__(self, curve: Tradeoff) -> None:
         self.objective = curve.trace.problem.objective
         self.against = curve.trace.against
+        self.notes = curve.trace.notes
         self._curve = curve
 
     @cached_property
@@ -127,6 +129,8 @@ class Frontier(Described):
     def objective_at(self, limit: float) -> float:
         """The curve's height, from a mix of two corners' occupation measures; NaN where no policy meets the limit.
 
+        A limit outside the part that was traced takes a solve.
+
         Args:
             limit: The bound on `against`.
         """
@@ -135,6 +139,8 @@ class Frontier(Described):
         tightest = curve.arcs[0].low
         if math.isnan(level):
             return math.nan
+        if not curve.covers(level):
+            return self._solved_for(limit)
         if level < tightest - AT_THE_END * abs(tightest):
             return self._past_the_end
         arc = curve.arc_at(level)
@@ -154,13 +160,18 @@ class Frontier(Described):
         if not self.against.is_ratio:
             return math.nan
         tightest = float(self._curve.trace.arcs[0].low)
+        return self._solved_for(self._curve.trace.sign * (tightest - max(abs(tightest), 1)))
+
+    def _solved_for(self, limit: float) -> float:
         try:
-            return float(self.at(self._curve.trace.sign * (tightest - max(abs(tightest), 1))).objective)
+            return float(self.at(limit).objective)
         except (InfeasibleError, UnboundedError):
             return math.nan
 
     def _height_(self, limit: float) -> float:
-        return self.objective_at(limit)
+        """A picture shows only what was traced."""
+        curve = self._curve.trace
+        return self.objective_at(limit) if curve.covers(curve.sign * limit) else math.nan
 
     def _sections_(self, view: View) -> Iterator[Section]:
         is_floor = self._curve.trace.sign < 0
@@ -170,43 +181,20 @@ class Frontier(Described):
             elsewhere = f"(see {option('json')})"
             in_brief = ((*row, policy_in_words(point.policy) or elsewhere) for row, point in zip(rows, self.points))
             table = table._replace(header=[*header, "policy"], rows=in_brief)
-        if len(rows) == 1 and not is_floor:
+        if len(rows) == 1 and not is_floor and self._curve.trace.reach == EVERY_LEVEL:
             advice = f"The limit costs nothing. If more of it is better, use {option('at_least', True)}."
             table = table._replace(remark=advice)
         lead = f"The best {self.objective} for each {'floor' if is_floor else 'cap'} on {self.against}"
-        yield Section(sentences=[lead], tables=[table])
+        yield Section(sentences=[lead], tables=[table], notes=self.notes)
 
     def _content_(self, view: View) -> dict[str, Any]:
         points = [{"against": point.against, "objective": point.objective} for point in self.points]
         if self._curve.lists_policies:
             points = [own | policy_content(point.mixture or point.policy) for own, point in zip(points, self.points)]
-        return {"points": points}
+        return {"points": points, "notes": self.notes}
 
     def _table(self) -> Tabulated:
         return [str(self.against), str(self.objective)], [(point.against, point.objective) for point in self.points]
 
     def __repr__(self) -> str:
         return f"<Frontier of {self.objective} against {self.against}: {len(self.points)} corners>"
-
-
-def traced(
-    posed: Posed[Any, Any],
-    against: Objective,
-    at_least: bool,
-    tolerance: float | None,
-    tracer: Callable[[Any, Expression, float], Tracer] | None = None,
-) -> Trace:
-    """The problem must count the quantities of `against`. A subject may have a `tracer` of its own."""
-    problem = posed.problem
-    tolerance = CORNER_TOLERANCE if tolerance is None else tolerance
-    if not 0 <= tolerance < 1:
-        raise InputError(f"the tolerance is {tolerance}; it must be at least 0 and less than 1")
-    limited = as_expression(against, [*problem.names, ELAPSED, "duration"])
-    sign = -1 if at_least else 1
-    with posed.workspace().log.watching(posed.question.time_limit):
-        if tracer:
-            arcs = tracer(problem, sign * limited, tolerance).arcs()
-        else:
-            end_accuracy = max(END_SHARE * tolerance, END_ACCURACY)
-            arcs = Tracer(problem, posed.oracle, sign * limited, tolerance, abs, end_accuracy).arcs()
-    return Trace(problem, limited, sign, tuple(arcs))

@@ -1,9 +1,11 @@
 """Tracing a trade-off by the parametric simplex method over policies.
 
 The first arc joins the tightest policy to the best. If no policy improves an arc at either of its ends, none does along
-it. If one does, it is pivoted in, and the new arcs are tested in turn.
+it. If one does, it is pivoted in, and the new arcs are tested in turn, from the loose end. Toward the tight end the
+curve may be too steep to prove, and then the part that is proven still stands.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -22,7 +24,7 @@ from formulations.solving.infeasibility import explained
 from formulations.solving.tolerances import PRICING_SHARE, TOLERANCE
 from mdp.clock import check_time
 from mdp.dp.options import SIGN_ACCURACY, Options
-from mdp.errors import NotCertifiedError, UnboundedError
+from mdp.errors import InputError, NotCertifiedError, UnboundedError
 from mdp.kernels.arrays import Floats
 
 END_ACCURACY = 1e-11
@@ -30,6 +32,12 @@ END_ACCURACY = 1e-11
 FOR_A_SIGN = Options(relative=SIGN_ACCURACY)
 NO_CORNER = 1e-11
 """A joint is no corner if leaving it out moves the curve by less than this share of the objective's terms."""
+MOST_HALVINGS = 30
+"""An arc whose tight end cannot be proven is halved so often, to prove as much of it as can be."""
+
+
+class Unproven(NotCertifiedError):
+    """No policy improves an arc at some level, but neither is it proven that none does."""
 
 
 class Tracer:
@@ -57,40 +65,50 @@ class Tracer:
         self._per = problem.functional(against.denominator)
         limited = problem.functional(against.numerator)
         self._coordinates = np.array([problem.numerator, problem.denominator, limited, self._per])  # Of a vertex.
+        self.reach = -math.inf, math.inf
+        """The levels that are traced. Each is infinite if the frontier's own end comes first."""
 
-    def arcs(self) -> list[Arc]:
-        whole = self._whole()
-        arcs = list(self._optimal(whole)) or [Arc(whole.beyond, whole.beyond, whole.high, whole.high)]
-        if not all(each.within.denominator or each.within.numerator for each in arcs):
-            raise _no_value("where the frontier jumps")
-        if any(each.is_loops_alone(level) for each in arcs for level in (each.low, each.high)):
-            raise _no_value("at a corner of the frontier")
-        return _simplified(arcs)
+    def arcs(self, low: float = -math.inf, high: float = math.inf) -> Iterator[Arc]:
+        """The optimal arcs between these levels, from the loose end. It sets `reach` before the first."""
+        whole = self._whole(low)
+        self.reach = low if low >= whole.low else -math.inf, high if high < whole.high else math.inf
+        wanted = replace(whole, low=_clipped(low, whole), high=_clipped(high, whole))
+        is_empty = True
+        for arc in self._optimal(wanted, is_downward=True):
+            is_empty = False
+            yield _with_a_value(arc)
+        if is_empty and high < whole.high:
+            raise InputError("the range ends at or before the tightest limit that can be met, so it holds no curve")
+        if is_empty:
+            yield _with_a_value(Arc(whole.beyond, whole.beyond, whole.high, whole.high))
 
     def around(self, level: Fraction) -> tuple[Fraction, Arc | None, Arc | None]:
         """The nearest level on the frontier, and the optimal arcs below and above it, each as far as a corner."""
         whole = self._whole()
-        level = min(max(level, whole.low), whole.high)
+        level = _clipped(level, whole)
         below = _until_a_corner(self._optimal(replace(whole, high=level), is_downward=True))
         return level, below, _until_a_corner(self._optimal(replace(whole, low=level)))
 
-    def _whole(self) -> Arc:
+    def _whole(self, enough: float = -math.inf) -> Arc:
+        """Any policy whose level is under `enough` will do for its tight end."""
         best = self._end(self._problem)
-        tightest = self._end(self._problem.aiming(self._against, 1))
+        tightest = self._end(self._problem.aiming(self._against, 1), enough)
         if (best.limited > 0 and not best.per) or not tightest.denominator or tightest.mix.is_loops_alone:
             raise _no_value("at one end of the frontier")
         low = tightest.limited / tightest.per
         high = max(low, best.limited / best.per) if best.per else low
         return Arc(tightest, best, low, high)
 
-    def _end(self, problem: Problem) -> Vertex:
+    def _end(self, problem: Problem, enough: float = -math.inf) -> Vertex:
         oracle = self._oracle
         try:
-            mix, dual = ColumnGeneration(oracle, self._for_the_ends).solve(problem)
+            mix, dual = ColumnGeneration(oracle, self._for_the_ends).solve(problem, enough)
         except Infeasible:
             raise explained(problem, oracle, self._for_the_ends) from None
         except UnboundedError as error:
             raise UnboundedError(f"the frontier has no end, so add a constraint that caps it: {error}") from None
+        if mix.value < enough:
+            return self._vertex(mix)
         within = max(TOLERANCE, self._for_the_ends.relative / PRICING_SHARE)
         if not mix.value - dual.lower <= allowed_gap(problem, oracle, mix.value, mix.scale(problem), within):
             raise NotCertifiedError("an end of the frontier could not be proven")
@@ -108,20 +126,31 @@ class Tracer:
 
     def _optimal(self, whole: Arc, is_downward: bool = False) -> Iterator[Arc]:
         """The optimal arcs over the levels of this one, in order."""
-        is_straight = np.array_equal(self._problem.denominator, self._per)
         waiting = [whole]
+        halvings = 0
         while waiting:
             check_time()
             arc = waiting.pop()
             if self._is_vertical(arc):
                 continue
-            better = self._better(arc, arc.low)
-            if better is None and not is_straight:
-                better = self._better(arc, arc.high)
-            if better is None:
-                yield arc
+            try:
+                better = self._better_at_an_end(arc)
+            except Unproven:
+                if (halvings := halvings + 1) > MOST_HALVINGS:
+                    raise
+                pieces = arc.halved()
             else:
-                waiting += arc.pivoted(better)[:: 1 if is_downward else -1]
+                if better is None:
+                    yield arc
+                    continue
+                pieces = arc.pivoted(better)
+            waiting += pieces[:: 1 if is_downward else -1]
+
+    def _better_at_an_end(self, arc: Arc) -> Vertex | None:
+        """A straight arc has the same prices at both."""
+        better = self._better(arc, arc.low)
+        is_straight = np.array_equal(self._problem.denominator, self._per)
+        return better if better or is_straight else self._better(arc, arc.high)
 
     def _is_vertical(self, arc: Arc) -> bool:
         """Whether only rounding tells the arc's ends apart."""
@@ -139,7 +168,7 @@ class Tracer:
         if reduced_cost @ mix.outcome < 0 and arc.reduced_cost(vertex, level) < 0:
             return vertex
         if not lower >= -allowed:
-            raise NotCertifiedError(f"the frontier could not be proven near {float(level):.10g} of {self._against}")
+            raise Unproven(f"the frontier could not be proven near {float(level):.10g} of {self._against}")
         return None
 
     def _reduced_cost(self, arc: Arc, level: Fraction) -> tuple[Floats, float]:
@@ -180,6 +209,20 @@ class Tracer:
         return mix, dual.lower
 
 
+def _clipped(level: float | Fraction, arc: Arc) -> Fraction:
+    if level <= arc.low:
+        return arc.low
+    return arc.high if level >= arc.high else Fraction(level)
+
+
+def _with_a_value(arc: Arc) -> Arc:
+    if not (arc.within.denominator or arc.within.numerator):
+        raise _no_value("where the frontier jumps")
+    if arc.is_loops_alone(arc.low) or arc.is_loops_alone(arc.high):
+        raise _no_value("at a corner of the frontier")
+    return arc
+
+
 def _no_value(where: str) -> UnboundedError:
     return UnboundedError(
         f"{where}, the objective or the limited quantity has a denominator of 0 or an endless total; "
@@ -187,7 +230,7 @@ def _no_value(where: str) -> UnboundedError:
     )
 
 
-def _simplified(arcs: list[Arc]) -> list[Arc]:
+def simplified(arcs: list[Arc]) -> list[Arc]:
     """Leave out the joints that are no corners, and a flat end."""
     kept = arcs[:1]
     for arc in arcs[1:]:

@@ -1,19 +1,14 @@
 """The LP of `simplex.py` in floating point, by HiGHS, which starts each solve from the last one's basis."""
 
-import highspy
 import numpy as np
 
 from formulations.methods.decomposition.simplex import BasicSolution, Simplex
-from formulations.solving.tolerances import HIGHS_TOLERANCES
+from formulations.solving.highs import TIGHTEST, quiet_highs, reaches_an_optimum
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
 
-OPTIONS = {
-    "output_flag": False,
-    "presolve": "off",
-    "simplex_strategy": 4,  # The primal method, since a new column leaves the basis feasible.
-    **HIGHS_TOLERANCES,
-}
+OPTIONS = TIGHTEST | {"presolve": "off", "simplex_strategy": 4}
+"""The primal method suits, since a new column leaves the basis feasible."""
 
 
 class FloatingSimplex(Simplex):
@@ -21,9 +16,7 @@ class FloatingSimplex(Simplex):
 
     def __init__(self, rows: int) -> None:
         self._units = np.zeros(rows + 1)
-        self._highs = highspy.Highs()
-        for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = quiet_highs(OPTIONS)
         nothing = np.zeros(0, np.int32)
         self._highs.addRows(
             rows + 1, np.r_[np.full(rows, -np.inf), 1], np.r_[np.zeros(rows), 1], 0, nothing, nothing, []
@@ -36,8 +29,7 @@ class FloatingSimplex(Simplex):
         self._highs.addCol(column[0], 0, np.inf, len(rows) + 1, np.arange(len(rows) + 1, dtype=np.int32), column[1:])
 
     def solve(self) -> BasicSolution:
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not reaches_an_optimum(self._highs):
             raise NotCertifiedError("HiGHS found no best mix")
         found = self._highs.getSolution()
         of_cost, of_rows = np.split(self._divisors, [1])

@@ -57,7 +57,7 @@ class ColumnGeneration:
     def solve(self, problem: Problem, enough: float = -np.inf) -> tuple[MasterSolution, DualCertificate]:
         """The best mix and the proof of it, or the first whose value is under `enough`. Or it raises `Infeasible`."""
         self.pool.found_at.clear()
-        if len(problem.rows) > FEW_ROWS:
+        if len(problem.constraints) > FEW_ROWS:
             self._solve_roughly(problem, enough)
         master = self._feasible_master(problem, ExactSimplex)
         mix, dual = self._generate(master, enough)
@@ -86,7 +86,7 @@ class ColumnGeneration:
     def _generate(self, master: RestrictedMaster, enough: float) -> tuple[MasterSolution, DualCertificate]:
         """Phase two. While steadied prices and inexact pricing yield columns, neither is worth making exact."""
         problem = master.problem
-        inexact_steps = INEXACT_STEPS_PER_ROW * max(len(problem.rows), 1)
+        inexact_steps = INEXACT_STEPS_PER_ROW * max(len(problem.constraints), 1)
         idle_steps = 0
         lower = -np.inf
         while True:
@@ -106,7 +106,8 @@ class ColumnGeneration:
             if self._report:
                 self._report(mix, dual.optimum, (dual.lower, mix.value + loosened + doubt))
             close = max(options.relative * abs(mix.value), options.absolute)
-            if mix.value < enough or (mix.value - dual.lower <= 2 * close and is_final):
+            gap = mix.value - dual.lower
+            if mix.value < enough or (gap <= 2 * close and is_final) or gap == 0:
                 return mix, dual
 
             reduced_cost = problem.lagrangian(mix.multipliers) - mix.value * problem.denominator

@@ -102,7 +102,8 @@ class RestrictedMaster:
         self.leeway = leeway
         self._oracle = oracle
         self._columns: list[Column] = []
-        self._simplex = simplex(len(problem.inequalities))
+        self._rows = problem.inequalities.toarray()
+        self._simplex = simplex(len(self._rows))
         self._is_phase_one = unit_excess is not None
         if unit_excess is not None:
             self._simplex.add(1.0, -np.r_[unit_excess, unit_excess[problem.equal]], 0.0)
@@ -112,14 +113,14 @@ class RestrictedMaster:
     def add(self, column: Column) -> None:
         problem = self.problem
         rounding = self._oracle.rounding
-        rows = snapped(problem.inequalities, column, rounding)
+        rows = snapped(self._rows, column, rounding)
         if self._is_phase_one:
             cost = 0.0
             normal = column.outcome[-1]
         else:
             cost, normal = snapped(np.array([problem.numerator, problem.denominator]), column, rounding)
         if normal > 0:
-            rows -= np.where(rows != 0, self.leeway * (np.abs(problem.inequalities) @ column.sizes), 0.0)
+            rows -= np.where(rows != 0, self.leeway * (np.abs(self._rows) @ column.sizes), 0.0)
         elif cost:
             cost += rounding * float(np.abs(problem.numerator) @ column.sizes)
         self._simplex.add(cost, rows, max(normal, 0.0))
@@ -127,7 +128,7 @@ class RestrictedMaster:
 
     def solve(self) -> MasterSolution | None:
         """The best mix, or None if none is feasible. Raises `Descent` if there is no best."""
-        count = len(self.problem.rows)
+        count = len(self.problem.constraints)
         try:
             vertex = self._simplex.solve()
         except UnboundedRay as ray:

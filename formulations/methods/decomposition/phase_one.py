@@ -41,7 +41,7 @@ class PhaseOne:
         is_fresh = all(each.is_loop for each in self.pool.columns)
         if is_fresh:
             self._seed()
-        terms = np.abs(self.problem.rows) @ self.pool.columns[-1].sizes
+        terms = self.problem.row_terms @ self.pool.columns[-1].sizes
         unit_excess = np.where(terms > 0, terms, 1.0)
         oracle = self.pool.oracle
         for further in FURTHER_LEEWAYS:
@@ -68,7 +68,7 @@ class PhaseOne:
                 raise NotCertifiedError("a policy's totals are too large to hold")
             self.pool.columns.append(column)
             if optimum.loop is None:
-                self.pool.found_at[column] = np.zeros(len(self.problem.rows))
+                self.pool.found_at[column] = np.zeros(len(self.problem.constraints))
                 return
 
     def _raise_prices(self, master: RestrictedMaster) -> None:
@@ -76,22 +76,22 @@ class PhaseOne:
         problem = self.problem
         mix = master.best()
         price = self._first_price(mix) if mix.value > 0 else 0.0
-        for _ in range(RAISES * len(problem.rows)):
+        for _ in range(RAISES * len(problem.constraints)):
             if not (mix.value > 0 and 0 < price < np.inf):
                 return
             multipliers = price * mix.multipliers
             optimum = least(self.pool.oracle, problem.lagrangian(multipliers), self._inexact)
-            reduced_cost = mix.multipliers @ problem.rows - mix.value * problem.unit
+            reduced_cost = problem.priced_rows(mix.multipliers) - mix.value * problem.unit
             if column := self.pool.improving(optimum, reduced_cost, 0 * reduced_cost):
                 self.pool.found_at[column] = multipliers
                 master.add(column)
                 mix = master.best()
-            price *= RAISED_BY ** (1 / len(problem.rows))
+            price *= RAISED_BY ** (1 / len(problem.constraints))
 
     def _first_price(self, mix: MasterSolution) -> float:
         oracle = self.pool.oracle
         policy = self.pool.columns[-1].policy
-        of_rows = oracle.sway(mix.multipliers @ self.problem.rows, policy)
+        of_rows = oracle.sway(self.problem.priced_rows(mix.multipliers), policy)
         return FIRST_PRICE * oracle.sway(self.problem.numerator, policy) / of_rows if of_rows else 0.0
 
     def _removes_excess(self, master: RestrictedMaster) -> bool:
@@ -102,7 +102,7 @@ class PhaseOne:
         looped_at = None  # The multipliers at which the last column was found, if it is a loop.
         while (mix := master.best()).value > 0:
             is_unmoved = looped_at is not None and np.array_equal(looped_at, mix.multipliers)
-            priced = mix.multipliers @ problem.rows
+            priced = problem.priced_rows(mix.multipliers)
             optimum, excess = self._least_excess(mix, broken, options, is_unmoved)
             if excess > 0:
                 oracle.confirm_bound(priced, optimum, 0.0)

@@ -99,7 +99,7 @@ class BlockGeneration:
         self._problem = problem
         self._oracle = oracle
         self._options = options
-        self._guess = np.zeros(len(problem.rows)) if guess is None else guess
+        self._guess = np.zeros(len(problem.constraints)) if guess is None else guess
         first = least(oracle, problem.lagrangian(self._guess), options).policy
         self._typical = oracle.column(first).sizes
         self.master = BlockMaster(problem, oracle, self._typical)
@@ -122,7 +122,7 @@ class BlockGeneration:
         scale = self.master.scale(problem, self.become_feasible())
         value = float(np.abs(problem.numerator) @ scale.sizes) / (scale.denominator or 1.0)
         best = None
-        for _ in range(MOST_ROUNDS_FOR_EACH_ROW * (len(problem.rows) + 1)):
+        for _ in range(MOST_ROUNDS_FOR_EACH_ROW * (len(problem.constraints) + 1)):
             found = self.master.lp.optimum(abs(value))
             has_moved = best is None or found.value < value
             value = found.value

@@ -5,43 +5,78 @@ more than a limit may be exceeded. The rows are then shifted by that difference,
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from formulations.certificate import Scale, least, prove
+from formulations.certificate import Scale, least, least_excess, prove
 from formulations.methods.base import Proposal
+from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
 from formulations.methods.lp import LP
 from formulations.problem import Problem
 from formulations.solving.workspace import Workspace
-from formulations.subjects.shared.linked import LinkedLP
+from formulations.subjects.shared.linked import LinkedLP, RoughSolution
 from formulations.subjects.shared.oracle import SummedOracle
 from formulations.subjects.shared.part import FinitePart
-from mdp.clock import interruptibly
+from mdp.dp import Options
 
 MOST_SOLVES = 4
+MOST_COLD_ROWS = 500
+"""From a cold start, the simplex method takes a pivot for each row. With more, a start from the interior is quicker."""
 
 
-def proposals(problem: Problem, workspace: Workspace[SummedOracle], parts: Sequence[FinitePart]) -> Iterator[Proposal]:
-    oracle = workspace.oracle
-    options = workspace.budget.pricing
-    programs = [each.program() for each in parts]
-    typical = oracle.column(least(oracle, problem.numerator, options).policy).sizes
-    lp = LinkedLP(problem, np.concatenate([each.right for each in programs]), typical, {})
-    outcomes = sp.hstack([each.outcomes for each in programs], format="csr")
-    lp.add(sp.block_diag([each.matrix for each in programs]), outcomes)
-    size = oracle.largest(np.abs(problem.numerator)) / (float(np.abs(problem.denominator) @ typical) or 1.0)
-    ends = np.cumsum([each.matrix.shape[1] for each in programs])[:-1]
-    for _ in range(MOST_SOLVES):
-        found = interruptibly(partial(lp.optimum, size))
-        size = abs(found.value)
-        foreseen = np.r_[outcomes @ found.amounts, 1]
-        scale = Scale(np.r_[abs(outcomes) @ found.amounts, 1], float(problem.denominator @ foreseen))
-        dual = prove(problem, oracle, found.multipliers, found.value, scale, options)
-        workspace.log.step(LP, (dual.lower, np.inf))
-        by_part = zip(parts, np.split(found.amounts, ends), oracle.replies(dual.optimum.policy))
-        replies = [part.following(amounts, elsewhere) for part, amounts, elsewhere in by_part]
-        mixes = [[(np.ones(part.block_count), reply)] for part, reply in zip(parts, replies)]
-        yield Proposal(workspace.evaluated(problem, mixes), dual)
-        lp.allow_for(np.r_[sum(each.outcomes.sum(axis=0) for each in replies), 1] - foreseen)
+class JointProgram:
+    def __init__(self, problem: Problem, oracle: SummedOracle, parts: Sequence[FinitePart], options: Options) -> None:
+        self._problem = problem
+        self._oracle = oracle
+        self._parts = parts
+        self._options = options
+        programs = [part.program() for part in parts]
+        right = np.concatenate([program.right for program in programs])
+        self.is_long = len(right) > MOST_COLD_ROWS
+        self._outcomes = sp.hstack([program.outcomes for program in programs], format="csr")
+        self._ends = np.cumsum([program.matrix.shape[1] for program in programs])[:-1]
+        typical = oracle.column(least(oracle, problem.numerator, options).policy).sizes
+        self._size = oracle.largest(np.abs(problem.numerator)) / (float(np.abs(problem.denominator) @ typical) or 1.0)
+        self._lp = LinkedLP(problem, right, typical, {})
+        self._lp.add(sp.block_diag([program.matrix for program in programs]), self._outcomes)
+
+    def proposals(self, workspace: Workspace[SummedOracle]) -> Iterator[Proposal]:
+        problem = self._problem
+        oracle = self._oracle
+        size = self._size
+        if self.is_long and (estimate := self.estimate()).is_feasible:
+            self._start_from(estimate)
+        for _ in range(MOST_SOLVES):
+            found = self._lp.optimum(size)
+            size = abs(found.value)
+            foreseen = np.r_[self._outcomes @ found.amounts, 1]
+            scale = Scale(np.r_[abs(self._outcomes) @ found.amounts, 1], float(problem.denominator @ foreseen))
+            dual = prove(problem, oracle, found.multipliers, found.value, scale, self._options)
+            workspace.log.step(LP, (dual.lower, np.inf))
+            by_part = zip(self._parts, np.split(found.amounts, self._ends), oracle.replies(dual.optimum.policy))
+            replies = [part.following(amounts, elsewhere) for part, amounts, elsewhere in by_part]
+            mixes = [[(np.ones(part.block_count), reply)] for part, reply in zip(self._parts, replies)]
+            yield Proposal(workspace.evaluated(problem, mixes), dual)
+            self._lp.allow_for(np.r_[sum(reply.outcomes.sum(axis=0) for reply in replies), 1] - foreseen)
+
+    def estimate(self) -> RoughSolution:
+        """Solve it roughly. It raises `Infeasible` if the prices prove that no policy keeps the limits."""
+        estimate = self._lp.estimate(self._size)
+        if not estimate.is_feasible:
+            broken = self._oracle.rounding + PLAINLY_BROKEN
+            if least_excess(self._problem, self._oracle, estimate.multipliers, broken, self._options).lower > 0:
+                raise Infeasible
+        return estimate
+
+    def _start_from(self, estimate: RoughSolution) -> None:
+        """A basis has an action for every state. Where the estimate has no flow, it is the best at its prices."""
+        problem = self._problem
+        outcome = np.r_[self._outcomes @ estimate.amounts, 1]
+        ratio = problem.numerator @ outcome / (problem.denominator @ outcome or 1.0)
+        best = least(
+            self._oracle, problem.lagrangian(estimate.multipliers) - ratio * problem.denominator, self._options
+        )
+        by_part = zip(self._parts, np.split(estimate.amounts, self._ends), self._oracle.replies(best.policy))
+        is_main = np.concatenate([part.main_variables(amounts, elsewhere) for part, amounts, elsewhere in by_part])
+        self._lp.start_from(estimate, is_main)

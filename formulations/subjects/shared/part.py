@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 from formulations.oracle import Cost
 from formulations.problem import Problem
 from mdp.dp import Options
-from mdp.kernels.arrays import Floats, Sparse
+from mdp.kernels.arrays import Floats, Mask, Sparse
 
 
 class Reply(NamedTuple):
@@ -86,3 +86,7 @@ class FinitePart(Part):
     @abstractmethod
     def following(self, amounts: Floats, elsewhere: Reply) -> Reply:
         """The plan with these values of the program's variables, which decides as `elsewhere` where they are 0."""
+
+    @abstractmethod
+    def main_variables(self, amounts: Floats, elsewhere: Reply) -> Mask:
+        """Mark the largest of each state's variables at each stage, or that of `elsewhere` if they are all 0."""

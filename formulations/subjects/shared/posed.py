@@ -27,9 +27,9 @@ class JointLP(Method):
     name = LP
 
     def proposals(self, problem: Problem, workspace: Workspace[SummedOracle]) -> Iterator[Proposal]:
-        from formulations.subjects.shared import joint  # It loads HiGHS.
+        from formulations.subjects.shared.joint import JointProgram  # It loads HiGHS.
 
-        return joint.proposals(problem, workspace, self.parts)
+        return JointProgram(problem, workspace.oracle, self.parts, workspace.budget.pricing).proposals(workspace)
 
 
 class ByBlocks(Method):
@@ -67,10 +67,7 @@ class SharedPosed(Posed[SummedOracle, AResult]):
         if not self._finite:
             return super().methods(problem)
         self._require_method(LP, DECOMPOSITION)
-        asked = self.question.method
-        transitions = sum(part.transition_count for part in self._finite)
-        is_small = transitions <= MOST_TRANSITIONS_FOR_EACH_ROW * len(problem.rows)
-        first = [JointLP(self._finite)] if asked == LP or (is_small and asked != DECOMPOSITION) else []
+        first = [JointLP(self._finite)] if self._starts_with_the_lp(problem) else []
         return [*first, ByBlocks(), InExactArithmetic(self.attaining)]
 
     def attaining(self, problem: Problem, mix: MasterSolution) -> Iterable[Mixes]:
@@ -83,3 +80,18 @@ class SharedPosed(Posed[SummedOracle, AResult]):
 
         generation = BlockGeneration(problem, self.oracle, options)
         return [generation.master.mixes(generation.become_feasible())]
+
+    def require_feasible(self, problem: Problem, options: Options) -> None:
+        if self._starts_with_the_lp(problem):
+            from formulations.subjects.shared.joint import JointProgram  # It loads HiGHS.
+
+            program = JointProgram(problem, self.oracle, self._finite, options)
+            if program.is_long and program.estimate().is_feasible:
+                return
+        super().require_feasible(problem, options)
+
+    def _starts_with_the_lp(self, problem: Problem) -> bool:
+        if self.question.method in (LP, DECOMPOSITION):
+            return self.question.method == LP
+        transitions = sum(part.transition_count for part in self._finite)
+        return 0 < transitions <= MOST_TRANSITIONS_FOR_EACH_ROW * len(problem.constraints)

@@ -10,12 +10,15 @@ from formulations.questions.stages import quantity_and_stage
 from formulations.subjects.shared.part import FinitePart, PartMix, PartProgram, PartResult, Reply
 from mdp.clock import check_time
 from mdp.dp import Options
-from mdp.kernels.arrays import EPSILON, Floats, Ints
+from mdp.kernels.arrays import EPSILON, TINY, Floats, Ints, Mask, indicator, least_by
 from mdp.policy import Policy, Staged, coins_of, following
 from mdp.process import countable
 from mdp.reductions import Scope
 from mdp.reductions.evaluations import flow_of
 from mdp.reductions.horizon import HorizonReduction
+
+PRICING_OPERATIONS = 8
+"""A stage's price of a quantity is rounded at most so many times: by its discount, the count, and one sum of two."""
 
 
 class StagedPart(FinitePart):
@@ -39,9 +42,9 @@ class StagedPart(FinitePart):
         self._counted = count * _counting(parsed, quantities, horizon)
         self.state_count = self._dynamics.size
         self.transition_count = horizon.stages * self._dynamics.matrix.nnz
-        self._rounding_of_a_stage = horizon.rounding_of_a_stage + (horizon.stages + len(quantities)) * EPSILON
+        self._rounding_of_a_stage = horizon.rounding_of_a_stage + (PRICING_OPERATIONS + len(quantities)) * EPSILON
         of_arrivals = int(np.bincount(self._dynamics.matrix.indices).max()) * EPSILON
-        of_the_sums = self._dynamics.pair_count * EPSILON
+        of_the_sums = (self._dynamics.pair_count + horizon.stages) * EPSILON
         self.rounding = (horizon.stages + 1) * (self._rounding_of_a_stage + of_arrivals) + of_the_sums
 
     def best(self, cost: Cost, options: Options) -> Reply:
@@ -91,6 +94,14 @@ class StagedPart(FinitePart):
         policy = self._policy(amounts[: -self._dynamics.size].reshape(self._horizon.stages, -1), elsewhere)
         outcome, sizes = self._outcome_and_sizes(self._flows(policy))
         return Reply(policy, outcome[None], sizes[None])
+
+    def main_variables(self, amounts: Floats, elsewhere: Reply) -> Mask:
+        size = self._dynamics.size
+        stages = np.arange(self._horizon.stages)[:, None]
+        flows = amounts[:-size].reshape(len(stages), -1).copy()
+        flows[stages, elsewhere.plan] += TINY
+        main = least_by((size * stages + self._dynamics.state_of_pair).ravel(), -flows.ravel(), size * len(stages))
+        return np.concatenate([indicator(main, flows.size), np.ones(size, bool)])
 
     def _policy(self, flows: Floats, elsewhere: Reply) -> Staged:
         pairs = (

@@ -13,7 +13,7 @@ from formulations.questions.expressions import Constraint, Expression
 from formulations.questions.question import keywords
 from formulations.questions.stages import is_staged
 from formulations.subjects.stored.values import value_by_stage, values_of
-from mdp import Evaluation, InputError
+from mdp import Evaluation, FiniteHorizon, InputError
 from mdp.describing.described import Description, Tabulated, View
 from mdp.describing.sections import Picture, Rows, Section
 from mdp.display import counted, shown
@@ -30,6 +30,10 @@ MOST_FRONTIERS = 3
 SECONDS = 10.0
 UNDER_A_PIXEL = 1e-4
 """Each of those frontiers has this time limit and this tolerance."""
+AFTER_THE_LAST_STAGE = (
+    "This counts the state that the last stage leads to. The quantities stop one state sooner, with the last decision, "
+    "so the chance may be more than the expected number of visits that they count."
+)
 
 
 def policy_tables(policy: AnyPolicy, view: View, lead: str = "") -> list[Rows]:
@@ -57,6 +61,8 @@ def passages(evaluation: Evaluation, steps: int | None, targets: Sequence[str] |
     if targets:
         reach = {target: evaluation.chance_of_reaching(target) for target in targets}
         table = by_state("The chance of reaching", evaluation.process, reach)
+        if isinstance(evaluation.criterion, FiniteHorizon):
+            table = table._replace(remark=AFTER_THE_LAST_STAGE)
         yield Description(Section(tables=[table]), {"reach": reach})
 
 

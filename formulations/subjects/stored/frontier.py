@@ -1,19 +1,20 @@
 """The frontier of a stored process, whose solutions start from the policies that tracing found."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from formulations.analysis.tradeoff.curve import Trace, Tradeoff, traced
+from formulations.analysis.tradeoff.curve import Frontier, Trace, Tradeoff
+from formulations.analysis.tradeoff.request import Request, traced
 from formulations.analysis.tradeoff.tracing import Tracer
 from formulations.methods.decomposition.method import Decomposition
 from formulations.oracle import Column
 from formulations.questions.expressions import Expression
-from formulations.questions.parsing import as_expression
-from formulations.questions.question import Objective, Question
+from formulations.questions.question import Question
 from formulations.solving.driver import drive, verified, watched
 from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.stored.oracle import ProcessOracle
@@ -22,7 +23,7 @@ from formulations.subjects.stored.problem import ProcessProblem, Vectors
 from formulations.subjects.stored.solution import Solution
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
-from mdp.process import Process, countable
+from mdp.process import Process
 
 
 class StoredTradeoff(Tradeoff):
@@ -61,12 +62,11 @@ class StoredTradeoff(Tradeoff):
         return replace(column, outcome=column.outcome[own], sizes=column.sizes[own])
 
 
-def trace_of(
-    process: Process, question: Question, against: Objective, at_least: bool, tolerance: float | None
-) -> Trace:
-    limited = as_expression(against, countable(process))
-    posed = StoredPosed(question, problem_of(process, question, [limited]))
-    return traced(posed, limited, at_least, tolerance, tracer_of)
+def frontier_of(
+    process: Process, question: Question, request: Request, tradeoff: Callable[[Trace], Tradeoff]
+) -> Frontier:
+    posed = StoredPosed(question, problem_of(process, question, [request.against]))
+    return traced(posed, request, tradeoff, tracer_of)
 
 
 def tracer_of(problem: ProcessProblem, against: Expression, tolerance: float) -> Tracer:

@@ -39,9 +39,9 @@ def judgement(evaluation: Evaluation, question: Question) -> Description:
 
 
 def judgement_in_outline(
-    evaluation: Evaluation, question: Question, objective: float | None, limits: Sequence[Judged]
+    evaluation: Evaluation, question: Question, objective: float | None, limits: Sequence[Judged], in_words: str = ""
 ) -> Description:
-    sentences = [f"The policy's {evaluation.criterion}"]
+    sentences = [f"The policy's {in_words or evaluation.criterion}"]
     if objective is not None:
         sentences.append(f"{question.objective}: {objective:.10g}")
     rows = [(limit.text, limit.value, "yes" if limit.holds else "NO") for limit in limits]
@@ -63,7 +63,7 @@ def judged(evaluation: Evaluation, question: Question) -> Iterator[Judged]:
     part = StagedPart(problem.names, horizon, 1.0)
     outcome = np.r_[sum(weight * part.outcome_of(policy) for weight, policy in parts_of(evaluation.policy)), 1]
     excess = np.where(problem.equal, np.abs(problem.rows @ outcome), problem.rows @ outcome)
-    is_kept = excess <= FEASIBLE_WITHIN * np.abs(problem.rows) @ np.abs(outcome)
-    for at, limit in enumerate(problem.constraints):
-        per = problem.limited_per[at] @ outcome
-        yield Judged(limit.text, float(problem.limited[at] @ outcome / per) if per else None, bool(is_kept[at]))
+    is_kept = excess <= FEASIBLE_WITHIN * (problem.row_terms @ np.abs(outcome))
+    ratios = zip((problem.limited @ outcome).tolist(), (problem.limited_per @ outcome).tolist())
+    for limit, (amount, per), holds_there in zip(problem.constraints, ratios, is_kept.tolist()):
+        yield Judged(limit.text, amount / per if per else None, holds_there)

@@ -116,7 +116,7 @@ class ProcessProblem(Problem):
         if not self.reduction.may_pay_for_ever:
             return self
         objective = 0 * self.numerator if self.is_ratio else self.numerator
-        capped = [self.vectors.cost(each) for each in (*self.inequalities, objective)]
+        capped = [self.vectors.cost(each) for each in (*self.inequalities.toarray(), objective)]
         involved = capped[-1:] if is_one_cost else self.vectors.by_quantity
         return replace(self, scope=Scope(involved, capped, is_one_cost))
 

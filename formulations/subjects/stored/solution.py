@@ -122,7 +122,10 @@ class Solution(Result):
     def _headline(self, figure: str) -> str:
         if self.exact and self.exact.objective.denominator > 1:
             figure = f"{self.exact.objective}, about {figure}"
-        return headline(self.goal, figure, expression_of(self), self.criterion)
+        return headline(self.goal, figure, expression_of(self), self.criterion, self._criterion_in_words())
+
+    def _criterion_in_words(self) -> str:
+        return str(self.criterion)
 
     def _prices(self) -> Iterator[Section]:
         yield prices_of((self.exact or self).constraints)
@@ -141,7 +144,7 @@ class Solution(Result):
             )
 
     def _on_quantities(self) -> str:
-        return f"Each is the {self.criterion}."
+        return f"Each is the {self._criterion_in_words()}."
 
     def _pictures(self) -> Iterator[Picture]:
         if self._shows_policy:

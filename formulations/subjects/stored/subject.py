@@ -5,7 +5,8 @@ from __future__ import annotations  # So that `help` shows the names of types, a
 from dataclasses import replace
 from typing import Any
 
-from formulations.analysis.tradeoff.curve import CORNER_TOLERANCE, Frontier
+from formulations.analysis.tradeoff.curve import Frontier
+from formulations.analysis.tradeoff.request import CORNER_TOLERANCE, Request
 from formulations.methods.base import Method
 from formulations.questions.question import FURTHER_DEMANDS, Constraints, Objective, Question, asked_by, said, without
 from formulations.questions.stages import is_staged
@@ -14,7 +15,7 @@ from formulations.solving.steps import Progress
 from formulations.solving.tolerances import TOLERANCE
 from formulations.subjects.base import Subject, subject_of
 from formulations.subjects.shared.processes import ByStage
-from formulations.subjects.stored.frontier import StoredTradeoff, trace_of
+from formulations.subjects.stored.frontier import StoredTradeoff, frontier_of
 from formulations.subjects.stored.posed import StoredPosed, problem_of
 from formulations.subjects.stored.solution import Solution
 from mdp.criteria import Criterion
@@ -37,9 +38,9 @@ class StoredProcess(Subject):
         posed = StoredPosed(asked, problem_of(self.process, asked))
         return proven_further(posed) if asked.deterministic or asked.exact else drive(posed)
 
-    def frontier(self, asked: Question, against: Objective, at_least: bool, tolerance: float | None) -> Frontier:
+    def frontier(self, asked: Question, request: Request) -> Frontier:
         process, question = self.stored("frontier", asked)
-        return Frontier(StoredTradeoff(trace_of(process, question, against, at_least, tolerance), question, self.solve))
+        return frontier_of(process, question, request, lambda trace: StoredTradeoff(trace, question, self.solve))
 
     def stored(self, verb: str, asked: Question, policy: Any = None) -> tuple[Process, Question]:
         return self.process, without(asked, ["grid"], self.noun)
@@ -106,6 +107,7 @@ def frontier(
     minimize: Objective | None = None,
     maximize: Objective | None = None,
     at_least: bool = False,
+    between: tuple[float, float] | None = None,
     subject_to: Constraints = (),
     criterion: Criterion | None = None,
     start: Start | None = None,
@@ -113,4 +115,5 @@ def frontier(
     time_limit: float | None = None,
 ) -> Frontier:
     """As `sojourn.frontier`, for a process."""
-    return StoredProcess(process).frontier(asked_by(locals() | {"tolerance": None}), against, at_least, tolerance)
+    asked = asked_by(locals() | {"tolerance": None})
+    return StoredProcess(process).frontier(asked, Request(against, at_least, tolerance, between))

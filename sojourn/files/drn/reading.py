@@ -29,7 +29,7 @@ _NOTE_WITHIN = 1_000  # Characters. The note on durations is written first, so t
 
 def read(text: str, sojourn: Shape | None, normalize: bool) -> Process:
     model = syntax.parse(text)
-    if model.header.kind in ("DTMC", "CTMC"):
+    if model.header.kind in syntax.CHAINS:
         _refuse(model, _choices(model) > 1, f"has several actions, which a {model.header.kind} cannot")
     if model.header.kind in syntax.DISCRETE:
         parts = _discrete(model, has_durations=syntax.DURATION_NOTE in " ".join(text[:_NOTE_WITHIN].split()))
@@ -128,7 +128,7 @@ def _reward_names(model: DrnModel, has_durations: bool) -> list[str]:
     has_rewards = any(each.rewards for each in model.states) or any(each.rewards for each in model.actions)
     names = model.header.reward_names
     if has_rewards and not names:
-        names = ["reward"]
+        names = [syntax.UNNAMED_REWARD]
     if "duration" in names and not has_durations:
         warn("the reward model 'duration' was renamed 'duration_reward', because 'duration' means the time itself")
         names = ["duration_reward" if name == "duration" else name for name in names]
@@ -150,7 +150,7 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     >>> distinct_names(["send", "send", "__NOLABEL__"])
     ['send', 'send_2', '2']
     """
-    wanted = [str(position) if name == "__NOLABEL__" else name for position, name in enumerate(names)]
+    wanted = [str(position) if name == syntax.NO_LABEL else name for position, name in enumerate(names)]
     taken = set(wanted)
     uses = Counter[str]()
     result = []

@@ -19,6 +19,9 @@ from mdp.tables.disk import excerpt
 
 DISCRETE = ("MDP", "DTMC")
 CONTINUOUS = ("CTMC", "Markov Automaton")
+CHAINS = ("DTMC", "CTMC")
+NO_LABEL = "__NOLABEL__"
+UNNAMED_REWARD = "reward"
 DURATION_NOTE = '// The reward model "duration" holds the mean time to the next decision.'
 
 _KINDS = {kind.lower(): kind for kind in DISCRETE + CONTINUOUS} | {"ma": "Markov Automaton"}
@@ -100,9 +103,12 @@ def is_drn(data: bytes) -> bool:
 def parse(text: str) -> DrnModel:
     if not (divide := re.search(r"^[ \t]*@model\b.*", text, re.MULTILINE)):
         raise InputError("there is no line '@model'; the file is cut short, or is not DRN")
-    header = _header(_without_comments(text[: divide.start()]))
-    states, actions, entries = _by_kind(_without_comments(text[divide.end() :]), text.count("\n", 0, divide.end()) + 1)
+    body = _without_comments(text[divide.end() :])
+    header = _header(_without_comments(text[: divide.start()]), body)
+    states, actions, entries = _by_kind(body, text.count("\n", 0, divide.end()) + 1)
     _check_count("states", header.states, len(states.texts))
+    if header.kind in CHAINS and not actions.texts:  # Each state of a chain has one choice, which needs no line.
+        actions = _Lines([f"action {NO_LABEL}"] * len(states.texts), states.numbers)
     _check_count("choices", header.choices, len(actions.texts))
     state_of_choice, choice_of_entry = _nesting(states, actions, entries)
     state_texts, state_kind = _after_ids(states).parsed(lambda line: _state(line, header))
@@ -124,9 +130,10 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub(r"\1", text) if "//" in text else text
 
 
-def _header(text: str) -> Header:
+def _header(text: str, body: str) -> Header:
     before, *pieces = re.split(r"^[ \t]*@(\w+)[ \t]*:?", text, flags=re.MULTILINE)
-    sections = {name: value.strip() for name, value in zip(pieces[::2], pieces[1::2])}
+    written = dict(zip(pieces[::2], pieces[1::2]))
+    sections = {name: value.strip() for name, value in written.items()}
     if strange := [*before.split()[:1], *(f"@{name}" for name in sections if name not in _SECTIONS)]:
         raise InputError(f"{excerpt(strange[0])} does not belong in a DRN header")
     if missing := [f"@{name}" for name in ("type", "nr_states") if name not in sections]:
@@ -135,11 +142,22 @@ def _header(text: str) -> Header:
     placeholders = (line.partition(":") for line in sections.get("placeholders", "").split("\n"))
     return Header(
         _KINDS[sections["type"].lower()],
-        sections.get("reward_models", "").split(),
+        _reward_names(written.get("reward_models", ""), body),
         {name.strip(): value.strip() for name, _, value in placeholders},
         _declared(sections, "nr_states", limits.MAX_STATES),
         _declared(sections, "nr_choices", limits.MAX_BYTES) if "nr_choices" in sections else None,
     )
+
+
+def _reward_names(written: str, body: str) -> list[str]:
+    """Storm puts a space after each name, so a space too many marks the place of a reward model that has none."""
+    names = written.split()
+    rewards = re.search(r"\[(.*?)\]", body)
+    if not (names and rewards and rewards[1].count(",") == len(names)):
+        return names
+    with_blanks = written.strip("\r\n").removesuffix(" ").split(" ")
+    unnamed = UNNAMED_REWARD if UNNAMED_REWARD not in names else f"unnamed_{UNNAMED_REWARD}"
+    return [name or unnamed for name in with_blanks] if len(with_blanks) == len(names) + 1 else names
 
 
 def _refuse_other_problems(sections: dict[str, str]) -> None:
@@ -181,7 +199,7 @@ def _by_kind(body: str, first_number: int) -> list[_Lines]:
 
 def _nesting(states: _Lines, actions: _Lines, entries: _Lines) -> tuple[Ints, Ints]:
     """The state of each action, and the action of each transition."""
-    state_of_choice = np.searchsorted(states.numbers, actions.numbers) - 1
+    state_of_choice = np.searchsorted(states.numbers, actions.numbers, "right") - 1
     actions.refuse(state_of_choice < 0, "an action stands before any state")
     choice_of_entry = np.searchsorted(actions.numbers, entries.numbers) - 1
     state_of_entry = np.searchsorted(states.numbers, entries.numbers) - 1

@@ -135,3 +135,26 @@ def test_storm_finds_the_renewal_reward_optimum_in_what_we_write(tmp_path, proce
     result = stormpy.model_checking(model, stormpy.parse_properties('R{"cost"}min=? [LRA]')[0])
     assert model.model_type.name == kind
     assert result[model.initial_states[0]] == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("written", "names"),
+    [(" down ", ("reward", "down")), ("down  ", ("down", "reward")), (" down", ("reward", "down"))],
+)
+def test_a_space_too_many_marks_a_reward_model_with_no_name(tmp_path, written, names):
+    (path := tmp_path / "a.drn").write_text(drn("MDP", 1, "state 0 [3, 4] init\n action a\n 0 : 1\n", written))
+    process = load(path)
+    assert [process.amount(name)[0] for name in names] == [3, 4]
+
+
+def test_a_reward_model_with_no_name_and_no_place_is_refused(tmp_path):
+    (path := tmp_path / "a.drn").write_text(drn("MDP", 1, "state 0 [3, 4] init\n action a\n 0 : 1\n", "down"))
+    with pytest.raises(InputError, match="there are 2 rewards, but @reward_models names 1"):
+        load(path)
+
+
+def test_a_chain_needs_no_action_lines(tmp_path):
+    body = "state 0 [0] init\n 0 : 0.5\n 1 : 0.5\nstate 1 [6]\n 0 : 1\n"
+    (path := tmp_path / "a.drn").write_text(drn("DTMC", 2, body))
+    process = load(path)
+    assert (process.transitions.toarray().tolist(), process.amount("cost").tolist()) == ([[0.5, 0.5], [1, 0]], [0, 6])
