@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 from mdp.errors import InputError
 from sojourn.cli.flags import flag
 
-_COLUMNS = "Columns (guessed if left out)"
+_COLUMNS = "Columns (guessed where that is safe; 'none' for no such column)"
 _RATINGS = "Ratings"
 _CHAIN = "Chain"
 _LIFETIMES = "Lifetimes"
@@ -40,12 +40,13 @@ def fit(
     asset: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The key that identifies an asset.")] = None,
     time: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The time of an inspection, or the age at the end.")] = None,
     rating: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The rating, in a history or a snapshot.")] = None,
-    amount: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The measured wear, for a gamma process.")] = None,
+    amount: Annotated[str | None, flag(_COLUMNS, "COLUMN", "The measured wear: one column, or several.")] = None,
     date_format: Annotated[str | None, flag(_COLUMNS, "FORMAT", "Such as '%d/%m/%Y' or '%m%y'.")] = None,
     order: Annotated[str | None, flag(_RATINGS, "A,B,...", "The ratings from best to worst.")] = None,
     best: Annotated[str | None, flag(_RATINGS, "high|low", "Which end of the scale is best.")] = None,
     unrated: Annotated[str | None, flag(_RATINGS, "A,B,...", "Codes for 'not rated', besides N and blank.")] = None,
     by: Annotated[str | None, flag(_RATINGS, "COLUMN", "Fit each of its values apart, and compare them.")] = None,
+    inventory: Annotated[str | None, flag(_RATINGS, "FILE", "A table of the assets, with the column for --by.")] = None,
     lifetime: Annotated[str | None, flag(_LIFETIMES, "[FAMILY]", _LIFETIME)] = None,
     event: Annotated[str | None, flag(_LIFETIMES, "COLUMN", "Whether the unit failed or survived.")] = None,
     failed: Annotated[str | None, flag(_LIFETIMES, "A,B,...", "The values there that mean a failure.")] = None,
@@ -66,7 +67,9 @@ def fit(
     from sojourn.records.choices import Choices
 
     result = fitted(*records, **{choice.name: flags[choice.name] for choice in fields(Choices)})
-    _deliver(result, records, to, plot, as_json, is_grouped=by is not None)
+    _deliver(
+        result, [*records, Path(inventory)] if inventory else records, to, plot, as_json, is_grouped=by is not None
+    )
 
 
 def _deliver(

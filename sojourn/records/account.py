@@ -1,7 +1,7 @@
 """An account of the records: how they were read, and which were set aside. Every kind of fit reports it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,13 +42,11 @@ class Account:
         self.places[reason] += (Place("", each) for each in table.row_numbers[rows].tolist())
         return kept & ~unusable
 
-    def unused(self, table: Table) -> list[str]:
-        """The columns that the reading does not name. They are added to it, so that a reader can miss one."""
+    def name_unused(self, headers: Iterable[str]) -> None:
+        """Add the columns that the reading does not name, so that a reader can miss one."""
         said = " ".join(self.reading.values())
-        found = [each for each in table.columns if repr(each) not in said]
-        if found:
-            self.reading["not used"] = listing(found)
-        return found
+        if unused := [header for header in headers if repr(header) not in said]:
+            self.reading["not used"] = listing(unused)
 
     def fields(self) -> dict[str, Any]:
         reasons = [each for each in self.reasons if self.counts[each]]
@@ -78,6 +76,10 @@ class Accounted(Described):
 
     def _content_(self, view: View) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+def unit_in_words(reading: Mapping[str, str]) -> str:
+    return f"Time is in {reading['unit']}."
 
 
 def account_of(fit: Any, reasons: Mapping[str, str]) -> Iterator[Section]:

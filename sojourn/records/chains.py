@@ -1,20 +1,20 @@
 """The path from records of ratings to a fit: read, pair, put the ratings in order, estimate."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
 
 import numpy as np
 
-from mdp.errors import InputError, listing
+from mdp.errors import option
 from mdp.kernels.arrays import Floats, frozen, sum_by
-from mdp.tables.ratings import MISSING, rating_key
 from models.estimation import ChainEstimate, Observations, estimate
 from models.estimation.fitted import Fitted
 from sojourn.records import layouts, ratings
 from sojourn.records.account import Account, Place
 from sojourn.records.choices import Choices
-from sojourn.records.groups import MOST_GROUPS, GroupedFit, compared
+from sojourn.records.grouping import grouped
+from sojourn.records.groups import GroupedFit, compared
 from sojourn.records.pairing import REASONS, Pair, Pairing
 from sojourn.records.result import Fit
 from sojourn.records.sources import Source
@@ -23,27 +23,31 @@ _WHAT = "pair of ratings"
 
 
 def chain_fit(sources: Sequence[Source], choices: Choices) -> Fit | GroupedFit:
+    if choices.by is None:
+        choices.refuse(f"a fit with no {option('by')}", "inventory")
     order = choices.order or []
     period = 1.0 if choices.period is None else choices.period
     pairing = Pairing(ratings.spelling(order, choices.unrated or []))
     layouts.read(sources, choices, pairing)
     with sources[0].named() if len(sources) == 1 else nullcontext():
-        states = _states(pairing, order, choices.best)
+        states = _states(pairing, order, choices)
         pairs = _worsening(pairing, states)
-    groups = {} if choices.by is None else _grouped(pairs, sources, choices.by, pairing)
+    by, groups = ("", {}) if choices.by is None else grouped(pairs, sources, choices, pairing)
     whole = _observations([pair for each in groups.values() for pair in each] or pairs, states)
     pooled = _fit(states, estimate(whole, chain=choices.chain or "auto", period=period), period, whole, pairing)
     if choices.by is None:
         return pooled
     records = {name: _observations(each, states) for name, each in groups.items()}
+    of_a_group = Account(REASONS)
+    of_a_group.reading["unit"] = pairing.reading["unit"]
     fits = {
-        name: _fit(states, estimate(each, chain=pooled.chain, period=period), period, each, Account(REASONS))
+        name: _fit(states, estimate(each, chain=pooled.chain, period=period), period, each, of_a_group)
         for name, each in records.items()
     }
-    return compared(sources[-1].find(choices.by), pooled, fits, list(records.values()))
+    return compared(by, pooled, fits, list(records.values()))
 
 
-def _states(pairing: Pairing, order: Sequence[str], best: str | None) -> list[str]:
+def _states(pairing: Pairing, order: Sequence[str], choices: Choices) -> list[str]:
     if not pairing.pairs:
         raise pairing.nothing_left(_WHAT)
     seen: dict[str, Place] = {}
@@ -52,7 +56,7 @@ def _states(pairing: Pairing, order: Sequence[str], best: str | None) -> list[st
         seen.setdefault(pair.before, pair.place)
         seen.setdefault(pair.after, pair.place)
         moves[pair.before, pair.after] += pair.assets
-    return ratings.scale(seen, moves, order, best)
+    return ratings.scale(seen, moves, order, choices.best, are_named=bool(choices.said("rating", "before", "after")))
 
 
 def _worsening(pairing: Pairing, states: list[str]) -> list[Pair]:
@@ -66,29 +70,6 @@ def _worsening(pairing: Pairing, states: list[str]) -> list[Pair]:
     if not kept:
         raise pairing.nothing_left(_WHAT)
     return kept
-
-
-def _grouped(pairs: list[Pair], sources: Sequence[Source], by: str, pairing: Pairing) -> dict[str, list[Pair]]:
-    """A pair belongs to the group that its later row names."""
-    cells: dict[Place, str] = {}
-    for source in sources:
-        with source.named():
-            column = source.find(by)
-        cells |= zip(layouts.places(source, named=len(sources) > 1), source.table.columns[column])
-    pairing.reading["by"] = repr(column)
-    spellings: dict[str, str] = {}
-    groups = defaultdict(list)
-    for pair in pairs:
-        cell = cells[pair.place]
-        if cell.lower() in MISSING:
-            pairing.set_aside("ungrouped", pair.place, pair.assets)
-        else:
-            groups[spellings.setdefault(rating_key(cell), cell)].append(pair)
-    if not 2 <= len(groups) <= MOST_GROUPS:
-        raise InputError(
-            f"column {column!r} makes {len(groups):,} groups ({listing(groups)}); it takes from 2 to {MOST_GROUPS}"
-        )
-    return dict(sorted(groups.items()))
 
 
 def _observations(pairs: list[Pair], states: list[str]) -> Observations:

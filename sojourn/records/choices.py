@@ -1,7 +1,7 @@
 """What the user said about the records."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from mdp.errors import InputError, option
 
@@ -33,17 +33,27 @@ class Choices:
     installed: str | None = None
     until: object = None
     amount: str | None = None
+    inventory: object = None
 
     def __post_init__(self) -> None:
         for name in ("order", "unrated", "failed"):
             object.__setattr__(self, name, _labels(getattr(self, name)))
 
     def said(self, *names: str) -> list[str]:
-        return [name for name in names if getattr(self, name) not in (None, getattr(Choices, name))]
+        return [name for name in names if _differs(getattr(self, name), getattr(Choices, name))]
+
+    def given(self) -> dict[str, object]:
+        """Those that were said, as they would be given again."""
+        given = {name: getattr(self, name) for name in self.said(*(field.name for field in fields(self)))}
+        return given | ({"lifetime": True} if self.lifetime == "auto" else {})
 
     def refuse(self, layout: str, *names: str) -> None:
         if given := self.said(*names):
             raise InputError(f"{option(given[0])} has no meaning for {layout}; leave it out")
+
+
+def _differs(given: object, default: object) -> bool:
+    return given is not None and (default is None or given != default)
 
 
 def _labels(given: Iterable[object] | None) -> list[str] | None:

@@ -1,140 +1,166 @@
-"""When an inspection was made: a number as it stands, or a date in years."""
+"""A column of times, and the unit that they are in: numbers keep theirs, and dates become years."""
 
-import math
 import re
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
-from itertools import islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError, option
-from mdp.kernels.arrays import Floats
+from mdp.errors import InputError, option, warn
+from mdp.kernels.arrays import Floats, Ints
 from mdp.tables import numerals
-from mdp.tables.disk import excerpt
-from mdp.tables.ratings import MISSING
-from mdp.tables.table import Table, folded
+from mdp.tables.table import Table
+from sojourn.records import dates
+from sojourn.records.columns import DURATION, TableColumn
 
-_FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%m-%Y", "%d-%m-%y", "%m-%d-%y")
-_WORDY_FORMATS = ("%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%Y", "%d-%B-%Y", "%B-%d-%Y", "%B-%Y")
-_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
-_YEARS = (1800, 2200)
-"""In a column of dates, a number outside these is no year, but digits run together or a count of days."""
-_EARLIEST = 1_500
-"""A date before this year is mistyped."""
-_MOST_MISTYPED = 0.15
-"""Up to this share of the dates may be unreadable. They are then taken as missing."""
-_DECISIVE = 3
-"""If some are, it takes so many dates to show whether the day or the month comes first."""
-_FEW_DECIDING = 0.02
-"""It takes as many if the dates that show it are under this share of the rows."""
+YEARS = "years"
+DAYS_IN_A_YEAR = 365.25
+_MONTHS_IN_A_YEAR = 12
+_CALENDAR_YEARS = (1800, 2200)
+"""A number outside these is no year, but digits run together or a count of days."""
+_NO_END = 9999
+_DAY_COUNTS = (10_000, 73_050)
+"""A spreadsheet counts these days from 1927 to 2099."""
 _FAR_YEARS = 60
 """An inspection that is so long before or after nearly all the others is mistyped."""
 _YEAR = re.compile(r"(19|20)\d\d([.,]\d+)?")
-_SAMPLED_CELLS = 20
-_MONTHS_IN_A_YEAR = 12
-_DAYS_IN_A_YEAR = 365.25
-_EXCEL_EPOCH = datetime(1899, 12, 30)
-"""The day from which a spreadsheet counts."""
+_SAME_TIME = 1e-7
+"""Two times that are fewer days apart differ only by rounding."""
 
 
-def numbers(table: Table, column: str) -> Floats:
-    """A column's numbers, with NaN where one is missing."""
-    missing = [cell.lower() in MISSING for cell in table.columns[column]]
-    cells = ["0" if absent else cell for cell, absent in zip(table.columns[column], missing)]
-    return np.where(missing, np.nan, replace(table, columns={column: cells}).numbers(column)[0])
+class Times(NamedTuple):
+    """The values are NaN where a cell is blank or a date is mistyped."""
+
+    values: Floats
+    kind: Literal["dates", "years", "numbers"]
+    """Dates are in days since 1970, and years are those of the calendar."""
+    unit: str
+    """It is that of a difference, once the times are `on_one_scale`."""
+
+    @property
+    def is_of_the_calendar(self) -> bool:
+        return self.kind != "numbers"
 
 
-def times(table: Table, column: str, date_format: str | None) -> tuple[Floats, bool]:
-    """A column's times, with NaN where one is missing or is a mistyped date, and whether they were dates."""
-    cells = table.columns[column]
-    counts = Counter(cell for cell in cells if cell.lower() not in MISSING)
-    are_numbers = [numerals.is_number(cell) and "/" not in cell for cell in islice(counts, _SAMPLED_CELLS)]
-    if date_format is None and 2 * sum(are_numbers) >= len(are_numbers):
-        return _plain_times(table, column), False
-    formats = [date_format] if date_format else [*_FORMATS, *_WORDY_FORMATS]
-    readings = [_dates(counts, each, bool(date_format), _MOST_MISTYPED * counts.total()) for each in formats]
-    best = max(readings, key=len)
-    if sum(counts[each] for each in best) < (1 - _MOST_MISTYPED) * counts.total():
-        bad = next(each for each in counts if each not in best)
-        raise InputError(f"{table.place(column, cells.index(bad))}: {excerpt(bad)} is not read as a date; {_advice()}")
-    rivals = [each for each in readings if _is_rival(each, best, counts)]
-    if differing := [cell for other in rivals for cell in best if other.get(cell, best[cell]) != best[cell]]:
-        place = table.place(column, cells.index(differing[0]))
-        raise InputError(f"{place}: in {differing[0]!r} the day or the month may come first; {_advice()}")
-    return np.array([best.get(cell, math.nan) for cell in cells]), True
+def numbers(table: Table, *columns: TableColumn) -> list[Floats]:
+    """Columns of numbers, with NaN where one is missing."""
+    filled = {column.header: np.where(column.is_blank, "0", np.array(column.cells, object)) for column in columns}
+    whole = replace(table, columns=table.columns | {header: cells.tolist() for header, cells in filled.items()})
+    return [np.where(column.is_blank, np.nan, values) for column, values in zip(columns, whole.numbers(*filled))]
 
 
-def inspection_times(table: Table, column: str, date_format: str | None) -> tuple[Floats, bool]:
+def unit_of(column: TableColumn) -> str:
+    by_name = {"year": YEARS, "month": "months", "quarter": "quarters", "week": "weeks", "day": "days", "hour": "hours"}
+    named = (unit for word, unit in by_name.items() if word in column.words)
+    return column.unit or next(named, f"the unit of {column.header!r}")
+
+
+def times(table: Table, column: TableColumn, date_format: str | None) -> Times:
+    if column.holds_durations and not date_format:
+        return Times(_hours(table, column), "numbers", "hours")
+    if date_format or (column.distinct and not column.holds_numbers):
+        return Times(dates.days_in(table, column, date_format), "dates", YEARS)
+    (values,) = numbers(table, column)
+    given = values[~np.isnan(values)]
+    if column.is_a_span or not len(given):
+        return Times(values, "numbers", unit_of(column))
+    if are_years(given):
+        return Times(values, "years", YEARS)
+    _refuse_run_together(column, given)
+    return Times(values, "numbers", unit_of(column))
+
+
+def inspection_times(table: Table, column: TableColumn, date_format: str | None) -> Times:
     """As `times`. But among dates or years, a few that are no years, or are decades from all the rest, are mistyped."""
-    cells = table.columns[column]
-    others = [bool(cell) and not _YEAR.fullmatch(cell) for cell in cells]
-    are_plain_years = date_format is None and sum(others) <= _MOST_MISTYPED * sum(map(bool, cells))
-    if are_plain_years:
-        table = replace(table, columns={column: [cell if numerals.is_number(cell) else "" for cell in cells]})
-    found, is_dated = (numbers(table, column), False) if are_plain_years else times(table, column, date_format)
-    if (is_dated or are_plain_years) and not np.isnan(found).all():
-        early, late = np.nanquantile(found, [_MOST_MISTYPED / 3, 1 - _MOST_MISTYPED / 3], method="nearest")
-        reach = max(_FAR_YEARS, 2 * (late - early))
-        found[(found < early - reach) | (found > late + reach)] = np.nan
-    return found, is_dated
+    years = sum(bool(_YEAR.fullmatch(cell)) for cell in column.cells)
+    if (
+        not (date_format or column.is_a_span)
+        and years
+        and years >= (1 - dates.MOST_MISTYPED) * (~column.is_blank).sum()
+    ):
+        readable = TableColumn(column.header, [cell if numerals.is_number(cell) else "" for cell in column.cells])
+        found = Times(numbers(table, readable)[0], "years", YEARS)
+    else:
+        found = warned_of_day_counts(times(table, column, date_format), column)
+    values = found.values
+    if found.is_of_the_calendar and not np.isnan(values).all():
+        early, late = np.nanquantile(values, [dates.MOST_MISTYPED / 3, 1 - dates.MOST_MISTYPED / 3], method="nearest")
+        reach = max(_FAR_YEARS * (DAYS_IN_A_YEAR if found.kind == "dates" else 1), 2 * (late - early))
+        values[(values < early - reach) | (values > late + reach)] = np.nan
+    return found
 
 
-def are_years(values: Floats) -> bool:
-    """Whether those that are given could all be years of the calendar."""
-    given = values[~np.isnan(values)]
-    return bool(len(given) and _YEARS[0] <= given.min() and given.max() <= _YEARS[1])
+def warned_of_day_counts(found: Times, column: TableColumn) -> Times:
+    """Moments that may be a spreadsheet's dates are left as they are, since they may also be a meter's readings."""
+    given = found.values[~np.isnan(found.values)]
+    least, most = _DAY_COUNTS
+    if found.is_of_the_calendar or column.is_a_span or not (len(given) and least <= given.min() <= given.max() <= most):
+        return found
+    warn(
+        f"column {column.header!r} may hold a spreadsheet's dates, and the result is then in days; "
+        f"for years, say {option('date_format', 'excel')}"
+    )
+    return found._replace(unit=f"days, if {column.header!r} holds a spreadsheet's dates")
 
 
-def _is_rival(other: dict[str, float], best: dict[str, float], counts: Counter[str]) -> bool:
-    """Whether the dates that speak against another reading may themselves be mistyped."""
-    against = best.keys() - other.keys()
-    are_few = len(best) < len(counts) or sum(counts[each] for each in against) < _FEW_DECIDING * counts.total()
-    return are_few and len(against) < _DECISIVE if against else True
+def are_years(given: Floats) -> bool:
+    """Whether they could all be years of the calendar. 9999 stands for one that has not come."""
+    real = given[given != _NO_END]
+    return bool(len(real) and _CALENDAR_YEARS[0] <= real.min() and real.max() <= _CALENDAR_YEARS[1])
 
 
-def _plain_times(table: Table, column: str) -> Floats:
-    values = numbers(table, column)
-    earliest, latest = _YEARS
-    if "date" in folded(column) and ((values < earliest) | (values > latest)).any():
-        raise InputError(f"column {column!r} holds dates as bare numbers, which cannot be subtracted; {_advice()}")
-    given = values[~np.isnan(values)]
+def on_one_scale(columns: Sequence[Times], owners: Sequence[Ints]) -> list[Floats]:
+    """The times, with dates as years of the calendar. Only times with the same owner are to be subtracted.
+
+    A year is 365.25 days. But if each owner's dates are whole months apart, a month is a twelfth, so that monthly and
+    yearly rounds of inspections take whole periods.
+    """
+    dated = [(found.values, owner) for found, owner in zip(columns, owners) if found.kind == "dates"]
+    if not dated:
+        return [found.values for found in columns]
+    by_month = len(dated) < len(columns) or _are_whole_months_apart(*map(np.concatenate, zip(*dated)))
+    return [_in_years(found.values, by_month) if found.kind == "dates" else found.values for found in columns]
+
+
+def _in_years(days: Floats, by_month: bool) -> Floats:
+    if not by_month:
+        return dates.EPOCH.year + days / DAYS_IN_A_YEAR
+    months, into_the_month = _months_and_days(days)
+    return dates.EPOCH.year + months / _MONTHS_IN_A_YEAR + into_the_month / DAYS_IN_A_YEAR
+
+
+def _months_and_days(days: Floats) -> tuple[Ints, Floats]:
+    months = np.floor(np.nan_to_num(days)).astype("datetime64[D]").astype("datetime64[M]")
+    return months.astype(int), days - months.astype("datetime64[D]").astype(int)
+
+
+def _are_whole_months_apart(days: Floats, owner: Ints) -> bool:
+    known = np.flatnonzero(~np.isnan(days))
+    order = known[np.argsort(owner[known], kind="stable")]
+    _, into_the_month = _months_and_days(days[order])
+    return bool((np.abs(np.diff(into_the_month))[np.diff(owner[order]) == 0] < _SAME_TIME).all())
+
+
+def _hours(table: Table, column: TableColumn) -> Floats:
+    hours = {}
+    for cell in column.distinct:
+        if not (found := DURATION.fullmatch(cell)):
+            place = table.place(column.header, column.cells.index(cell))
+            raise InputError(f"{place}: {cell!r} is not hours and minutes, such as 410:30, as the other cells are")
+        days, whole, minutes, seconds = (float(part or 0) for part in found.groups())
+        hours[cell] = 24 * days + whole + minutes / 60 + seconds / 3600
+    return np.array([hours.get(cell, np.nan) for cell in column.cells])
+
+
+def _refuse_run_together(column: TableColumn, given: Floats) -> None:
+    if "date" in column.header.lower():
+        raise InputError(
+            f"column {column.header!r} holds dates as bare numbers, which cannot be subtracted; {dates.advice()}"
+        )
     for digits in (100, 10_000):
         months = given // (digits // 100) % 100
         if are_years(given // digits) and ((months >= 1) & (months <= _MONTHS_IN_A_YEAR) & (given % 1 == 0)).all():
-            raise InputError(f"column {column!r} looks like dates whose digits are run together; {_advice()}")
-    return values
-
-
-def _advice() -> str:
-    return f"give the format with {option('date_format')}, such as '%d/%m/%Y', '%m%y' or 'excel'"
-
-
-def _dates(counts: Counter[str], form: str, exact: bool, most_mistyped: float) -> dict[str, float]:
-    """The cells that have this form, in years, until more than so many rows have turned out not to."""
-    years = {}
-    for cell, count in counts.items():
-        try:
-            date = _exactly(cell, form) if exact else datetime.strptime(_with_dashes(cell), form)
-        except (ValueError, OverflowError, re.error):
-            date = None
-        if date and _EARLIEST <= date.year <= _YEARS[1]:
-            # Months count as twelfths, so that yearly and monthly rounds give whole numbers of periods.
-            years[cell] = date.year + (date.month - 1) / _MONTHS_IN_A_YEAR + (date.day - 1) / _DAYS_IN_A_YEAR
-        elif (most_mistyped := most_mistyped - count) < 0:
-            break
-    return years
-
-
-def _with_dashes(cell: str) -> str:
-    return re.sub(r"[-/., ]+", "-", _TIME_OF_DAY.sub("", cell))
-
-
-def _exactly(cell: str, form: str) -> datetime:
-    if form == "excel":
-        return _EXCEL_EPOCH + timedelta(float(cell))
-    # A spreadsheet takes 0905, for September 2005, as a number, and drops its zero.
-    digits = cell.removesuffix(".0")
-    width = len(datetime(2000, 1, 1).strftime(form))
-    return datetime.strptime(digits.zfill(width) if digits.isdecimal() else cell, form)
+            raise InputError(
+                f"column {column.header!r} looks like dates whose digits are run together; {dates.advice()}"
+            )

@@ -1,16 +1,17 @@
 """`fit`: which kind of records these are, and so what is fitted to them."""
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 from mdp.errors import InputError
-from sojourn.records import laws, lives, measurements
+from sojourn.records import laws, lives, measurements, readings, roles, series
 from sojourn.records.account import Account
 from sojourn.records.chains import chain_fit
 from sojourn.records.choices import Choices
 from sojourn.records.sources import Source
 
-_OF_RATINGS = ("rating", "interval", "order", "unrated", "chain", "period", "by")
+_OF_RATINGS = ("rating", "interval", "order", "unrated", "chain", "period", "by", "inventory")
 _OF_LIFETIMES = ("event", "failed", "entry", "installed", "until")
 
 
@@ -22,8 +23,9 @@ def fit(records: Any, *later: Any, **keywords: Any) -> Any:
 
     Ratings are rows with a rating `before` and `after` an `interval`; or rows of `asset`, `time` and `rating`;
     or a column of ratings for each year; or a snapshot of every `asset` and its `rating`, followed by `later` ones.
-    A column is named by its header, or by a part that no other header has. One that is not named is guessed from the
-    headers, and the result's `reading` shows each guess.
+    A column is named by its header, or by a part that no other header has. One that is not named is guessed only if
+    its header and its cells both fit and no other could have that role. Otherwise the error shows the calls that would
+    settle it. "none" says that no column has a role. The result's `reading` shows each guess, and the unit of time.
 
     Args:
         records: A CSV, TSV or xlsx file, a mapping of columns, a list of mappings, or a pandas table.
@@ -33,10 +35,11 @@ def fit(records: Any, *later: Any, **keywords: Any) -> Any:
         interval: The time between two ratings: a number, a column, or "LATER - EARLIER" for two columns of dates.
             Between snapshots it must be a number; by default they are dated by `time`, or by their files' names.
         count: The column that says how many assets a before/after row stands for. Without one, each row is one asset.
-        asset: The column that identifies an asset. If no header suggests one, it is the first.
-        time: The column of an inspection's time, or of a unit's age at the end. Numbers keep their unit, and dates
-            become years.
-        rating: The column of the rating. With a column for each year, a part of the headers of the series to use.
+        asset: The column that identifies an asset. If no header suggests one, it is the first. For lifetimes, name
+            it to use only the last row of each life in a log.
+        time: The column of an inspection's time, or of a unit's age at the end. Numbers keep their unit, dates
+            become years, and the likes of 410:30 hours.
+        rating: The column of the rating. With a column for each year or wave, a part of those columns' headers.
         date_format: A `strptime` format, or "excel" for a spreadsheet's day counts. By default the usual ways of
             writing a date are recognised.
         order: The ratings from best to worst, as a list or as text with commas. It is not needed for numbers, the
@@ -50,14 +53,17 @@ def fit(records: Any, *later: Any, **keywords: Any) -> Any:
         sheet: A workbook's sheet, by name or by number from 1. It is needed only if several could be meant.
         encoding: That of a text file with no byte-order mark. By default it is UTF-8, or else guessed with a warning.
         by: For ratings, a column such as the material. Each of its values gets a fit of its own.
+        inventory: A table with a row for each asset, from which to take the column `by`.
         lifetime: "weibull_min", "gamma", "lognorm" or "expon"; or True, for the best of them by AIC.
-        event: The column that says whether a unit failed or survived. Without one, every unit failed.
+        event: The column that says whether a unit failed or survived, or is left-, right- or interval-censored.
+            Without one, every unit failed.
         failed: The values of that column that mean a failure, as a list or as text with commas. They are not needed for
             words such as failed and censored, or for a yes and a no under a header such as those.
         entry: The column of the age at which a unit came under observation, if that was not from new.
         installed: The column of the time of installation. The other columns then hold times or dates, and not ages.
-        until: The time or date until which the units with a blank `time` were seen to survive.
-        amount: The column of the wear. If it is what is left, such as a thickness, give `best="high"`.
+        until: The time or date until which the units with a blank `time`, or a later date, were seen to survive.
+        amount: The column of the wear. If it is what is left, such as a thickness, give `best="high"`. With a column
+            for each unit or each time, a part of their headers, or the headers with commas between them.
 
     Returns:
         The estimate with its errors, and an account of the records: a `Fit` for ratings, a `GroupedFit` with `by`, a
@@ -68,7 +74,7 @@ def fit(records: Any, *later: Any, **keywords: Any) -> Any:
     (('9', '8'), [[0.75, 0.25], [0.0, 1.0]])
     """
     choices = Choices(**keywords)
-    sources = [Source.of(table, choices.sheet, choices.encoding) for table in (records, *later)]
+    sources = Source.all_of([records, *later], choices.sheet, choices.encoding)
     if choices.lifetime or choices.said(*_OF_LIFETIMES):
         return _lifetime_fit(sources, choices, choices.lifetime)
     if choices.amount:
@@ -76,7 +82,7 @@ def fit(records: Any, *later: Any, **keywords: Any) -> Any:
     if not later and not _may_be_ratings(sources[0], choices):
         if lives.is_suggested(sources[0]):
             return _lifetime_fit(sources, choices, None)
-        if sources[0].suggested("amount") and not sources[0].suggested("rating"):
+        if readings.is_suggested(sources[0]):
             return _wear_fit(sources, choices)
     return chain_fit(sources, choices)
 
@@ -87,18 +93,22 @@ fit.__signature__ = inspect.Signature([*_TABLES, *inspect.signature(Choices).par
 
 def _may_be_ratings(source: Source, choices: Choices) -> bool:
     """Only records that cannot be are taken for another kind unasked."""
-    is_paired = source.suggested("before") and source.suggested("after") and not lives.is_suggested(source)
-    is_said = choices.said("before", "after", *_OF_RATINGS)
-    is_history = source.suggested("rating") and (choices.time or source.suggested("time"))
-    return bool(is_said or is_history or is_paired or source.yearly_columns(None))
+    if choices.said("before", "after", *_OF_RATINGS):
+        return True
+    is_paired = roles.BEFORE.suggested_in(source) and roles.AFTER.suggested_in(source)
+    is_history = roles.RATING.suggested_in(source) and (choices.time or roles.TIME.suggested_in(source))
+    is_yearly = series.yearly(source, None) and not readings.is_suggested(source)
+    return bool(is_history or is_yearly or (is_paired and not lives.is_suggested(source)))
 
 
-def _lifetime_fit(sources: list[Source], choices: Choices, family: object) -> laws.LifetimeFit:
+def _lifetime_fit(sources: list[Source], choices: Choices, family: str | bool | None) -> laws.LifetimeFit:
     choices.refuse("lifetimes", *_OF_RATINGS, "best", "amount")
     families = laws.families_named(family)
     account = Account(lives.REASONS)
     with _only(sources).named():
-        return laws.lifetime_fit(lives.lifetimes(sources[0], choices, account), families, account)
+        return laws.lifetime_fit(
+            lives.lifetimes(sources[0], replace(choices, lifetime=family or True), account), families, account
+        )
 
 
 def _wear_fit(sources: list[Source], choices: Choices) -> laws.WearFit:

@@ -18,7 +18,6 @@ from sojourn.records.account import Accounted, account_of
 from sojourn.records.pairing import REASONS
 from sojourn.records.result import Fit, own_sections
 
-MOST_GROUPS = 50
 SIGNIFICANT = 0.05
 
 

@@ -1,6 +1,6 @@
 """A fitted lifetime or gamma process, with how sure it is and what it was fitted to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,13 +17,19 @@ from models.estimation.fitted import FitResult, Fitted
 from models.estimation.lifetimes import FAMILIES, Lifetimes
 from models.estimation.maximum import Maximum
 from sojourn.records import lives, measurements
-from sojourn.records.account import Account, Accounted, account_of
+from sojourn.records.account import Account, Accounted, account_of, unit_in_words
 
 CONFIDENCE = 0.9
 FEW_RECORDS = 20
 """With fewer failures or rises, the intervals are rough."""
 LEVEL_AIC = 2
 """Families whose AIC differs by less are about as well supported (Burnham and Anderson, 2002)."""
+LOOSE = 100
+"""A parameter is hardly identified if its interval's ends differ by more than this factor."""
+FAR_BEYOND = 10
+"""A median life of more than so many times the oldest age is an extrapolation."""
+MANY_UNSEEN = 0.05
+"""It matters if more than this share would fail before any unit came into view."""
 MOST_BIAS = 0.08
 """A gamma process is refused if errors of measurement move its mean rate by more than this share."""
 FAMILY_NAMES = {"weibull_min": "Weibull", "gamma": "gamma", "lognorm": "lognormal", "expon": "exponential"}
@@ -63,7 +69,10 @@ class _LawFit(FitResult, Accounted):
             lower, upper = self.intervals[name]
             rows.append([name, f"{value:.4g}", f"{lower:.4g} to {upper:.4g}"])
         estimates = Rows("Estimates", ["parameter", "estimate", f"{percent(CONFIDENCE)} interval"], rows)
-        return [Section("", summary, [estimates, *further], notes=self.notes), *account_of(self, reasons)]
+        return [
+            Section("", [*summary, unit_in_words(self.reading)], [estimates, *further], notes=self.notes),
+            *account_of(self, reasons),
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -155,7 +164,7 @@ def families_named(name: object) -> list[str]:
 
 
 def lifetime_fit(records: Lifetimes, families: list[str], account: Account) -> LifetimeFit:
-    maxima = {each: found for each in families if (found := records.most_likely(each))}
+    maxima = {each: found for each in families if records.may_identify(each) and (found := records.most_likely(each))}
     lost = [FAMILY_NAMES[each] for each in families if each not in maxima]
     if not maxima:
         raise InputError(
@@ -173,6 +182,7 @@ def lifetime_fit(records: Lifetimes, families: list[str], account: Account) -> L
         )
     if lost:
         notes.append(f"the records do not pin down the {' or the '.join(lost)}")
+    notes += _on_what_the_records_leave_open(records, laws[family])
     names_of_terms = ("failed", "survived", "failed_between", "entered_late")
     return LifetimeFit(
         **_fields(laws[family], maxima[family], int(records.count.sum()), notes, account),
@@ -213,6 +223,30 @@ def wear_fit(rises: measurements.Rises, account: Account) -> WearFit:
     )
 
 
+def _on_what_the_records_leave_open(records: Lifetimes, law: Fitted) -> Iterator[str]:
+    """The curve is known only over the ages at which units were watched. Elsewhere it is the family's own shape."""
+    from scipy import stats
+
+    fitted = getattr(stats, str(law.family))(**dict(zip(law.names, law.values)))
+    youngest = float(records.entry.min())
+    oldest = float(np.where(np.isfinite(records.upper), records.upper, records.lower).max())
+    if fitted.median() > FAR_BEYOND * oldest:
+        yield (
+            f"the scale is far beyond the records: the median life would be {fitted.median():.3g}, but no unit was "
+            f"watched past {oldest:.3g}, by when only {percent(fitted.cdf(oldest))} fail; later ages rest on the family"
+        )
+    if fitted.cdf(youngest) > MANY_UNSEEN:
+        yield (
+            f"no unit was watched before the age of {youngest:.4g}, so the records do not identify the curve there; "
+            f"that {percent(fitted.cdf(youngest))} fail by then rests on the family alone"
+        )
+    elif gap := records.first_gap():
+        yield (
+            f"no unit was watched between the ages of {gap[0]:.4g} and {gap[1]:.4g}, so the records alone do not "
+            "identify the curve from there on; the fit bridges that by the family's shape"
+        )
+
+
 def _candidate(law: Fitted, found: Maximum) -> Candidate:
     return Candidate(law.parameters("lifetime"), found.log_likelihood, 2 * (len(law.names) - found.log_likelihood))
 
@@ -223,7 +257,10 @@ def _if_few(count: int, noun: str) -> list[str]:
 
 def _fields(law: Fitted, found: Maximum, used: int, notes: list[str], account: Account) -> dict[str, Any]:
     spreads = np.linalg.norm(found.axes, axis=0)
-    reach = np.exp(ndtri((1 + CONFIDENCE) / 2) * spreads)
+    with np.errstate(over="ignore"):
+        reach = np.exp(ndtri((1 + CONFIDENCE) / 2) * spreads)
+    if loose := [name for name, factor in zip(law.names, reach) if factor > np.sqrt(LOOSE)]:
+        notes.insert(0, f"the records hardly identify {listing(loose)}, whose interval spans a factor of over {LOOSE}")
     return account.fields() | {
         "_fitted": replace(law, doubts=tuple(notes)),
         "standard_errors": dict(zip(law.names, (law.values * spreads).tolist())),

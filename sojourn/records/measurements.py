@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError, option, unknown, warn
+from mdp.errors import InputError, option, unknown
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator
 from mdp.tables.table import Table
-from sojourn.records import clock, layouts
+from sojourn.records import roles
 from sojourn.records.account import Account
 from sojourn.records.choices import Choices
-from sojourn.records.sources import Source, words_of
+from sojourn.records.readings import readings_in
+from sojourn.records.sources import Source
 
 REASONS = {
     "unmeasured": "the amount is blank",
@@ -59,20 +60,9 @@ class Rises(NamedTuple):
 
 
 def rises(source: Source, choices: Choices, account: Account) -> Rises:
-    table = source.table
-    time_column = source.required("time" if source.suggested("time") else "age", choices.time, flag="time")
-    amount_column = source.required("amount", choices.amount, [time_column, choices.asset])
-    if {"since", "last"} <= words_of(amount_column):
-        warn(f"column {amount_column!r} is taken for the wear so far; if it is each reading's rise, add those up")
-    asset_column = layouts.asset_column(source, choices, [time_column, amount_column])
-    time, is_dated = clock.inspection_times(table, time_column, choices.date_format)
-    amount = clock.numbers(table, amount_column)
-    account.reading |= {"layout": "measurements of wear", "asset": repr(asset_column), "amount": repr(amount_column)}
-    account.reading["time"] = layouts.with_unit(repr(time_column), is_dated)
-    _doubt_unused(source, choices, account, asset_column)
-    numbers = {"": -1}
-    asset = np.array([numbers.setdefault(each, len(numbers)) for each in table.columns[asset_column]])
-
+    table, asset, time, amount, casting = readings_in(source, choices, account)
+    account.name_unused(column.header for column in casting.free)
+    names = int(asset.max()) + 2
     kept = account.sifted(table, np.ones(len(time), bool), "unnamed", asset < 0)
     kept = account.sifted(table, kept, "unmeasured", np.isnan(amount))
     kept = account.sifted(table, kept, "undated", np.isnan(time))
@@ -82,10 +72,10 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
     steps = (np.diff(asset[rows]) == 0) & (np.diff(time[rows]) > 0)
     wear = _direction(np.diff(amount[rows])[steps], choices.best, account) * amount
     repeats, clashes = _repeats(rows, asset, time, wear)
-    if clashes > max(MOST_REPEATED * len(rows), len(numbers)) and not choices.asset:
-        raise source.undecided("asset", list(table.columns))
+    if clashes > max(MOST_REPEATED * len(rows), names) and "asset" in casting.guessed:
+        raise casting.undecided(roles.ASSET, [casting.guessed["asset"], *casting.free])
     kept = account.sifted(table, kept, "duplicate", repeats)
-    is_alone = np.bincount(asset[kept] + 1, minlength=len(numbers) + 1)[asset + 1] == 1
+    is_alone = np.bincount(asset[kept] + 1, minlength=names)[asset + 1] == 1
     kept = account.sifted(table, kept, "unmatched", is_alone)
     order = np.lexsort((-wear, time, asset))
     rows = order[kept[order]]
@@ -100,20 +90,6 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
             "for each repair, add a row at its time with the wear that it left"
         )
     return found
-
-
-def _doubt_unused(source: Source, choices: Choices, account: Account, asset: str) -> None:
-    """Another column may name the assets, or mark the repairs."""
-    columns = source.table.columns
-    for each in account.unused(source.table):
-        if words_of(each) & {"replaced", "repaired", "replacement", "repair", "renewed"}:
-            warn(f"column {each!r} is not used; for each repair, add a row at its time with the wear that it left")
-        kinds = len(set(columns[each]))
-        is_finer = (
-            len(set(columns[asset])) < kinds == len(set(zip(columns[each], columns[asset]))) <= len(columns[each]) / 2
-        )
-        if is_finer and not choices.asset and not (words_of(each) & {"date", "time", "year", "age"}):
-            raise source.undecided("asset", [asset, each])
 
 
 def _wild(amount: Floats, kept: Mask) -> Mask:

@@ -15,10 +15,10 @@ REASONS = {
     "undated": "the time or the interval is missing, or the date is mistyped",
     "unnamed": "the asset is blank",
     "duplicate": "the same asset and occasion again; if the ratings differ, none of them is used",
-    "unmatched": "the asset appears only once",
+    "unmatched": "the asset has no other inspection that can be used",
     "simultaneous": "no time passed between the two ratings",
     "improved": "the rating got better, which takes a repair",
-    "ungrouped": "its group is blank",
+    "ungrouped": "its group is blank, or is not listed",
 }
 
 
@@ -32,11 +32,13 @@ class Sighting(NamedTuple):
 
 
 class Pair(NamedTuple):
+    asset: str
     before: str
     after: str
     interval: float
     place: Place
     assets: int
+    """How many it stands for."""
 
 
 class Pairing(Account):
@@ -44,8 +46,9 @@ class Pairing(Account):
         super().__init__(REASONS)
         self.spelling = spelling
         self.pairs: list[Pair] = []
+        self.asset_header: str | None = None
 
-    def add_pair(self, before: str, after: str, interval: float, place: Place, count: int = 1) -> None:
+    def add_pair(self, asset: str, before: str, after: str, interval: float, place: Place, count: int = 1) -> None:
         earlier = self.spelling(before)
         later = self.spelling(after)
         if earlier is None or later is None:
@@ -53,7 +56,7 @@ class Pairing(Account):
         elif not interval > 0:
             self.set_aside("undated" if math.isnan(interval) else "simultaneous", place, count)
         elif count:
-            self.pairs.append(Pair(earlier, later, interval, place, count))
+            self.pairs.append(Pair(asset, earlier, later, interval, place, count))
 
     def add_histories(self, inspections: Iterable[Sighting]) -> None:
         """Pair each usable inspection with the asset's next, across any unusable ones in between."""
@@ -63,12 +66,12 @@ class Pairing(Account):
                 self.set_aside("unnamed", each.place)
             else:
                 histories[each.asset].append(each)
-        for history in histories.values():
+        for asset, history in histories.items():
             usable = sorted(self._once_each(filter(self._is_usable, history)), key=attrgetter("time"))
-            if len(history) == len(usable) == 1:
-                self.set_aside("unmatched", history[0].place)
+            if len(usable) == 1:
+                self.set_aside("unmatched", usable[0].place)
             for earlier, later in pairwise(usable):
-                self.add_pair(earlier.rating, later.rating, later.time - earlier.time, later.place)
+                self.add_pair(asset, earlier.rating, later.rating, later.time - earlier.time, later.place)
 
     def _is_usable(self, inspection: Sighting) -> bool:
         if self.spelling(inspection.rating) is None:

@@ -28,6 +28,9 @@ _FEW_AGAINST = 0.1
 _FAR = 4
 _RARE = 0.01
 """A rating is far if it is so many usual gaps from the next, and rare if it is in this share of the pairs."""
+_LONE = 2
+_APART = 2
+"""One cell is in at most so many pairs. Its rating is doubted if it is this many usual gaps from the next."""
 
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
 _LETTERS = list("ABCDEF")  # Later letters are more often initials, which the alphabet would put out of order.
@@ -52,10 +55,22 @@ def spelling(order: Sequence[str], unrated: Sequence[str]) -> Spelling:
     return label
 
 
+def are_measurements(cells: Collection[str]) -> bool:
+    keys = set(map(rating_key, cells))
+    return sum(bool(NUMBER.fullmatch(key)) and "." in key for key in keys) > _MOST_FRACTIONAL
+
+
 def scale(
-    seen: Mapping[str, object], moves: Mapping[tuple[str, str], int], order: Sequence[str], best: str | None
+    seen: Mapping[str, object],
+    moves: Mapping[tuple[str, str], int],
+    order: Sequence[str],
+    best: str | None,
+    are_named: bool,
 ) -> list[str]:
-    """The ratings from best to worst, given where each is first seen and how often each move is."""
+    """The ratings from best to worst, given where each is first seen and how often each move is.
+
+    `are_named` says whether the user named their columns, and so surely means them as ratings.
+    """
     if best not in (None, "high", "low"):
         raise unknown("best end", best, ["high", "low"])
     if order and best:
@@ -67,7 +82,10 @@ def scale(
         raise InputError(
             f"there are {len(seen):,} different ratings; group them into at most {MAX_STATES} classes. {_if_wear()}"
         )
-    if sum(bool(NUMBER.fullmatch(each)) and "." in each for each in seen) > _MOST_FRACTIONAL:
+    if are_measurements(seen):
+        if not are_named:
+            advice = f"if they are ratings, name their column with {option('rating')}"
+            raise InputError(f"there are {len(seen)} different values, with fractions; {advice}. {_if_wear()}")
         warn(f"each of the {len(seen)} different values is taken for a rating. {_if_wear()}")
     for words in _WORDED_SCALES:
         if {each.lower() for each in seen} <= set(words):
@@ -86,7 +104,9 @@ def _check_ends(states: list[str], seen: Mapping[str, object], moves: Mapping[tu
     gaps = [abs(float(one) - float(other)) for one, other in pairwise(given)]
     for end in (0, -1):
         count = sum(each for move, each in moves.items() if given[end] in move)
-        if gaps[end] < _FAR * median(gaps) or count > max(2, _RARE * sum(moves.values())):
+        is_lone = count <= _LONE and gaps[end] >= _APART * median(gaps)
+        is_rare = count <= _RARE * sum(moves.values()) and gaps[end] >= _FAR * median(gaps)
+        if not (is_lone or is_rare):
             continue
         complaint = f"{seen[given[end]]}: the rating {given[end]!r} is rare, and far from all the others"
         advice = f"if it is mistyped, correct it or set it aside with {option('unrated')}"

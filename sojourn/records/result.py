@@ -16,7 +16,7 @@ from mdp.kernels.arrays import Floats
 from mdp.tables.disk import PathLike
 from mdp.tables.table import write_table
 from models.estimation.fitted import SUFFIX, FitResult
-from sojourn.records.account import Accounted, account_of
+from sojourn.records.account import Accounted, account_of, unit_in_words
 from sojourn.records.pairing import REASONS
 from sojourn.records.ratings import MOST_RATINGS_LISTED
 
@@ -99,6 +99,7 @@ def own_sections(fit: Fit, *lead: str) -> list[Section]:
         f"{_CHAINS[fit.chain]}, fitted to {fit.used:,} records.",
         f"Ratings run from {fit.states[0]} (best) to {fit.states[-1]} (worst, never left). "
         f"Log-likelihood {fit.log_likelihood:.3f}.",
+        unit_in_words(fit.reading),
     ]
     return [Section("The fit" if lead else "", [*lead, *summary], [_estimates(fit)]), Section("Doubts", _doubts(fit))]
 

@@ -189,10 +189,12 @@ def test_a_repair_is_set_aside_and_a_thickness_must_be_named():
     assert sj.fit(left, best="high").wear == pytest.approx(found.wear, rel=1e-5)
 
 
-def test_measurements_that_are_taken_for_ratings_get_a_warning():
+def test_measurements_are_taken_for_ratings_only_if_they_are_named_so_and_then_with_a_warning():
     records = {"asset": np.arange(14) // 2, "time": np.arange(14) % 2, "score": 0.5 + np.arange(14)}
-    with pytest.warns(sj.SojournWarning, match="measurements of wear"):
+    with pytest.raises(sj.InputError, match="measurements of wear"):
         sj.fit(records, chain="continuous")
+    with pytest.warns(sj.SojournWarning, match="measurements of wear"):
+        sj.fit(records, chain="continuous", rating="score")
 
 
 def two_groups(seed, faster):
@@ -337,7 +339,7 @@ def test_layouts_that_cannot_be_trusted_are_refused(records, message):
             "every unit is taken to have failed",
         ),
         ({"age": AGES, "event": MARKS, "n": MARKS}, "column 'n' was not used"),
-        ({"unit": sorted("abcdef" * 3), "age": [1, 2, 3] * 6, "failed": [0, 0, 1] * 6}, "survives in several rows"),
+        ({"unit": sorted("abcdef" * 3), "age": [1, 2, 3] * 6, "failed": [0, 1, 0] * 6}, "survives in several rows"),
     ],
 )
 def test_a_column_that_may_matter_is_named(records, message):

@@ -88,7 +88,7 @@ def history(dates):
 def test_a_few_mistyped_dates_are_set_aside_but_settle_no_doubt():
     dates = ["2010-04-20", "2012-04-20"] * 6
     found = sj.fit(history(["20100-4-20", *dates[1:], "2010-13-45", "2012-04-20"]))
-    assert (found.used, found.set_aside_rows) == (5, {"undated": ("row 1", "row 13")})
+    assert (found.used, found.set_aside_rows) == (5, {"undated": ("row 1", "row 13"), "unmatched": ("row 2", "row 14")})
     with pytest.raises(sj.InputError, match="is not read as a date"):
         sj.fit(history(["soon"] * 4 + dates))
     with pytest.raises(sj.InputError, match="the day or the month may come first"):
@@ -218,7 +218,7 @@ def test_a_sweep_outlasts_a_table_that_is_open_elsewhere(tmp_path, monkeypatch):
 @pytest.mark.parametrize("typo", ["2102", "201", "20122", "2O12"])
 def test_a_mistyped_year_is_set_aside(typo):
     years = ["2010", "2012"] * 20
-    assert sj.fit(history([*years, "2010", typo])).set_aside == {"undated": 1}
+    assert sj.fit(history([*years, "2010", typo])).set_aside == {"undated": 1, "unmatched": 1}
 
 
 def test_one_date_in_many_does_not_decide_that_the_day_comes_first():
