@@ -29,6 +29,7 @@ _SMALL_FAMILIES = (*FAMILIES, "bruns")
 _FIRST_SOLVE = "random(300)"
 _FLEET_SIZES = (10_000, 100_000)
 _SYSTEM_LEVELS = 10
+_STAGES = 200
 _CONTENDERS = (
     "quantecon:modified-policy-iteration",
     "quantecon:policy-iteration",
@@ -78,7 +79,7 @@ def bars(
 
     Args:
         only: One or several of "constrained", "unconstrained", "sweep", "scaling", "constraints", "small", "families",
-            "thirty-limits", "files", "first-solve", "fleet" and "system". By default, all.
+            "thirty-limits", "files", "first-solve", "fleet", "system" and "stages". By default, all.
         families: For the bars "constrained", "unconstrained" and "families", those to run, as "wear" or "wear(5000)".
             By default, "random", "wear", "components" and "tandem" for the first two, and every family for the third.
         files: For the bar "files", the problems to compare with Storm on, as for `run`. One that states no objective
@@ -269,6 +270,19 @@ def _system(meeting: Meeting) -> Iterator[Bar]:
     yield Bar("system", "twelve alike, of eight levels", alike, in_time, alike <= _MOST_ALIKE_SECONDS, "50,388 states")
 
 
+def _stages(meeting: Meeting) -> Iterator[Bar]:
+    from sojourn.bench.stages import seconds_by_horizon  # It loads scipy's optimisers.
+
+    what = f"a limit in each of {_STAGES:,} stages, over a plain LP"
+    found = isolated(partial(seconds_by_horizon, _STAGES), meeting.rules.caps)
+    if isinstance(found, Failure):
+        yield Bar("stages", what, None, "at most 1×", False, found.message)
+        return
+    plain, short, long = found
+    yield verdicts.time_ratio("stages", what, short, plain, 1)
+    yield verdicts.time_ratio("stages", "ten times the stages", long, short, _MOST_FOR_TEN_TIMES_THE_STATES)
+
+
 def _probed(
     meeting: Meeting, name: str, what: str, probe: Callable[[Announce], Iterator[tuple[float, float]]], most: float
 ) -> Bar:
@@ -297,4 +311,5 @@ _BARS = {
     "first-solve": _first_solve,
     "fleet": _fleet,
     "system": _system,
+    "stages": _stages,
 }

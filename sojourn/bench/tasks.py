@@ -99,7 +99,7 @@ def _as_arrays(problem: ProcessProblem) -> Arrays:
     discount = _discount(problem)
     vector = problem.vectors.cost
     one = process.duration * (1 if discount is None else 1 - discount)  # Its rate or total is 1 under every policy.
-    rows = problem.inequalities
+    rows = problem.inequalities.toarray()
     risks = np.reshape([vector(row) for row in rows], (len(rows), len(one)))
     limits = -rows[:, -1]
     cost = vector(problem.numerator) + problem.numerator[-1] * one

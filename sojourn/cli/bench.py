@@ -23,7 +23,7 @@ _SOLVERS = (
 )
 _BARS = (
     "One bar: constrained, unconstrained, sweep, scaling, constraints, small, families, thirty-limits, files, "
-    "first-solve, fleet or system. Repeatable."
+    "first-solve, fleet, system or stages. Repeatable."
 )
 _LONGEST_NOTE = 70
 """Characters of a run's message in the printed table. The saved table has all of it."""

@@ -18,6 +18,7 @@ PROBED = {
     "small_solves": {"a": 0.001},
     "first_and_second_command": (9, 2),
     "seconds_and_gigabytes": ([1, 9], 1),
+    "seconds_by_horizon": [4, 2, 20],
     "seconds_by_size": ([2, 3, 9, 40], 1),
 }
 
@@ -135,3 +136,11 @@ def test_a_fleet_is_judged_by_its_time_its_growth_and_its_memory(monkeypatch):
     assert all(each.figure > 0 for each in bars("fleet").bars)
     monkeypatch.setattr(targets, "isolated", lambda job, caps: ([2, 32], 2.5))
     assert verdicts(bars("fleet")) == [(32, True), (16, False), (2.5, False)]
+
+
+def test_a_long_horizon_is_judged_against_a_plain_lp_and_by_its_growth(monkeypatch):
+    monkeypatch.setattr(targets, "_STAGES", 4)
+    monkeypatch.setattr(targets, "isolated", lambda job, caps: next(job(lambda phase: None)))
+    assert all(bar.figure > 0 for bar in bars("stages").bars)
+    monkeypatch.setattr(targets, "isolated", lambda job, caps: [4, 2, 40])
+    assert verdicts(bars("stages")) == [(0.5, True), (20, False)]
