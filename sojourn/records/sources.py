@@ -3,17 +3,20 @@
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mdp.errors import InputError, unknown
+from mdp.errors import InputError, unknown, warn
+from mdp.tables import numerals
 from mdp.tables.disk import naming, read_bytes
 from mdp.tables.table import Table, folded, parse_table
 from sojourn.records.columns import TableColumn
+
+_SUMMARIES = ("total", "totals", "grand_total", "sum", "average", "mean")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Source:
         tables = (
             _from_memory(table) if path is None else _read(path, sheet, encoding) for table, path in zip(given, paths)
         )
-        return [cls(table, path, paths) for table, path in zip(tables, paths)]
+        return [cls(_blanked_summaries(table), path, paths) for table, path in zip(tables, paths)]
 
     @property
     def name(self) -> str:
@@ -56,6 +59,26 @@ class Source:
 def _read(path: str, sheet: str | int | None, encoding: str | None) -> Table:
     with naming(path):
         return parse_table(read_bytes(path), sheet, encoding)
+
+
+def _blanked_summaries(table: Table) -> Table:
+    """The totals under a table lose their numbers, so that every reader sets those rows aside and counts them."""
+    label, *others = table.columns
+    labels = table.columns[label]
+
+    def is_a_summary(row: int) -> bool:
+        is_named = folded(labels[row]) in _SUMMARIES and labels.index(labels[row]) == row
+        cells = [table.columns[header][row] for header in others]
+        return is_named and any(cells) and all(numerals.is_number(cell) for cell in cells if cell)
+
+    records = len(labels)
+    while records > 1 and is_a_summary(records - 1):
+        records -= 1
+        warn(f"row {table.row_numbers[records]} is taken for the {labels[records]!r} of the rows above, and not used")
+    blanks = [""] * (len(labels) - records)
+    if not blanks:
+        return table
+    return replace(table, columns=table.columns | {name: table.columns[name][:records] + blanks for name in others})
 
 
 def _from_memory(given: Any) -> Table:

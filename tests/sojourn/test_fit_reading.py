@@ -394,3 +394,17 @@ def test_one_column_shows_the_decimal_mark_for_an_inventorys_others(tmp_path):
         inventory = {"file": tmp_path / "assets.csv", "asset": "id", "rating": "rating", "weight": "traffic", **keys}
         fleet = sj.models.Fleet(years=1, budget=0, classes=[kind], inventory=inventory)
         assert sj.solve(fleet).objective == pytest.approx(0.84)
+
+
+@pytest.mark.parametrize("marks", [{}, {"failed": [*MARKS, sum(MARKS), ""]}])
+def test_totals_under_a_table_are_no_units(marks):
+    records = {"id": [*"abcdefgh", "Total", "Average"], "hours": [*AGES, sum(AGES), np.mean(AGES)], **marks}
+    with pytest.warns(sj.SojournWarning, match="of the rows above"):
+        fit = fitted(records, **({} if marks else {"event": "none"}))
+    assert fit.lifetime["scale"] == pytest.approx(MEAN_LIFE if marks else np.mean(AGES))
+    assert "Nothing was set aside" not in str(fit)
+
+
+def test_a_rating_called_average_is_no_total():
+    records = {"before": ["good", "good", "average"], "after": ["good", "average", "poor"], "count": [3, 1, 2]}
+    assert "Nothing was set aside" in str(sj.fit(records, interval=1, order="good,average,poor"))
