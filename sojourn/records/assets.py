@@ -1,5 +1,7 @@
 """The column that names the asset, in records that have a row for each inspection."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mdp.input.validation import factorise
@@ -35,6 +37,26 @@ def asset_column(casting: Casting, time: TableColumn | None) -> TableColumn:
         return casting.guess(roles.ASSET, distinct[0])
     fitting = [column for column in free if _fits(column, time, is_new)]
     raise casting.undecided(roles.ASSET, distinct or fitting or free)
+
+
+def refuse_renumbering(castings: Sequence[Casting]) -> None:
+    """Stop if some other column of names would pair the rows of the snapshots otherwise than the one guessed."""
+    if not all("asset" in casting.guessed for casting in castings):
+        return
+    last = castings[-1]
+    keys = [key for casting in castings for key in casting.guessed["asset"].cells]
+    for rival in last.free:
+        columns = [casting.source.columns.get(rival.header) for casting in castings]
+        if not all(column and not _recurs(column) and _may_be_names(column) for column in columns):
+            continue
+        names = [name for column in columns if column for name in column.cells]
+        named = {(name, key) for name, key in zip(names, keys) if name}
+        if len(named) > (1 + MOST_CLASHING) * len(set(names)):
+            raise last.undecided(roles.ASSET, [rival, last.guessed["asset"]])
+
+
+def _may_be_names(column: TableColumn) -> bool:
+    return len(column.distinct) > roles.FEW_VALUES and bool(not column.holds_times or roles.ASSET.sure_among([column]))
 
 
 def owners_of(column: TableColumn) -> Ints:

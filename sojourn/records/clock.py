@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError, option, warn
+from mdp.errors import InputError, listing, option, warn
 from mdp.kernels.arrays import Floats, Ints
 from mdp.tables import numerals
 from mdp.tables.table import Table
 from sojourn.records import dates
-from sojourn.records.columns import DURATION, TableColumn
+from sojourn.records.columns import DURATION, UNITS, TableColumn
 
 YEARS = "years"
 DAYS_IN_A_YEAR = 365.25
@@ -63,12 +63,21 @@ def times(table: Table, column: TableColumn, date_format: str | None) -> Times:
         return Times(dates.days_in(table, column, date_format), "dates", YEARS)
     (values,) = numbers(table, column)
     given = values[~np.isnan(values)]
+    _refuse_mixed_units(table, column)
     if column.is_a_span or not len(given):
         return Times(values, "numbers", unit_of(column))
     if are_years(given):
         return Times(values, "years", YEARS)
     _refuse_run_together(column, given)
     return Times(values, "numbers", unit_of(column))
+
+
+def days_if_any(table: Table, column: TableColumn) -> Floats | None:
+    """For a column that only serves to check a guess, and so need not be readable."""
+    try:
+        return dates.days_in(table, column, None) if column.holds_dates else None
+    except InputError:
+        return None
 
 
 def inspection_times(table: Table, column: TableColumn, date_format: str | None) -> Times:
@@ -151,6 +160,17 @@ def _hours(table: Table, column: TableColumn) -> Floats:
         days, whole, minutes, seconds = (float(part or 0) for part in found.groups())
         hours[cell] = 24 * days + whole + minutes / 60 + seconds / 3600
     return np.array([hours.get(cell, np.nan) for cell in column.cells])
+
+
+def _refuse_mixed_units(table: Table, column: TableColumn) -> None:
+    for other in (TableColumn(header, cells) for header, cells in table.columns.items()):
+        if other.says_only("unit units uom", " ".join([*column.words, "time"])):
+            cells = {cell.lower() for cell in other.distinct}
+            units = [unit for unit, words in UNITS.items() if not cells.isdisjoint(words.split())]
+            if len(units) > 1:
+                raise InputError(
+                    f"by column {other.header!r}, {column.header!r} mixes {listing(units)}; put it in one unit"
+                )
 
 
 def _refuse_run_together(column: TableColumn, given: Floats) -> None:

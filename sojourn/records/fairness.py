@@ -66,4 +66,4 @@ def _kinds(aside: Mask, kept: Mask, traits: Traits) -> Iterator[str]:
                 yield "they are the oldest"
     cells = set(np.array(traits.end_column.cells, object)[aside])
     if len(cells) == 1 and not traits.end_column.is_blank[aside].any() and traits.age[aside].max() <= 0:
-        yield f"they all have {cells.pop()!r}, which may stand for no end"
+        yield f"they all have {cells.pop()!r}, which should be left blank if it stands for no end"

@@ -11,7 +11,7 @@ from mdp.input.validation import factorise
 from mdp.kernels.arrays import Floats, Mask, first
 from sojourn.records import clock, roles, series
 from sojourn.records.account import Place
-from sojourn.records.assets import asset_column, owners_of
+from sojourn.records.assets import asset_column, owners_of, refuse_renumbering
 from sojourn.records.casting import Casting, headers_of
 from sojourn.records.choices import Choices
 from sojourn.records.clock import Times
@@ -184,6 +184,7 @@ def _in_columns(source: Source, by_time: series.Series, choices: Choices, pairin
     casting = Casting(source, choices, roles.ASSET)
     for column in by_time.values():
         casting.take("rating", column)
+    series.warn_of_strays(list(by_time.values()), casting.free)
     rows = places(source)
     asset = casting.column(roles.ASSET)
     keys = asset.cells if asset else [str(place.row) for place in rows]
@@ -215,7 +216,7 @@ def _snapshots(sources: Sequence[Source], choices: Choices, pairing: Pairing) ->
     pairing.reading["layout"] = "snapshots"
     is_dated = choices.interval is None and (choices.time or all(map(roles.TIME.suggested_in, sources)))
     read = [] if is_dated else _times_of_files(sources, choices, pairing)
-    assets, ratings = [], []
+    castings, assets, ratings = [], [], []
     for source in sources:
         with source.named():
             casting = Casting(source, choices, roles.TIME, roles.RATING, roles.ASSET)
@@ -225,6 +226,8 @@ def _snapshots(sources: Sequence[Source], choices: Choices, pairing: Pairing) ->
                 pairing.reading["time"] = repr(time.header)
             ratings.append(casting.required(roles.RATING))
             assets.append(asset_column(casting, None))
+            castings.append(casting)
+    refuse_renumbering(castings)
     pairing.asset_header = assets[-1].header
     pairing.reading |= {"asset": repr(assets[-1].header), "rating": repr(ratings[-1].header), "unit": read[-1].unit}
     owners = factorise([name for asset in assets for name in asset.cells])[1]

@@ -1,10 +1,12 @@
 """Which columns of a table of lifetimes hold what, and whether one that is left over may matter."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
 from mdp.errors import InputError, option, warn
+from mdp.kernels.arrays import Floats
 from sojourn.records import clock, marks, roles
 from sojourn.records.casting import Casting, headers_of
 from sojourn.records.choices import Choices
@@ -14,6 +16,8 @@ from sojourn.records.sources import Source
 
 _OF_EVERY_LAYOUT = roles.EVENT, roles.COUNT, roles.ENTRY, roles.INSTALLED, roles.ASSET
 _STARTS = "start from begin"
+IN_STEP = 0.5
+"""An age whose correlation with the time between two dates is less than this measures something else."""
 
 
 @dataclass(frozen=True)
@@ -54,26 +58,71 @@ def _end(casting: Casting, installed: TableColumn | None) -> TableColumn:
     role = roles.AGE_OR_END if installed else roles.AGE
     if not casting.is_said(role) and len(casting.free) == 1:
         return casting.guess(role, casting.free[0])
-    if not (installed or casting.is_said(role) or role.suggested_among(casting.free)):
+    if casting.is_said(role):
+        return casting.required(role)
+    is_sure = role.sure_among(casting.free)
+    if not (installed or is_sure):
         _suggest_a_pair(casting)
-    is_sure = casting.is_said(role) or role.sure_among(casting.free)
     end = casting.required(role)
+    _doubt_the_age(casting, end, installed)
     if not is_sure:
         warn(f"column {end.header!r} is taken for {role.meaning}; to confirm that, name it with {option('time')}")
     return end
 
 
+def _doubt_the_age(casting: Casting, age: TableColumn, installed: TableColumn | None) -> None:
+    """A life with few values may be a nominal one, and mere "hours" those of a job, or the time of day."""
+    if age.holds_dates:
+        return
+    is_nominal = not roles.varies(age)
+    if is_nominal and (rivals := [other for other in casting.free if roles.AGE.hint(other) and roles.AGE.rival(other)]):
+        raise casting.undecided(roles.AGE, [*rivals, age])
+    is_vague = len(age.words) == 1 or not roles.AGE_OR_END.sure_among([age])
+    if not (is_nominal or (is_vague and not age.says(LENGTHS))):
+        return
+    table = casting.source.table
+    dated = {column: clock.days_if_any(table, column) for column in [*casting.free, *filter(None, [installed])]}
+    days = {column: found for column, found in dated.items() if found is not None}
+    spans = {(start, end): days[end] - days[start] for start, end in permutations(days, 2)}
+    spans = {pair: span for pair, span in spans.items() if (span > 0).any() and np.mean(span < 0) <= 1 - MOSTLY}
+    if spans and not any(_are_in_step(clock.times(table, age, None).values, span) for span in spans.values()):
+        start, end = next(iter(spans))
+        raise casting.stop(
+            f"column {age.header!r} does not go with the time from {start.header!r} to {end.header!r}, "
+            f"so it is not clear which is {roles.AGE.meaning}",
+            {"installed": start.header, "time": end.header},
+            {},
+        )
+
+
+def _are_in_step(one: Floats, other: Floats) -> bool:
+    both = ~np.isnan(one + other)
+    is_varied = len(set(one[both])) > 1 and len(set(other[both])) > 1
+    return is_varied and bool(np.corrcoef(one[both], other[both])[0, 1] >= IN_STEP)
+
+
 def _is_a_doubtful_origin(installed: TableColumn, end: TableColumn) -> bool:
     """Beside "hours", a bare number under "installed" may be a meter's reading to take off, or something else."""
-    if not installed.holds_numbers or installed.unit or clock.are_years(installed.rough_numbers[~installed.is_blank]):
+    if not installed.holds_numbers or installed.unit or _are_years(installed):
         return False
     return bool(end.unit and not end.says(f"{LENGTHS} {roles.END}"))
 
 
+def _are_years(column: TableColumn) -> bool:
+    return column.holds_numbers and clock.are_years(column.rough_numbers[~column.is_blank])
+
+
 def _suggest_a_pair(casting: Casting) -> None:
-    starts, ends = ([column for column in casting.free if column.says(words)] for words in (_STARTS, "end stop to"))
-    if len(starts) == len(ends) == 1 and starts[0].holds_times and ends[0].holds_times:
+    """Two columns that start and end, by their headers; or by their cells, of which some are equal or open."""
+    timed = [column for column in casting.free if column.holds_times]
+    starts, ends = ([column for column in timed if column.says(words)] for words in (_STARTS, "end stop to"))
+    if len(starts) == len(ends) == 1 and not roles.AGE.suggested_among(casting.free):
         raise _three_readings(casting, starts[0], ends[0])
+    ages = [column for column in timed if roles.AGE.rival(column)]
+    for start, end in permutations(ages, 2) if len(ages) == 2 else ():
+        is_closed = start.rough_numbers < end.rough_numbers
+        if not (start.rough_numbers > end.rough_numbers).any() and 0 < is_closed.mean() < MOSTLY:
+            raise _three_readings(casting, start, end)
 
 
 def _start(
@@ -84,6 +133,8 @@ def _start(
     if not starts:
         return None
     is_marked = event and "interval" not in " ".join(event.distinct).lower()
+    if _are_years(starts[0]) and not _are_years(end):
+        casting.doubt(roles.ENTRY, starts)
     if is_marked and not count and len(starts) == 1 and not starts[0].holds_dates:
         return casting.guess(roles.ENTRY, starts[0])
     if casting.is_said(roles.AGE) and not is_marked and not count:
@@ -116,7 +167,7 @@ def _doubt_the_rest(casting: Casting, columns: LifeColumns) -> None:
         casting.doubt(roles.COUNT, [column for column in free if _may_be_a_count(column)])
     earlier = [column for column in free if _is_never_later(column, columns.end)]
     if not columns.entry:
-        casting.doubt(roles.ENTRY, [column for column in earlier if column.says("entry entered truncation start")])
+        casting.doubt(roles.ENTRY, [column for column in earlier if _may_be_an_entry(casting, column, columns.end)])
     looks = [column for column in earlier if column.says("inspection inspected")]
     if looks and not columns.before and not casting.is_said(roles.AGE):
         calls: list[dict[str, str | None]] = [
@@ -138,6 +189,16 @@ def _may_be_an_event(column: TableColumn) -> bool:
     """A table that counts the failures and the survivors in columns of their own is doubted too."""
     counts_them = column.says("failures failed survivors suspensions censored") and column.holds_numbers
     return marks.may_be_marks(column) or counts_them
+
+
+def _may_be_an_entry(casting: Casting, column: TableColumn, end: TableColumn) -> bool:
+    """Unlike a "start temperature", or a "start year" beside hours."""
+    if column.says("age") and not column.says("inspection inspected") and "time" in casting.guessed:
+        return True
+    is_alike = column.holds_dates or roles.AGE.hint(column) or (_are_years(column) and _are_years(end))
+    return column.says("entry entered truncation") or (
+        column.says("start") and bool(is_alike or len(column.words) == 1)
+    )
 
 
 def _may_be_a_count(column: TableColumn) -> bool:

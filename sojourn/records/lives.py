@@ -6,6 +6,7 @@ import numpy as np
 
 from mdp.errors import InputError, option, warn
 from mdp.kernels.arrays import Floats, Ints, Mask, first
+from mdp.tables.table import Table
 from models.estimation.lifetimes import Lifetimes
 from sojourn.records import logs, marks, roles
 from sojourn.records.account import Account
@@ -17,6 +18,7 @@ from sojourn.records.counts import counts_in, repeated_rows
 from sojourn.records.fairness import Traits, refuse_bias
 from sojourn.records.lifetime_columns import LifeColumns, life_columns
 from sojourn.records.marks import End
+from sojourn.records.measurements import WILD
 from sojourn.records.sources import Source
 
 REASONS = {
@@ -75,8 +77,16 @@ def lifetimes(source: Source, choices: Choices, account: Account) -> Lifetimes:
     if not np.isfinite(upper[kept]).any():
         raise account.nothing_left("failure")
     refuse_bias(table, account, kept, Traits(count, ends, lower, ages.installed, columns.end))
+    _warn_of_a_wild_age(table, np.where(kept, lower, 0))
     account.name_unused(table.columns)
     return Lifetimes(lower[kept], upper[kept], entry[kept], count[kept])
+
+
+def _warn_of_a_wild_age(table: Table, age: Floats) -> None:
+    distinct = np.unique(age)
+    if len(distinct) > WILD and distinct[-1] > WILD * distinct[-2]:
+        row = table.row_numbers[age.argmax()]
+        warn(f"row {row}: the age {distinct[-1]:g} is over {WILD} times any other; if it is a code, blank it")
 
 
 def _timed(columns: LifeColumns, has_open_ends: bool) -> dict[str, TableColumn]:
@@ -113,6 +123,8 @@ def _at_the_end(casting: Casting, column: TableColumn, columns: LifeColumns, age
     is_open = column.is_blank | is_future
     if columns.event:
         ends = _marked(casting, columns.event, account)
+        if columns.event.says("found") and (ends == End.FAILED).any():
+            _doubt_the_moment_of_failure(casting, columns.event)
     else:
         ends = _failed_if_ended(casting, is_open & (until is not None or columns.installed is not None), account)
     if (is_between := ends == End.FAILED_BETWEEN).any():
@@ -129,6 +141,13 @@ def _at_the_end(casting: Casting, column: TableColumn, columns: LifeColumns, age
         is_open |= is_later
     age = np.where(is_open, np.where(ends == End.SURVIVED, np.nan if until is None else until, np.nan), age)
     return _Bounds(np.where(ends == End.FAILED_SOONER, -np.inf, age), np.where(ends == End.SURVIVED, np.inf, age), ends)
+
+
+def _doubt_the_moment_of_failure(casting: Casting, event: TableColumn) -> None:
+    advice = f"if units were only found failed at these ages, mark them Left in {event.header!r}, and the others Right"
+    if not casting.is_said(roles.EVENT):
+        raise casting.stop(f"{advice}; if they failed at them, name that column with {option('event')}")
+    warn(f"each failure is taken to be at its age; {advice}")
 
 
 def _failed_if_ended(casting: Casting, is_alive: Mask, account: Account) -> Ints:

@@ -128,4 +128,4 @@ def _in_words(column: TableColumn, meanings: dict[str, End]) -> str:
     kinds = {End.FAILED: "", End.FAILED_SOONER: " (by that age)", End.FAILED_BETWEEN: " (between two ages)"}
     cells = {end: [cell for cell in meanings if meanings[cell] == end] for end in kinds}
     failures = " or ".join(f"{listing(cells[end])}{when}" for end, when in kinds.items() if cells[end])
-    return f"those whose {column.header!r} is {failures or 'nothing that it has'}"
+    return f"those whose {column.header!r} is {failures}" if failures else f"none, by column {column.header!r}"

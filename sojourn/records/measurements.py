@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdp.errors import InputError, option, unknown
+from mdp.errors import InputError, option, unknown, warn
 from mdp.kernels.arrays import Floats, Ints, Mask, indicator
 from mdp.tables.table import Table
 from sojourn.records import roles
@@ -72,8 +72,10 @@ def rises(source: Source, choices: Choices, account: Account) -> Rises:
     steps = (np.diff(asset[rows]) == 0) & (np.diff(time[rows]) > 0)
     wear = _direction(np.diff(amount[rows])[steps], choices.best, account) * amount
     repeats, clashes = _repeats(rows, asset, time, wear)
-    if clashes > max(MOST_REPEATED * len(rows), names) and "asset" in casting.guessed:
-        raise casting.undecided(roles.ASSET, [casting.guessed["asset"], *casting.free])
+    if clashes > max(MOST_REPEATED * len(rows), names):
+        if "asset" in casting.guessed:
+            raise casting.undecided(roles.ASSET, [casting.guessed["asset"], *casting.free])
+        warn("many readings of one asset and time disagree; if they are of different parts, give each part a name")
     kept = account.sifted(table, kept, "duplicate", repeats)
     is_alone = np.bincount(asset[kept] + 1, minlength=names)[asset + 1] == 1
     kept = account.sifted(table, kept, "unmatched", is_alone)

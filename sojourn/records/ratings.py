@@ -31,6 +31,8 @@ _RARE = 0.01
 _LONE = 2
 _APART = 2
 """One cell is in at most so many pairs. Its rating is doubted if it is this many usual gaps from the next."""
+_FLEETING = 0.02
+"""So is a rating that is in at most this share of the pairs, if no asset keeps it."""
 
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
 _LETTERS = list("ABCDEF")  # Later letters are more often initials, which the alphabet would put out of order.
@@ -104,7 +106,8 @@ def _check_ends(states: list[str], seen: Mapping[str, object], moves: Mapping[tu
     gaps = [abs(float(one) - float(other)) for one, other in pairwise(given)]
     for end in (0, -1):
         count = sum(each for move, each in moves.items() if given[end] in move)
-        is_lone = count <= _LONE and gaps[end] >= _APART * median(gaps)
+        is_fleeting = count <= _FLEETING * sum(moves.values()) and not moves.get((given[end], given[end]))
+        is_lone = (count <= _LONE or is_fleeting) and gaps[end] >= _APART * median(gaps)
         is_rare = count <= _RARE * sum(moves.values()) and gaps[end] >= _FAR * median(gaps)
         if not (is_lone or is_rare):
             continue
@@ -173,6 +176,11 @@ def _best_end(rising: list[str], moves: Mapping[tuple[str, str], int]) -> str:
             best = "high" if steps_down > steps_up else "low"
             warn(f"the many jumps to the {best} end of the scale are taken for repairs; if not, say {option('best')}")
             return best
+    if not (up or down):
+        raise InputError(
+            f"no rating ever changes; if the column is the wrong one, name another with {option('rating')}, "
+            f"and otherwise say which end is best with {option('best', 'high')} or {option('best', 'low')}"
+        )
     raise InputError(
         f"{up} ratings rise and {down} fall, {steps_up} and {steps_down} of them by one step, which does not show "
         f"which end is best; say so with {option('best', 'high')} or {option('best', 'low')}"

@@ -47,17 +47,21 @@ def readings_in(source: Source, choices: Choices, account: Account) -> Readings:
         return _in_rows(casting, account)
     for column in wide:
         casting.take("amount", column)
+    series.warn_of_strays(wide, casting.free)
     account.reading["amount"] = listing(column.header for column in wide)
     amounts = np.array(clock.numbers(source.table, *wide))
     if choices.time or not _runs_along_rows(amounts):
         return _column_per_unit(casting, amounts, account)
-    return _column_per_time(casting, amounts, account)
+    return _column_per_time(casting, wide, amounts, account)
 
 
 def _wide_columns(source: Source, name: str | None) -> list[TableColumn]:
     """The several columns that hold amounts, or none if one column has them all."""
     if name is None:
         found = series.yearly(source, None) or series.numbered(source, None, "amount")
+        is_timed = roles.TIME.suggested_in(source) or roles.TIME_IN_USE.suggested_in(source)
+        if not (found or is_timed) and len(roles.AMOUNT.suggested_in(source)) > 1:
+            found = series.among(source.columns.values(), "amount")
         rest = [column for column in source.columns.values() if column not in found.values()]
         return [] if roles.AMOUNT.sure_among(rest) else list(found.values())
     matching = source.matching(name)
@@ -123,12 +127,12 @@ def _column_per_unit(casting: Casting, amounts: Floats, account: Account) -> Rea
     return Readings(_rows_of(table, rows), units, times[rows], amounts.ravel(), casting)
 
 
-def _column_per_time(casting: Casting, amounts: Floats, account: Account) -> Readings:
+def _column_per_time(casting: Casting, wide: list[TableColumn], amounts: Floats, account: Account) -> Readings:
     source = casting.source
     yearly = series.yearly(source, casting.choices.amount)
-    by_time = yearly or series.numbered(source, casting.choices.amount, "amount")
-    if len(by_time) != len(amounts):
-        raise InputError("the wear grows along the rows, so each header must have one number, which is its time")
+    by_time = yearly or series.among(wide, "amount")
+    if list(by_time.values()) != wide:
+        raise InputError("the wear grows along the rows, so each header must have one number, its time, in order")
     account.reading["layout"] += ", with a row for each unit"
     account.reading |= {
         "time": "the numbers in the headers",

@@ -35,14 +35,14 @@ def is_undated(column: TableColumn) -> bool:
     return column.words.isdisjoint(CALENDAR) and not column.holds_dates
 
 
-def _varies(column: TableColumn) -> bool:
+def varies(column: TableColumn) -> bool:
     return len(column.distinct) > min(FEW_VALUES, len(column.cells) // 2)
 
 
 def _may_be_any_age(column: TableColumn) -> bool:
     """Whatever its header says, unless that is a name or a year."""
     is_a_label = column.numbers_the_rows or column.says(f"{_KEYS} {_NAMES} serial year")
-    return column.holds_numbers and _varies(column) and not is_a_label
+    return column.holds_numbers and varies(column) and not is_a_label
 
 
 def _may_hold_marks(column: TableColumn) -> bool:
@@ -104,7 +104,7 @@ AMOUNT = Role(
     "the measured wear",
     [
         lambda column: column.says_only("wear amount"),
-        lambda column: column.says("wear amount depth loss thickness crack corrosion degradation") and _varies(column),
+        lambda column: column.says("wear amount depth loss thickness crack corrosion degradation") and varies(column),
         lambda column: column.says("measurement measured reading value"),
     ],
     cells=lambda column: column.holds_numbers and is_undated(column),
@@ -120,14 +120,14 @@ COUNT = Role(
     "how many units each row stands for",
     [
         lambda column: column.says_only(f"{COUNT_WORDS} records", f"{_FILLERS} unit units item items asset assets"),
-        lambda column: column.is_called("number_in_state number_of_units"),
+        lambda column: column.is_called("number_in_state number_of_units no_of_units"),
     ],
     cells=lambda column: column.holds_numbers and not unit_of(column.header),
 )
 AGE = Role(
     "time",
     "each unit's age at the end",
-    [lambda column: column.says_only(_AGE, _IN_USE)],
+    [lambda column: column.says_only(_AGE, f"{_IN_USE} removal event")],
     cells=lambda column: column.holds_times and not column.says("start initial first"),
     hint=lambda column: column.says(_AGE) or column.unit,
     rival=_may_be_any_age,
@@ -180,5 +180,5 @@ FIRST_FAILED = Role(
         lambda column: column.is_called("first_failed found_failed first_found_failed first_seen_failed"),
         lambda column: column.is_called("upper right upper_bound"),
     ],
-    cells=lambda column: column.holds_times or not column.distinct,
+    cells=lambda column: not column.distinct or (column.holds_times and set(column.distinct) != {"0", "1"}),
 )

@@ -276,7 +276,7 @@ MANY = {"age": list(range(10, 70)), "failed": [1] * 54 + [0] * 6}
         (MANY | {"age": [*range(10, 67), "", "", ""]}, "they are all survivors"),
         (MANY | {"failed": [1, 0] * 28 + [""] * 4}, "they are the oldest"),
         ({"installed": range(1960, 2000), "removed": [1955, 1950, *[2005] * 38]}, "they are the oldest"),
-        ({"installed": ["2001-05-01"] * 9, "removed": ["1900-01-01"] * 2 + ["2009-02-03"] * 7}, "may stand for no end"),
+        ({"installed": ["2001-05-01"] * 9, "removed": ["1900-01-01"] * 2 + ["2009-02-03"] * 7}, "stands for no end"),
     ],
 )
 def test_rows_of_one_kind_may_not_be_set_aside(records, kind):
@@ -408,3 +408,93 @@ def test_totals_under_a_table_are_no_units(marks):
 def test_a_rating_called_average_is_no_total():
     records = {"before": ["good", "good", "average"], "after": ["good", "average", "poor"], "count": [3, 1, 2]}
     assert "Nothing was set aside" in str(sj.fit(records, interval=1, order="good,average,poor"))
+
+
+STARTS = [datetime.date(2001, 1, 1) + datetime.timedelta(days=97 * each) for each in OTHERS]
+DATED = {"on": STARTS, "off": [start + datetime.timedelta(days=age) for start, age in zip(STARTS, AGES)]}
+
+
+@pytest.mark.parametrize(
+    ("columns", "complaint"),
+    [
+        (DATED | {"hours": AGES[::-1]}, "does not go with the time from 'on' to 'off'"),
+        (DATED | {"life": [25] * 8}, "does not go with the time from 'on' to 'off'"),
+        ({"service life": [1000, 1500] * 4, "engine hours": AGES}, "from 'engine hours', 'service life'"),
+        ({"age": AGES, "age unit": ["hours", "days"] * 4}, "mixes 'days', 'hours'"),
+        ({"hours": [3000 + each for each in AGES], "start": [2000 + each for each in OTHERS]}, "'start' may hold"),
+        ({"age": AGES, "age when first seen": OTHERS}, "'age when first seen' may hold"),
+        ({"L": AGES, "R": [age + 100 if mark else "" for age, mark in zip(AGES, MARKS)]}, "before='L', after='R'"),
+    ],
+)
+def test_a_guess_that_another_column_belies_is_not_made(columns, complaint):
+    with pytest.raises(sj.InputError, match=complaint):
+        fitted(columns | {"failed": MARKS})
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        DATED | {"hours": AGES},
+        {"age at removal": AGES, "rpm": OTHERS},
+        {"hours": AGES, "start temp": OTHERS},
+        {"hours": AGES, "unit": ["hours"] * 8},
+    ],
+)
+def test_a_guess_that_the_other_columns_bear_out_stands(columns):
+    assert scale(columns | {"failed": MARKS}) == pytest.approx(MEAN_LIFE)
+
+
+def test_a_failure_that_was_only_found_is_not_taken_for_exact():
+    with pytest.raises(sj.InputError, match="mark them Left"):
+        fitted({"age": AGES, "found failed": MARKS})
+
+
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_a_log_may_be_in_any_order(is_dated):
+    rows = [(f"P{unit}", age, mark) for unit, (age, mark) in enumerate(zip(AGES, MARKS))]
+    rows += [(name, age, 0) for name, _, _ in rows for age in (100, 200, 300)]
+    rows = rows if is_dated else np.random.default_rng(1).permutation(np.array(rows, object)).tolist()
+    log = dict(zip(["asset", "hours", "failed"], zip(*rows)))
+    log |= {"date": [STARTS[0] + datetime.timedelta(days=age) for age in log["hours"]]} if is_dated else {}
+    assert scale(log, asset="asset") == pytest.approx(MEAN_LIFE)
+    with pytest.raises(sj.InputError, match="looks like a log"):
+        fitted(log)
+
+
+@pytest.mark.parametrize(
+    ("records", "complaint"),
+    [
+        ({"age": [*range(10, 30), 999999]}, "row 21: the age 999999 is over 10 times"),
+        ({"asset": [*"aaaaaaabbbbbbb"], "hours": [*range(100, 800, 100)] * 2, "failed": [1] * 14}, "meter's readings"),
+    ],
+)
+def test_ages_that_may_be_something_else_are_pointed_out(records, complaint):
+    with pytest.warns(sj.SojournWarning, match=complaint):
+        fitted(records)
+
+
+def test_snapshots_are_not_paired_by_their_row_numbers():
+    earlier = {"No": range(1, 9), "Structure": [*"ABCDEFGH"], "rating": [9, 9, 8, 8, 7, 7, 7, 6]}
+    later = {"No": range(1, 9), "Structure": [*"HGFEDCBA"], "rating": [6, 6, 7, 7, 7, 8, 8, 9]}
+    with pytest.raises(sj.InputError, match="from 'Structure', 'No'"):
+        sj.fit(earlier, later, interval=1)
+
+
+def test_the_numbers_in_headers_are_read_whole_and_in_order():
+    wear = np.cumsum(np.random.default_rng(2).gamma(2, 0.5, (5, 9)), axis=0).round(3)
+    wear -= wear[0]
+    times = [0, 500, 1000, 1500, 2000]
+    in_rows = sj.fit({"asset": np.tile(range(9), 5), "hours": np.repeat(times, 9), "wear": wear.ravel().round(3)})
+    for form in ("wear_{}", "wear {:,} h"):
+        in_columns = {form.format(time): amounts.round(3) for time, amounts in zip(times, wear)}
+        assert sj.fit(in_columns).wear == pytest.approx(in_rows.wear)
+    with pytest.warns(sj.SojournWarning, match="'wear_1y' was not used"):
+        sj.fit(dict(zip(["wear_0m", "wear_6m", "wear_1y", "wear_18m", "wear_24m"], wear)), amount="wear")
+    with pytest.raises(sj.InputError, match="both sides of 2000"):
+        sj.fit(dict(zip(["wear_96", "wear_98", "wear_00", "wear_02", "wear_04"], wear)), amount="wear")
+
+
+def test_a_code_that_no_asset_keeps_is_no_best_rating():
+    moves = {"before": [1, 1, 2, 3, 4, 3, -1], "after": [1, 2, 3, 4, 5, -1, 3], "count": [200, 50, 50, 50, 50, 3, 3]}
+    with pytest.raises(sj.InputError, match="'-1' is rare"):
+        sj.fit(moves, interval=1)
