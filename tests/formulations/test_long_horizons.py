@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import sojourn as sj
 from formulations.solving import prices
-from formulations.subjects.shared import joint, linked, posed
+from formulations.subjects.shared import blocks, joint, linked, posed
 from mdp.clock import OutOfTime
 from mdp.kernels.compilation import Kernel
 from tests.cases import scattered
@@ -151,3 +151,49 @@ def test_a_proven_optimum_outlives_prices_that_run_out_of_time(monkeypatch):
     assert found.objective == pytest.approx(16 / 3)
     assert found.constraints[3].shadow_price is None
     assert "the optimum is proven, but has a corner" in found.notes[0]
+
+
+def two_speeds(states, seed):
+    """A machine that runs slowly or fast, or is replaced. Its last state is failure."""
+    draws = np.random.default_rng(seed)
+    owners, rows, paid = [], [], []
+    for state in range(states):
+        for speed in (1, 2) if state == 0 else (0,) if state == states - 1 else (1, 2, 0):
+            row = np.eye(states)[0 if speed == 0 else state]
+            cost = 5 + 10 * (state == states - 1)
+            if speed:
+                wear = (0.1, 0.3)[speed - 1] * draws.uniform(0.8, 1.2)
+                failure = (0.012, 0.12)[speed - 1] * (1 + state) / states
+                np.add.at(row, [state, state + 1, -1], [-wear - failure, wear, failure])
+                cost = 0.3 * state * draws.uniform(0.8, 1.2) + 0.2 * (speed == 2)
+            owners.append(state)
+            rows.append(row)
+            paid.append((cost, speed * (1 - 0.3 * state / states), state == states - 1, speed == 0))
+    return sj.Process.from_pairs(owners, rows, dict(zip(["cost", "out", "fail", "rep"], np.transpose(paid))))
+
+
+def test_stages_that_the_discount_makes_negligible_are_solved_by_the_lp():
+    def solved(stages):
+        criterion = sj.FiniteHorizon(stages, discount=0.97, terminal={"out": {state: -state for state in range(6)}})
+        return sj.solve(two_speeds(6, 0), maximize="out", subject_to="cost <= 0.8 in each stage", criterion=criterion)
+
+    solution = solved(1000)
+    assert (solution.method, solution.notes) == ("lp", ())
+    assert solution.objective == pytest.approx(solved(500).objective, abs=2 * 0.97**500 / (1 - 0.97))
+
+
+def test_a_narrow_infeasibility_is_proven_by_the_lp(monkeypatch):
+    monkeypatch.setattr(blocks, "BlockGeneration", None)
+    limits = [f"{limit} in each stage" for limit in ("out >= 1.2", "fail <= 0.015", "rep <= 0.08")]
+    with pytest.raises(sj.InfeasibleError, match="attainable value of"):
+        sj.solve(two_speeds(5, 4), minimize="cost", subject_to=limits, criterion=sj.FiniteHorizon(60))
+
+
+def test_a_ratio_whose_terms_die_away_under_the_cheapest_policy():
+    """Risk comes only before absorption, which the free action all but ensures. It may be taken half the time."""
+    paid = {"cost": [0, 1, 0], "risk": [1, 0, 0], "care": [0, 1, 0]}
+    process = sj.Process.from_pairs([0, 0, 1], [[1e-3, 1 - 1e-3], [1, 0], [0, 1]], paid)
+    limit = "risk / care <= 1 in each stage"
+    solution = sj.solve(process, minimize="cost", subject_to=limit, criterion=sj.FiniteHorizon(12))
+    staying = (1 + 1e-3) / 2
+    assert solution.objective == pytest.approx((1 - staying**12) / (1 - staying) / 2)

@@ -13,7 +13,7 @@ from formulations.methods.decomposition.mixing import DECOMPOSITION
 from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
 from formulations.problem import Problem
 from formulations.solving.workspace import Log
-from formulations.subjects.shared.linked import LinkedLP, LinkedSolution
+from formulations.subjects.shared.linked import PRIMAL_SIMPLEX, LinkedLP, LinkedSolution
 from formulations.subjects.shared.oracle import Mixes, SummedOracle
 from formulations.subjects.shared.part import Reply
 from mdp.dp import Options
@@ -26,8 +26,6 @@ MOST_IDLE_ROUNDS = 10
 """A column is dropped if the master has improved so many times without it."""
 MOST_ROUNDS_FOR_EACH_ROW = 200
 """Far more than it takes, unless rounding makes the master cycle."""
-PRIMAL_SIMPLEX = {"simplex_strategy": 4}
-"""New columns leave the basis feasible."""
 
 
 class BlockMaster:
@@ -101,8 +99,7 @@ class BlockGeneration:
         self._options = options
         self._guess = np.zeros(len(problem.constraints)) if guess is None else guess
         first = least(oracle, problem.lagrangian(self._guess), options).policy
-        self._typical = oracle.column(first).sizes
-        self.master = BlockMaster(problem, oracle, self._typical)
+        self.master = BlockMaster(problem, oracle, oracle.typical_sizes(first))
         self.master.add(oracle.replies(first))
 
     def become_feasible(self) -> LinkedSolution:

@@ -19,6 +19,8 @@ from formulations.subjects.shared.linked import LinkedLP, RoughSolution
 from formulations.subjects.shared.oracle import SummedOracle
 from formulations.subjects.shared.part import FinitePart
 from mdp.dp import Options
+from mdp.errors import NotCertifiedError
+from mdp.kernels.arrays import Floats
 
 MOST_SOLVES = 4
 MOST_COLD_ROWS = 500
@@ -33,10 +35,10 @@ class JointProgram:
         self._options = options
         programs = [part.program() for part in parts]
         right = np.concatenate([program.right for program in programs])
-        self.is_long = len(right) > MOST_COLD_ROWS
+        self._is_long = len(right) > MOST_COLD_ROWS
         self._outcomes = sp.hstack([program.outcomes for program in programs], format="csr")
         self._ends = np.cumsum([program.matrix.shape[1] for program in programs])[:-1]
-        typical = oracle.column(least(oracle, problem.numerator, options).policy).sizes
+        typical = oracle.typical_sizes(least(oracle, problem.numerator, options).policy)
         self._size = oracle.largest(np.abs(problem.numerator)) / (float(np.abs(problem.denominator) @ typical) or 1.0)
         self._lp = LinkedLP(problem, right, typical, {})
         self._lp.add(sp.block_diag([program.matrix for program in programs]), self._outcomes)
@@ -45,10 +47,14 @@ class JointProgram:
         problem = self._problem
         oracle = self._oracle
         size = self._size
-        if self.is_long and (estimate := self.estimate()).is_feasible:
+        if self._is_long and (estimate := self._estimate()).is_feasible:
             self._start_from(estimate)
         for _ in range(MOST_SOLVES):
-            found = self._lp.optimum(size)
+            try:
+                found = self._lp.optimum(size)
+            except NotCertifiedError:
+                self._refute(self._lp.least_excess().multipliers)
+                raise
             size = abs(found.value)
             foreseen = np.r_[self._outcomes @ found.amounts, 1]
             scale = Scale(np.r_[abs(self._outcomes) @ found.amounts, 1], float(problem.denominator @ foreseen))
@@ -58,16 +64,28 @@ class JointProgram:
             replies = [part.following(amounts, elsewhere) for part, amounts, elsewhere in by_part]
             mixes = [[(np.ones(part.block_count), reply)] for part, reply in zip(self._parts, replies)]
             yield Proposal(workspace.evaluated(problem, mixes), dual)
-            self._lp.allow_for(np.r_[sum(reply.outcomes.sum(axis=0) for reply in replies), 1] - foreseen)
+            self._lp.allow_for(np.r_[sum(reply.outcomes.sum(axis=0) for reply in replies), 1])
 
-    def estimate(self) -> RoughSolution:
-        """Solve it roughly. It raises `Infeasible` if the prices prove that no policy keeps the limits."""
+    def seems_feasible(self) -> bool:
+        """It raises `Infeasible` if it can prove that no policy keeps the limits."""
+        if self._is_long and self._estimate().is_feasible:
+            return True
+        found = self._lp.least_excess()
+        if found.value > 0:
+            self._refute(found.multipliers)
+        return found.value <= 0
+
+    def _estimate(self) -> RoughSolution:
         estimate = self._lp.estimate(self._size)
         if not estimate.is_feasible:
-            broken = self._oracle.rounding + PLAINLY_BROKEN
-            if least_excess(self._problem, self._oracle, estimate.multipliers, broken, self._options).lower > 0:
-                raise Infeasible
+            self._refute(estimate.multipliers)
         return estimate
+
+    def _refute(self, multipliers: Floats) -> None:
+        """Raise `Infeasible` if these prices prove that no policy keeps the limits."""
+        broken = self._oracle.rounding + PLAINLY_BROKEN
+        if least_excess(self._problem, self._oracle, multipliers, broken, self._options).lower > 0:
+            raise Infeasible
 
     def _start_from(self, estimate: RoughSolution) -> None:
         """A basis has an action for every state. Where the estimate has no flow, it is the best at its prices."""

@@ -25,8 +25,8 @@ SCALED_OBJECTIVE = 1e3
 """HiGHS's tolerances are absolute, and each block adds its own. So the objective is scaled to about this."""
 DEFAULTS = {"presolve": "off", "simplex_strategy": 1, "simplex_scale_strategy": 0}
 """The dual simplex method. The rows are scaled already, and HiGHS's own scaling is led astray by tiny chances."""
-FROM_A_BASIS = {"simplex_dual_edge_weight_strategy": 1}
-"""Devex pricing. The exact weights would take a linear solve for each row before the first pivot."""
+PRIMAL_SIMPLEX = {"simplex_strategy": 4}
+"""It suits a basis that is nearly feasible. Over a long horizon the dual method may also overflow, and crash."""
 RESCUES: tuple[dict[str, Any], ...] = ({}, {"presolve": "on", "simplex_scale_strategy": 2})
 """If the simplex method stalls or loses its basis, it starts afresh with each of these over the defaults."""
 
@@ -64,6 +64,7 @@ class LinkedLP:
         self._costs = np.array([problem.numerator[-1], 0.0])
         self._highs = quiet_highs(TIGHTEST)
         self._options = options
+        self._sound_basis: highspy.HighsBasis | None = None
         most = np.r_[np.zeros(count), 1, np.zeros(len(right))]
         least = np.r_[np.full(count, -np.inf), most[count:]]
         nothing = np.zeros(0, np.int32)
@@ -82,10 +83,11 @@ class LinkedLP:
         self._costs = np.delete(self._costs, positions)
         self._highs.deleteCols(len(positions), positions)
 
-    def allow_for(self, error: Floats) -> None:
-        """From now on, the rows must hold for an outcome that is this much more than the LP takes it to be."""
-        mass = self._highs.getSolution().col_value[0]
-        for row, shift in enumerate(mass * (self._linking @ error)[:-1]):
+    def allow_for(self, outcome: Floats) -> None:
+        """Shift each row by how much more the last solution's true outcome makes of it than HiGHS did."""
+        found = self._highs.getSolution()
+        true_rows = found.col_value[0] * (self._linking @ outcome)[:-1]
+        for row, shift in enumerate(true_rows - found.row_value[: len(true_rows)]):
             self._highs.changeRowBounds(row, -np.inf, -shift)
 
     def least_excess(self) -> LinkedSolution:
@@ -112,19 +114,25 @@ class LinkedLP:
         return RoughSolution(amounts[1:], self._multipliers(found.prices, scale), found.keenness[1:], found.is_feasible)
 
     def start_from(self, estimate: RoughSolution, is_main: Mask) -> None:
-        """The basis has the main variables, and for each linking row the keenest of the others and the slacks."""
+        """The basis has the main variables, and for each linking row the keenest of the others and the slacks.
+
+        Where actions tie, as they do once the discount has run its course, that may be singular. So the main variables
+        with all the slacks, which never are, are kept to fall back on.
+        """
         count = len(self._scales)
         is_basic = np.r_[is_main, np.zeros(count, bool)]
         is_basic |= indicator(np.argsort(np.where(is_basic, 0, -estimate.keenness))[:count], len(is_basic))
+        self._highs.setBasis(self._basis(*np.split(is_basic, [len(is_main)])))
+        self._sound_basis = self._basis(is_main, np.ones(count, bool))
+
+    def _basis(self, columns: Mask, slacks: Mask) -> highspy.HighsBasis:
         status = highspy.HighsBasisStatus
         basis = highspy.HighsBasis()
-        columns, slacks = np.split(is_basic, [len(is_main)])
         basis.col_status = [status.kBasic if is_in else status.kLower for is_in in (True, False, *columns)]
         of_slacks = [status.kBasic if is_in else status.kUpper for is_in in slacks]
-        basis.row_status = of_slacks + [status.kLower] * (self._highs.getNumRow() - count)
+        basis.row_status = of_slacks + [status.kLower] * (self._highs.getNumRow() - len(slacks))
         basis.alien = True  # HiGHS then mends a basis that is singular or short.
-        self._highs.setBasis(basis)
-        self._options = self._options | FROM_A_BASIS
+        return basis
 
     def _cost_scale(self, size: float) -> float:
         return SCALED_OBJECTIVE / ((size or 1.0) * self._typical_denominator)
@@ -136,17 +144,20 @@ class LinkedLP:
         columns = sp.csc_array(columns)
         zeros = np.zeros(columns.shape[1])
         entries = columns.nnz, columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32), columns.data
-        self._highs.addCols(len(zeros), zeros, zeros, zeros + np.inf, *entries)
+        if self._highs.addCols(len(zeros), zeros, zeros, zeros + np.inf, *entries) == highspy.HighsStatus.kError:
+            raise NotCertifiedError("the limits' terms differ too much in size for HiGHS")
 
     def _solved(self, costs: Floats, scale: float) -> LinkedSolution:
         highs = self._highs
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), scale * costs)
         highs.setOptionValue("simplex_iteration_limit", most_pivots(highs.getNumRow(), len(costs)))
         for options in (self._options, *RESCUES):
-            set_options(highs, DEFAULTS | options)
+            set_options(highs, DEFAULTS | options | (PRIMAL_SIMPLEX if self._sound_basis else {}))
             if reaches_an_optimum(highs):
                 break
             highs.clearSolver()
+            if self._sound_basis:
+                highs.setBasis(self._sound_basis)
         found = highs.getSolution()
         amounts = np.maximum(found.col_value, 0)
         if not found.value_valid or not amounts[0] > 0:

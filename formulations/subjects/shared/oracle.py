@@ -19,6 +19,9 @@ from mdp.reductions import Optimum
 Mixes: TypeAlias = Sequence[PartMix]
 """There is one for each part."""
 
+LEAST_TYPICAL = 1e-6
+"""No size is taken to be typical if it is a smaller share than this of the most that it could be."""
+
 
 class SummedOracle(Oracle):
     """It keeps each part's replies. A policy is the number of one for each part, and a loop marks the looping parts."""
@@ -61,6 +64,12 @@ class SummedOracle(Oracle):
         outcome = counted @ np.array([each.outcomes.sum(axis=0) for each in replies])
         sizes = counted @ np.array([each.sizes.sum(axis=0) for each in replies])
         return Column(policy, counted, np.r_[outcome, constant], np.r_[sizes, constant])
+
+    def typical_sizes(self, policy: Ints) -> Floats:
+        """Those of its outcome, by which rows are scaled. One that has all but died away is raised."""
+        ceiling = sum(part.ceiling for part in self.parts)
+        sizes = self.column(policy).sizes
+        return np.append(np.maximum(sizes[:-1], LEAST_TYPICAL * ceiling * (sizes[:-1] > 0)), 1.0)
 
     def mixes(self, mix: MasterSolution) -> Mixes:
         """A mix of whole columns, part by part."""

@@ -53,6 +53,8 @@ class Part(ABC):
     state_count: int
     rounding: float
     """The share of its terms by which rounding may move an outcome."""
+    ceiling: Floats | float = 0.0
+    """The largest that each of an outcome's sizes could be, or 0 if that is not known."""
 
     @abstractmethod
     def best(self, cost: Cost, options: Options) -> Reply:

@@ -85,8 +85,7 @@ class SharedPosed(Posed[SummedOracle, AResult]):
         if self._starts_with_the_lp(problem):
             from formulations.subjects.shared.joint import JointProgram  # It loads HiGHS.
 
-            program = JointProgram(problem, self.oracle, self._finite, options)
-            if program.is_long and program.estimate().is_feasible:
+            if JointProgram(problem, self.oracle, self._finite, options).seems_feasible():
                 return
         super().require_feasible(problem, options)
 

@@ -40,6 +40,8 @@ class StagedPart(FinitePart):
             vectors[at] = horizon.vector(quantity)
         self._running, self._terminal = np.split(vectors, [self._dynamics.pair_count], axis=1)
         self._counted = count * _counting(parsed, quantities, horizon)
+        most = np.abs(self._running).max(axis=1)
+        self.ceiling = self._counted @ np.r_[np.tile(most, horizon.stages), np.abs(self._terminal).max(axis=1)]
         self.state_count = self._dynamics.size
         self.transition_count = horizon.stages * self._dynamics.matrix.nnz
         self._rounding_of_a_stage = horizon.rounding_of_a_stage + (PRICING_OPERATIONS + len(quantities)) * EPSILON
