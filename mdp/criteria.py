@@ -94,7 +94,7 @@ class FiniteHorizon:
         if self.terminal is None:
             object.__setattr__(self, "terminal", {})
         if not hasattr(self.terminal, "keys"):
-            raise InputError(f"terminal takes {{quantity: {{state: value}}}}, not a {type(self.terminal).__name__}")
+            raise InputError(f"terminal takes {{quantity: {{state: value}}}}, not {self.terminal!r:.40}")
 
     def __str__(self) -> str:
         text = f"expected total over {counted(self.stages, 'stage')}"

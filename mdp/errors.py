@@ -54,6 +54,8 @@ class NotCertifiedError(SojournError):
         self.solution = solution
 
     def __str__(self) -> str:
+        if self.solution is not None and self.bounds == (-math.inf, math.inf):
+            return f"{self.reason}; the error's `solution` has what was found until then"
         return f"{self.reason}; the best bounds on the optimum are [{self.bounds[0]:.12g}, {self.bounds[1]:.12g}]"
 
 

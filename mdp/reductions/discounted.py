@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from mdp.criteria import Discounted
-from mdp.errors import InputError, option
-from mdp.input.sojourns import Outcomes, Shape, discounting
+from mdp.errors import InputError, option, warn
+from mdp.input.sojourns import Outcomes, Shape, discounting, is_distribution
 from mdp.kernels.arrays import TINY, Floats, Ints, compact, first, sum_by
 from mdp.kernels.bellman import Dynamics
 from mdp.process import is_elapsed_time, pair_in_words
@@ -104,6 +104,18 @@ class DiscountedReduction(Reduction):
                     f"the durations are not all 1 (see {example}), so discounting needs their shape: "
                     f"give {option('sojourn', 'fixed')} or {option('sojourn', 'exponential')}"
                 )
+            if is_distribution(shape) and shape is self.criterion.sojourn:
+                self._warn_of_another_mean(shape, pair[timed], mean[timed])
             own_rate = rate[process.state_of_pair[pair[timed]]]
             surviving[timed], ending[timed] = discounting(shape, own_rate, mean[timed])
         return surviving, ending
+
+    def _warn_of_another_mean(self, distribution: Shape, pair: Ints, mean: Floats) -> None:
+        """Steps of 1 are those of a process that was given no durations."""
+        own_mean = distribution.mean()
+        if not self._has_unit_steps and (is_other := ~np.isclose(mean, own_mean)).any():
+            at = first(is_other)
+            warn(
+                f"{pair_in_words(self.process, pair[at])}: the duration is {mean[at]:g}, but the criterion's sojourn, "
+                f"whose mean is {own_mean:g}, is discounted in its place; give the process a sojourn for each pair"
+            )

@@ -26,6 +26,11 @@ def free_memory() -> int:
     room = int(psutil.virtual_memory().available)
     with suppress(OSError, ValueError):
         room = min(room, int(CONTAINER_LIMIT.read_text()))
+    with suppress(AttributeError):  # Not every system limits the address space.
+        own = psutil.Process()
+        most, _ = own.rlimit(psutil.RLIMIT_AS)
+        if most != psutil.RLIM_INFINITY:
+            room = min(room, most - own.memory_info().vms)
     return room
 
 

@@ -37,7 +37,8 @@ def frontier(subject: Frontier, chosen: Solution | float | None = None, *, ax: A
     view = close_view(corners, point, subject._height_)
     curve = _sampled(subject, corners, view)
     ax = axes(ax)
-    entries: list[Entry] = [(ax.plot(*curve.T, color=BLUE)[0], "the best attainable")]
+    name = "the best attainable, traced only in part" if subject.notes else "the best attainable"
+    entries: list[Entry] = [(ax.plot(*curve.T, color=BLUE)[0], name)]
     if len(corners) <= MOST_DOTS:
         entries.append((ax.plot(*corners.T, "o", color=BLUE, markersize=3.5)[0], subject._marks_))
     if point:

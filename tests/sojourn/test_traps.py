@@ -117,3 +117,17 @@ def test_a_vector_environment_keeps_states_of_mixed_types(worn):
     for _ in range(10):
         positions, *_, info = environments.step([0] * 4)
         assert list(info["state"]) == [unit.states[position] for position in positions]
+
+
+def test_a_criterions_sojourn_that_belies_the_durations_is_pointed_out():
+    process = sj.Process.from_pairs([0], [[1]], {"cost": [1]}, duration=[7])
+    with pytest.warns(sj.SojournWarning, match="the duration is 7, but the criterion's sojourn, whose mean is 5"):
+        solution = sj.solve(process, minimize="cost", criterion=sj.Discounted(rate=0.1, sojourn=stats.expon(scale=5)))
+    assert solution.objective == pytest.approx(1 / (1 - 1 / 1.5))
+
+
+@pytest.mark.skipif(not hasattr(memory.psutil, "RLIMIT_AS"), reason="the system has no such limit")
+def test_a_limit_on_the_address_space_bounds_the_free_memory(monkeypatch):
+    most = memory.psutil.Process().memory_info().vms + 10**8
+    monkeypatch.setattr(memory.psutil.Process, "rlimit", lambda *given: (most, most))
+    assert memory.free_memory() == pytest.approx(10**8, rel=0.5)
