@@ -1,5 +1,6 @@
 """A limit in each of many stages: the optimum, its prices and its refusal, against a plain LP in scipy."""
 
+import time
 import tracemalloc
 from unittest import mock
 
@@ -13,7 +14,7 @@ from scipy.optimize import linprog
 import sojourn as sj
 from formulations.solving import prices
 from formulations.subjects.shared import blocks, joint, linked, posed
-from mdp.clock import OutOfTime
+from mdp.clock import OutOfTime, time_left
 from mdp.kernels.compilation import Kernel
 from tests.cases import scattered
 
@@ -178,7 +179,7 @@ def test_stages_that_the_discount_makes_negligible_are_solved_by_the_lp():
         return sj.solve(two_speeds(6, 0), maximize="out", subject_to="cost <= 0.8 in each stage", criterion=criterion)
 
     solution = solved(1000)
-    assert (solution.method, solution.notes) == ("lp", ())
+    assert solution.method == "lp"
     assert solution.objective == pytest.approx(solved(500).objective, abs=2 * 0.97**500 / (1 - 0.97))
 
 
@@ -197,3 +198,27 @@ def test_a_ratio_whose_terms_die_away_under_the_cheapest_policy():
     solution = sj.solve(process, minimize="cost", subject_to=limit, criterion=sj.FiniteHorizon(12))
     staying = (1 + 1e-3) / 2
     assert solution.objective == pytest.approx((1 - staying**12) / (1 - staying) / 2)
+
+
+def test_a_vertex_that_is_out_of_reach_leaves_the_policy_from_the_interior(monkeypatch):
+    process = machine()
+    failed = mock.Mock(side_effect=sj.NotCertifiedError("no optimum"))
+    monkeypatch.setattr(linked.LinkedLP, "optimum_from_the_start", failed)
+    limit = "failures / replacements <= 0.4 in each stage"
+    solution = sj.solve(process, minimize="cost", subject_to=limit, criterion=sj.FiniteHorizon(60))
+    assert solution.objective == pytest.approx(plain_with_shares(process, [0.4] * 60), rel=1e-7)
+    assert solution.notes == ("the policy is from inside the LP, so it may randomise more than it need",)
+
+
+def test_highs_is_left_alone_once_time_has_run_out(monkeypatch):
+    """Its thread may still be running."""
+
+    def never_ends(*given):
+        time.sleep(time_left())
+        raise OutOfTime
+
+    monkeypatch.setattr(linked.LinkedLP, "optimum", never_ends)
+    monkeypatch.setattr(joint.JointProgram, "_refute", property(lambda self: pytest.fail("it went on")))
+    limit = "fixes <= 0.05 in each stage"
+    with pytest.raises(OutOfTime):
+        sj.solve(TWO_STATES, minimize="cost", subject_to=limit, criterion=sj.FiniteHorizon(9), time_limit=0.3)

@@ -41,11 +41,16 @@ class LinkedSolution(NamedTuple):
 class RoughSolution(NamedTuple):
     """If the LP has no solution, the multipliers may prove that."""
 
-    amounts: Floats
-    multipliers: Floats
+    solution: LinkedSolution
     keenness: Floats
     """How surely each variable, and then each row's slack, is in the optimal basis."""
     is_feasible: bool
+
+    @property
+    def likely_amounts(self) -> Floats:
+        """A variable that is likelier to be 0 than not is made 0."""
+        amounts = self.solution.amounts
+        return np.where(self.keenness[: len(amounts)] > 1, amounts, 0.0)
 
 
 class LinkedLP:
@@ -64,7 +69,6 @@ class LinkedLP:
         self._costs = np.array([problem.numerator[-1], 0.0])
         self._highs = quiet_highs(TIGHTEST)
         self._options = options
-        self._sound_basis: highspy.HighsBasis | None = None
         most = np.r_[np.zeros(count), 1, np.zeros(len(right))]
         least = np.r_[np.full(count, -np.inf), most[count:]]
         nothing = np.zeros(0, np.int32)
@@ -99,8 +103,8 @@ class LinkedLP:
         self._highs.changeColBounds(EXCESS, 0, 0)
         return self._solved(self._costs, self._cost_scale(size))
 
-    def estimate(self, size: float) -> RoughSolution:
-        """Solve it by an interior-point method. A variable that is likelier to be 0 than not is made 0."""
+    def estimate(self, size: float, margin: float = 0.0) -> RoughSolution:
+        """Solve it by an interior-point method, with this share of each row's terms to spare."""
         model = self._highs.getLp()
         entries = model.a_matrix_.value_, model.a_matrix_.index_, model.a_matrix_.start_
         is_used = np.arange(len(self._costs)) != EXCESS
@@ -108,31 +112,36 @@ class LinkedLP:
         count = len(self._scales)
         scale = self._cost_scale(size) / SCALED_OBJECTIVE
         right = np.array(model.row_upper_[count:])
-        found = interior_point(scale * self._costs[is_used], matrix[:count], matrix[count:], right)
+        rows = matrix[:count] + margin * abs(matrix[:count])
+        found = interior_point(scale * self._costs[is_used], rows, matrix[count:], right, is_final=margin > 0)
         mass, *_ = found.amounts
-        amounts = np.where(found.keenness[: len(found.amounts)] > 1, found.amounts / (mass or 1.0), 0.0)
-        return RoughSolution(amounts[1:], self._multipliers(found.prices, scale), found.keenness[1:], found.is_feasible)
+        amounts = found.amounts[1:] / (mass or 1.0)
+        value = float(self._costs[is_used] @ found.amounts) / self._typical_denominator
+        solution = LinkedSolution(amounts, self._multipliers(found.prices, scale), value)
+        return RoughSolution(solution, found.keenness[1:], found.is_feasible)
 
     def start_from(self, estimate: RoughSolution, is_main: Mask) -> None:
-        """The basis has the main variables, and for each linking row the keenest of the others and the slacks.
-
-        Where actions tie, as they do once the discount has run its course, that may be singular. So the main variables
-        with all the slacks, which never are, are kept to fall back on.
-        """
+        """The basis has the main variables, and for each linking row the keenest of the others and the slacks."""
         count = len(self._scales)
         is_basic = np.r_[is_main, np.zeros(count, bool)]
         is_basic |= indicator(np.argsort(np.where(is_basic, 0, -estimate.keenness))[:count], len(is_basic))
-        self._highs.setBasis(self._basis(*np.split(is_basic, [len(is_main)])))
-        self._sound_basis = self._basis(is_main, np.ones(count, bool))
-
-    def _basis(self, columns: Mask, slacks: Mask) -> highspy.HighsBasis:
         status = highspy.HighsBasisStatus
         basis = highspy.HighsBasis()
+        columns, slacks = np.split(is_basic, [len(is_main)])
         basis.col_status = [status.kBasic if is_in else status.kLower for is_in in (True, False, *columns)]
         of_slacks = [status.kBasic if is_in else status.kUpper for is_in in slacks]
-        basis.row_status = of_slacks + [status.kLower] * (self._highs.getNumRow() - len(slacks))
+        basis.row_status = of_slacks + [status.kLower] * (self._highs.getNumRow() - count)
         basis.alien = True  # HiGHS then mends a basis that is singular or short.
-        return basis
+        self._highs.setBasis(basis)
+
+    def optimum_from_the_start(self, size: float, pivots: int | None = None) -> LinkedSolution:
+        """As `optimum`, but it gives up rather than start afresh."""
+        self._highs.changeColBounds(EXCESS, 0, 0)
+        scale = self._cost_scale(size)
+        limit = {"simplex_iteration_limit": pivots} if pivots else {}
+        if not self._reaches_an_optimum(scale * self._costs, PRIMAL_SIMPLEX | limit):
+            raise NotCertifiedError("HiGHS found no optimum")
+        return self._solution(scale)
 
     def _cost_scale(self, size: float) -> float:
         return SCALED_OBJECTIVE / ((size or 1.0) * self._typical_denominator)
@@ -148,16 +157,24 @@ class LinkedLP:
             raise NotCertifiedError("the limits' terms differ too much in size for HiGHS")
 
     def _solved(self, costs: Floats, scale: float) -> LinkedSolution:
-        highs = self._highs
-        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), scale * costs)
-        highs.setOptionValue("simplex_iteration_limit", most_pivots(highs.getNumRow(), len(costs)))
         for options in (self._options, *RESCUES):
-            set_options(highs, DEFAULTS | options | (PRIMAL_SIMPLEX if self._sound_basis else {}))
-            if reaches_an_optimum(highs):
+            if self._reaches_an_optimum(scale * costs, options):
                 break
-            highs.clearSolver()
-            if self._sound_basis:
-                highs.setBasis(self._sound_basis)
+        return self._solution(scale)
+
+    def _reaches_an_optimum(self, costs: Floats, options: dict[str, Any]) -> bool:
+        """If it does not, its basis is dropped."""
+        highs = self._highs
+        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        highs.setOptionValue("simplex_iteration_limit", most_pivots(highs.getNumRow(), len(costs)))
+        set_options(highs, DEFAULTS | options)
+        if reaches_an_optimum(highs):
+            return True
+        highs.clearSolver()
+        return False
+
+    def _solution(self, scale: float) -> LinkedSolution:
+        highs = self._highs
         found = highs.getSolution()
         amounts = np.maximum(found.col_value, 0)
         if not found.value_valid or not amounts[0] > 0:
