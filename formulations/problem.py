@@ -108,6 +108,11 @@ class Problem:
         multipliers[self.equal] -= prices[len(self.constraints) :]
         return multipliers
 
+    def limited_values(self, outcome: Floats) -> list[float | None]:
+        """The value of each constraint's expression, or None where its denominator is 0."""
+        ratios = zip((self.limited @ outcome).tolist(), (self.limited_per @ outcome).tolist())
+        return [amount / per + 0.0 if per else None for amount, per in ratios]
+
     def priced_rows(self, multipliers: Floats) -> Floats:
         """The sum of the rows, each at its price."""
         return _combined(self.rows, multipliers)

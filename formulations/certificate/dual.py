@@ -97,9 +97,8 @@ class _Lagrangian:
     def bound(self, options: Options, hint: Ints | None) -> DualCertificate:
         functional = self._functional
         optimum = self._rounded_down(Cost(functional), options, hint)
-        is_level = (
-            optimum.is_final and optimum.lower == -np.inf
-        )  # The prices may have made a loop cost next to nothing.
+        # The prices may have made a loop cost next to nothing.
+        is_level = optimum.is_final and optimum.lower == -np.inf
         if not (is_level and self._multipliers.any()):
             return DualCertificate(self._multipliers, optimum.lower, optimum, functional)
         cost, added = self._with_ties_broken(functional, np.abs(self._problem.numerator))

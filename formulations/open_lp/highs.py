@@ -11,13 +11,13 @@ import numpy as np
 
 from formulations.certificate import Scale
 from formulations.open_lp.polytope import Polytope
-from formulations.solving.highs import for_cvxpy, most_pivots
+from formulations.solving.highs import PRIMAL_SIMPLEX, for_cvxpy, most_pivots
 from formulations.subjects.stored.problem import ProcessProblem
 from mdp.clock import check_time, interruptibly, time_left
 from mdp.kernels.arrays import Floats
 
 MANY_ACTIONS = 8
-FOR_MANY_ACTIONS = {"presolve": "off", "simplex_strategy": 4}
+FOR_MANY_ACTIONS = PRIMAL_SIMPLEX | {"presolve": "off"}
 """The primal simplex method, which is ten times as fast as the default where a state has dozens of actions."""
 
 

@@ -58,11 +58,10 @@ def answer_of(
 
 def constraint_results(primal: Evaluated, prices: Sequence[float | None] | None = None) -> tuple[ConstraintResult, ...]:
     problem = primal.problem
-    outcome = primal.measurement.outcome
-    ratios = zip((problem.limited @ outcome).tolist(), (problem.limited_per @ outcome).tolist())
+    values = problem.limited_values(primal.measurement.outcome)
     return tuple(
-        ConstraintResult(limit.text, amount / per + 0.0 if per else None, price)
-        for limit, (amount, per), price in zip(problem.constraints, ratios, prices or repeat(None))
+        ConstraintResult(limit.text, value, price)
+        for limit, value, price in zip(problem.constraints, values, prices or repeat(None))
     )
 
 

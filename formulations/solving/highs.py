@@ -20,6 +20,8 @@ TIGHTEST = {
     "small_matrix_value": LEAST_ENTRY,
 }
 """HiGHS takes no tighter tolerances."""
+PRIMAL_SIMPLEX = {"simplex_strategy": 4}
+"""It suits a basis that is nearly feasible. Over a long horizon the dual method may also overflow, and crash."""
 MOST_PIVOTS = 3
 FIRST_PIVOTS = 1_000
 """The simplex method gets so many pivots for each row and variable, and this many more. It needs more if it stalls."""

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from mdp.errors import InputError, listing, unknown, warn
 from mdp.input.moves import Amount, ByMove, Moves
 from mdp.input.validation import MENDED_AT_MOST, checked_states, refuse_transposed
-from mdp.kernels.arrays import Floats, Ints, Mask, first, indicator
+from mdp.kernels.arrays import Floats, Ints, Mask, first, indicator, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +65,9 @@ class Matrices:
     def refuse_transposed(self) -> None:
         shape = (len(self._states),) * 2
         for action in self._actions:
-            matrix = sp.coo_array((action.weight, (action.source, action.target)), shape=shape)
-            if np.abs(matrix.sum(axis=1)[action.is_offered] - 1).max(initial=0) > MENDED_AT_MOST:
+            sums = sum_by(action.source, action.weight, len(self._states))
+            if np.abs(sums[action.is_offered] - 1).max(initial=0) > MENDED_AT_MOST:
+                matrix = sp.coo_array((action.weight, (action.source, action.target)), shape=shape)
                 refuse_transposed(matrix, f"in the matrix of action {action.name!r}, ")
 
     def _action(self, name: Hashable, given: Any) -> _ActionMatrix:

@@ -59,6 +59,11 @@ class Lifetimes:
     def failures(self) -> float:
         return float(self.count[np.isfinite(self.upper)].sum())
 
+    @property
+    def last_seen(self) -> Floats:
+        """The age at which each unit was found failed, or else last seen working."""
+        return np.where(np.isfinite(self.upper), self.upper, self.lower)
+
     def may_identify(self, family: str) -> bool:
         """With no failure at a known age, the records tell the curve only at the ages that they name."""
         ages = np.unique(np.r_[self.lower, self.upper, self.entry])
@@ -68,7 +73,7 @@ class Lifetimes:
     def first_gap(self) -> tuple[float, float] | None:
         """The first stretch of ages, after some unit has entered and before the last does, in which none is in view."""
         order = np.argsort(self.entry)
-        watched_to = np.maximum.accumulate(np.where(np.isfinite(self.upper), self.upper, self.lower)[order])[:-1]
+        watched_to = np.maximum.accumulate(self.last_seen[order])[:-1]
         gaps = np.flatnonzero(watched_to < self.entry[order][1:])
         return (float(watched_to[gaps[0]]), float(self.entry[order][gaps[0] + 1])) if len(gaps) else None
 

@@ -229,7 +229,7 @@ def _on_what_the_records_leave_open(records: Lifetimes, law: Fitted) -> Iterator
 
     fitted = getattr(stats, str(law.family))(**dict(zip(law.names, law.values)))
     youngest = float(records.entry.min())
-    oldest = float(np.where(np.isfinite(records.upper), records.upper, records.lower).max())
+    oldest = float(records.last_seen.max())
     if fitted.median() > FAR_BEYOND * oldest:
         yield (
             f"the scale is far beyond the records: the median life would be {fitted.median():.3g}, but no unit was "

@@ -56,10 +56,10 @@ def life_columns(source: Source, choices: Choices) -> tuple[Casting, LifeColumns
 
 def _end(casting: Casting, installed: TableColumn | None) -> TableColumn:
     role = roles.AGE_OR_END if installed else roles.AGE
-    if not casting.is_said(role) and len(casting.free) == 1:
-        return casting.guess(role, casting.free[0])
     if casting.is_said(role):
         return casting.required(role)
+    if len(casting.free) == 1:
+        return casting.guess(role, casting.free[0])
     is_sure = role.sure_among(casting.free)
     if not (installed or is_sure):
         _suggest_a_pair(casting)
@@ -85,7 +85,10 @@ def _doubt_the_age(casting: Casting, age: TableColumn, installed: TableColumn | 
     days = {column: found for column, found in dated.items() if found is not None}
     spans = {(start, end): days[end] - days[start] for start, end in permutations(days, 2)}
     spans = {pair: span for pair, span in spans.items() if (span > 0).any() and np.mean(span < 0) <= 1 - MOSTLY}
-    if spans and not any(_are_in_step(clock.times(table, age, None).values, span) for span in spans.values()):
+    if not spans:
+        return
+    ages = clock.times(table, age, None).values
+    if not any(_are_in_step(ages, span) for span in spans.values()):
         start, end = next(iter(spans))
         raise casting.stop(
             f"column {age.header!r} does not go with the time from {start.header!r} to {end.header!r}, "

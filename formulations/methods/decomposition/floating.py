@@ -3,11 +3,11 @@
 import numpy as np
 
 from formulations.methods.decomposition.simplex import BasicSolution, Simplex
-from formulations.solving.highs import TIGHTEST, quiet_highs, reaches_an_optimum
+from formulations.solving.highs import PRIMAL_SIMPLEX, TIGHTEST, quiet_highs, reaches_an_optimum
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats
 
-OPTIONS = TIGHTEST | {"presolve": "off", "simplex_strategy": 4}
+OPTIONS = TIGHTEST | PRIMAL_SIMPLEX | {"presolve": "off"}
 """The primal method suits, since a new column leaves the basis feasible."""
 
 

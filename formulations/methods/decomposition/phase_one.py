@@ -8,10 +8,11 @@ from formulations.certificate import least, least_excess
 from formulations.methods.decomposition.master import MasterSolution, RestrictedMaster
 from formulations.methods.decomposition.pool import Pool
 from formulations.methods.decomposition.simplex import ExactSimplex, Simplex
+from formulations.oracle import Oracle
 from formulations.problem import Problem
 from mdp.dp.options import ROUGH_ACCURACY, Options
 from mdp.errors import InfeasibleError, NotCertifiedError
-from mdp.kernels.arrays import EPSILON
+from mdp.kernels.arrays import EPSILON, Floats
 from mdp.reductions import Optimum
 
 FURTHER_LEEWAYS = (0.0, 1e-13, 1e-12, 1e-11)
@@ -27,6 +28,14 @@ RAISED_BY = 4
 
 class Infeasible(InfeasibleError):
     """Proven, but not yet explained."""
+
+
+def nearest_to_feasible(problem: Problem, oracle: Oracle, multipliers: Floats, options: Options) -> Optimum:
+    """The policy that exceeds the priced rows least. It raises `Infeasible` if even that one plainly does."""
+    nearest = least_excess(problem, oracle, multipliers, oracle.rounding + PLAINLY_BROKEN, options)
+    if nearest.lower > 0:
+        raise Infeasible
+    return nearest
 
 
 @dataclass(frozen=True)

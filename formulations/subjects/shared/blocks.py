@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from formulations.certificate import DualCertificate, Scale, least, least_excess, prove
+from formulations.certificate import DualCertificate, Scale, least, prove
 from formulations.methods.decomposition.mixing import DECOMPOSITION
-from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
+from formulations.methods.decomposition.phase_one import nearest_to_feasible
 from formulations.problem import Problem
+from formulations.solving.highs import PRIMAL_SIMPLEX
 from formulations.solving.workspace import Log
-from formulations.subjects.shared.linked import PRIMAL_SIMPLEX, LinkedLP, LinkedSolution
+from formulations.subjects.shared.linked import LinkedLP, LinkedSolution
 from formulations.subjects.shared.oracle import Mixes, SummedOracle
 from formulations.subjects.shared.part import Reply
 from mdp.dp import Options
@@ -104,11 +105,8 @@ class BlockGeneration:
 
     def become_feasible(self) -> LinkedSolution:
         """Phase one. It raises `Infeasible` if prices prove that no mix keeps the limits."""
-        broken = self._oracle.rounding + PLAINLY_BROKEN
         while (found := self.master.lp.least_excess()).value > 0:
-            nearest = least_excess(self._problem, self._oracle, found.multipliers, broken, self._options)
-            if nearest.lower > 0:
-                raise Infeasible
+            nearest = nearest_to_feasible(self._problem, self._oracle, found.multipliers, self._options)
             if not self.master.add(self._oracle.replies(nearest.policy)):
                 break
         return found

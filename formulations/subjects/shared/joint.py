@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from formulations.certificate import Scale, least, least_excess, prove
+from formulations.certificate import Scale, least, prove
 from formulations.methods.base import Proposal
-from formulations.methods.decomposition.phase_one import PLAINLY_BROKEN, Infeasible
+from formulations.methods.decomposition.phase_one import nearest_to_feasible
 from formulations.methods.lp import LP
 from formulations.problem import Problem
 from formulations.solving.workspace import Workspace
@@ -69,8 +69,9 @@ class JointProgram:
             yield from self._vertices(workspace, partial(self._lp.optimum_from_the_start, pivots=FEW_PIVOTS))
         except NotCertifiedError:
             check_time()
+        from_inside = self._proposal(workspace, self._lp.estimate(self._size, MARGIN).solution)
         workspace.log.notes.append("the policy is from inside the LP, so it may randomise more than it need")
-        yield self._proposal(workspace, self._lp.estimate(self._size, MARGIN).solution)
+        yield from_inside
         workspace.log.notes.pop()
         self._start_from(estimate)
         yield from self._vertices(workspace, self._lp.optimum_from_the_start)
@@ -114,18 +115,17 @@ class JointProgram:
 
     def _refute(self, multipliers: Floats) -> None:
         """Raise `Infeasible` if these prices prove that no policy keeps the limits."""
-        broken = self._oracle.rounding + PLAINLY_BROKEN
-        if least_excess(self._problem, self._oracle, multipliers, broken, self._options).lower > 0:
-            raise Infeasible
+        nearest_to_feasible(self._problem, self._oracle, multipliers, self._options)
 
     def _start_from(self, estimate: RoughSolution) -> None:
         """A basis has an action for every state. Where the estimate has no flow, it is the best at its prices."""
         problem = self._problem
-        outcome = np.r_[self._outcomes @ estimate.likely_amounts, 1]
+        likely = estimate.likely_amounts
+        outcome = np.r_[self._outcomes @ likely, 1]
         ratio = problem.numerator @ outcome / (problem.denominator @ outcome or 1.0)
         best = least(
             self._oracle, problem.lagrangian(estimate.solution.multipliers) - ratio * problem.denominator, self._options
         )
-        by_part = zip(self._parts, np.split(estimate.likely_amounts, self._ends), self._oracle.replies(best.policy))
+        by_part = zip(self._parts, np.split(likely, self._ends), self._oracle.replies(best.policy))
         is_main = np.concatenate([part.main_variables(amounts, elsewhere) for part, amounts, elsewhere in by_part])
         self._lp.start_from(estimate, is_main)

@@ -13,7 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from formulations.problem import Problem
-from formulations.solving.highs import TIGHTEST, most_pivots, quiet_highs, reaches_an_optimum, set_options
+from formulations.solving.highs import (
+    PRIMAL_SIMPLEX,
+    TIGHTEST,
+    most_pivots,
+    quiet_highs,
+    reaches_an_optimum,
+    set_options,
+)
 from formulations.subjects.shared.interior import interior_point
 from mdp.errors import NotCertifiedError
 from mdp.kernels.arrays import Floats, Mask, indicator
@@ -25,8 +32,6 @@ SCALED_OBJECTIVE = 1e3
 """HiGHS's tolerances are absolute, and each block adds its own. So the objective is scaled to about this."""
 DEFAULTS = {"presolve": "off", "simplex_strategy": 1, "simplex_scale_strategy": 0}
 """The dual simplex method. The rows are scaled already, and HiGHS's own scaling is led astray by tiny chances."""
-PRIMAL_SIMPLEX = {"simplex_strategy": 4}
-"""It suits a basis that is nearly feasible. Over a long horizon the dual method may also overflow, and crash."""
 RESCUES: tuple[dict[str, Any], ...] = ({}, {"presolve": "on", "simplex_scale_strategy": 2})
 """If the simplex method stalls or loses its basis, it starts afresh with each of these over the defaults."""
 
@@ -114,7 +119,7 @@ class LinkedLP:
         right = np.array(model.row_upper_[count:])
         rows = matrix[:count] + margin * abs(matrix[:count])
         found = interior_point(scale * self._costs[is_used], rows, matrix[count:], right, is_final=margin > 0)
-        mass, *_ = found.amounts
+        mass = found.amounts[0]
         amounts = found.amounts[1:] / (mass or 1.0)
         value = float(self._costs[is_used] @ found.amounts) / self._typical_denominator
         solution = LinkedSolution(amounts, self._multipliers(found.prices, scale), value)

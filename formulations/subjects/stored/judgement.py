@@ -64,6 +64,5 @@ def judged(evaluation: Evaluation, question: Question) -> Iterator[Judged]:
     outcome = np.r_[sum(weight * part.outcome_of(policy) for weight, policy in parts_of(evaluation.policy)), 1]
     excess = np.where(problem.equal, np.abs(problem.rows @ outcome), problem.rows @ outcome)
     is_kept = excess <= FEASIBLE_WITHIN * (problem.row_terms @ np.abs(outcome))
-    ratios = zip((problem.limited @ outcome).tolist(), (problem.limited_per @ outcome).tolist())
-    for limit, (amount, per), holds_there in zip(problem.constraints, ratios, is_kept.tolist()):
-        yield Judged(limit.text, amount / per if per else None, holds_there)
+    for limit, value, holds_there in zip(problem.constraints, problem.limited_values(outcome), is_kept.tolist()):
+        yield Judged(limit.text, value, holds_there)
